@@ -1,18 +1,24 @@
 """Ciphers and checksums, all on pycryptodome's block ciphers (TS 102 225 5.1.2, 5.1.3).
 
-Making a pycryptodome object costs ten times what using one does, so `BlockCipher` keeps two for
-each key and builds CBC with a zero IV, CBC-MAC and CMAC from them. The tests compare each with the
-library's plain use. No other module knows of this shortcut.
+There are two shortcuts, and no other module knows of them. Making a pycryptodome object costs ten times
+what using one does, so `BlockCipher` keeps its objects, and builds CBC with a zero IV, CBC-MAC and CMAC
+from them. And `_direct` skips the Python around the library's C code. The tests compare both with the
+library's plain use.
 """
 
 import binascii
 import zlib
+from collections.abc import Callable
 from functools import lru_cache
-from threading import Lock
 from typing import Any
 
+import Crypto
 from Crypto.Cipher import AES, DES, DES3
 
+Operation = Callable[[bytes], bytes]
+
+_KNOWN_INSIDE = Crypto.version_info[:2] <= (4, 8)
+"""Whether `_direct` has been tested on this release. Later ones are used through their public methods."""
 _to_int = int.from_bytes
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -20,32 +26,27 @@ _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 class BlockCipher:
     """DES, triple DES in outer-CBC mode, or AES under one key. Safe to share between threads."""
 
-    __slots__ = ("_cbc", "_chain", "_ecb", "_key", "_lock", "_module", "_subkeys", "size")
+    __slots__ = ("_idle", "_key", "_module", "_subkeys", "decrypt_ecb", "encrypt_ecb", "size")
 
     def __init__(self, algorithm: str, key: bytes) -> None:
         self._module: Any
         self._module, self._key = (AES, key) if algorithm == "aes" else _des_variant(key)
         self.size: int = self._module.block_size
-        self._ecb = self._module.new(self._key, self._module.MODE_ECB)
-        self._cbc: Any = None
-        self._chain = 0
-        self._lock = Lock()
+        ecb = self._module.new(self._key, self._module.MODE_ECB)
+        self.encrypt_ecb = _direct(ecb.encrypt, "ECB_encrypt")
+        self.decrypt_ecb = _direct(ecb.decrypt, "ECB_decrypt")
+        self._idle: list[tuple[Operation, int]] = []
+        """The CBC objects that no thread is using, each with the last block that it gave."""
         if self._module is AES:
             first = _double(_to_int(self.encrypt_ecb(bytes(16))))
             self._subkeys = first, _double(first)
-
-    def encrypt_ecb(self, data: bytes) -> bytes:
-        return bytes(self._ecb.encrypt(data))
-
-    def decrypt_ecb(self, data: bytes) -> bytes:
-        return bytes(self._ecb.decrypt(data))
 
     def encrypt_cbc(self, data: bytes) -> bytes:
         return self._cbc_from_zero(_to_int(data), len(data))
 
     def decrypt_cbc(self, data: bytes) -> bytes:
         previous_blocks = _to_int(data[: -self.size])
-        return (_to_int(self._ecb.decrypt(data)) ^ previous_blocks).to_bytes(len(data))
+        return (_to_int(self.decrypt_ecb(data)) ^ previous_blocks).to_bytes(len(data))
 
     def mac(self, data: bytes) -> bytes:
         """AES-CMAC (NIST SP 800-38B), or DES CBC-MAC over the data filled with 00."""
@@ -56,17 +57,37 @@ class BlockCipher:
         return self._cbc_from_zero(message, len(data) + fill)[-self.size :]
 
     def _cbc_from_zero(self, message: int, length: int) -> bytes:
-        """The kept object chains on from its last block, so that block is XORed out of the input."""
+        """A kept object chains on from its last block, so that block is XORed out of the input."""
         if not length or length % self.size:
             raise ValueError(f"CBC needs whole blocks of {self.size} bytes")
-        with self._lock:
-            cbc, self._cbc = self._cbc, None  # an interrupt must not leave object and chain apart
-            if cbc is None:
-                cbc, self._chain = self._module.new(self._key, self._module.MODE_CBC, bytes(self.size)), 0
-            result: bytes = cbc.encrypt((message ^ self._chain << 8 * (length - self.size)).to_bytes(length))
-            self._chain = _to_int(result[-self.size :])
-            self._cbc = cbc
+        try:
+            encrypt, last = self._idle.pop()
+        except IndexError:
+            cbc = self._module.new(self._key, self._module.MODE_CBC, bytes(self.size))
+            encrypt, last = _direct(cbc.encrypt, "CBC_encrypt"), 0
+        result = encrypt((message ^ last << 8 * (length - self.size)).to_bytes(length))
+        self._idle.append((encrypt, _to_int(result[-self.size :])))
         return result
+
+
+def _direct(method: Any, name: str) -> Operation:
+    """A cipher object's method as a call of its C routine, which for a packet takes a third of the time."""
+    if not _KNOWN_INSIDE:
+        public: Operation = method
+        return public
+    from Crypto.Cipher import _mode_cbc, _mode_ecb
+    from Crypto.Util._raw_api import c_size_t, create_string_buffer, get_raw_buffer
+
+    routine = getattr(_mode_cbc.raw_cbc_lib if name.startswith("CBC") else _mode_ecb.raw_ecb_lib, name)
+    state = method.__self__._state.get()  # it lives as long as `method` does
+
+    def call(data: bytes) -> bytes:
+        output = create_string_buffer(len(data))
+        if type(data) is not bytes or routine(state, data, output, c_size_t(len(data))):
+            return bytes(method(data))  # it takes other buffers, and words the errors
+        return get_raw_buffer(output)
+
+    return call
 
 
 def _des_variant(key: bytes) -> tuple[Any, bytes]:
