@@ -128,3 +128,25 @@ def test_threads_may_share_a_cipher():
         assert list(pool.map(cipher.encrypt_cbc, messages)) == [
             reference.crypt(2, bytes(16), m) for m in messages
         ]
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [
+        "block_cipher('3des', bytes(range(16)))",
+        "block_cipher('aes', bytes(16))",
+        "signature_key('ecdsa', ECC.generate(curve='P-256').export_key(format='DER'))",
+    ],
+)
+def test_a_kept_key_does_not_crash_python_at_its_exit(kept):
+    """Modules that something still refers to are emptied first, and cycles are freed after that."""
+    program = f"""
+import sys
+from Crypto.PublicKey import ECC
+from simcard.ota.algorithms import block_cipher
+from simcard.ota.signatures import signature_key
+cycle = [{kept}]
+cycle.append(cycle)
+sys.held = list(sys.modules.values())
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0

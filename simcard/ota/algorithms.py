@@ -7,8 +7,10 @@ library's plain use.
 """
 
 import binascii
+import ctypes
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -21,6 +23,13 @@ _KNOWN_INSIDE = Crypto.version_info[:2] <= (4, 8)
 """Whether `_direct` has been tested on this release. Later ones are used through their public methods."""
 _to_int = int.from_bytes
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+# pycryptodome 4.7 and 4.8 unload their C code as Python exits, and a kept cipher or signature key that is
+# freed after that crashes the process. One reference that is never given back keeps the code loaded.
+with suppress(ImportError, AttributeError):
+    from Crypto.Util._raw_api import _libraries
+
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_libraries))
 
 
 class BlockCipher:
