@@ -1,17 +1,19 @@
 """The state file: what it keeps, and how it fails."""
 
+import gc
 import json
 import random
 import resource
 import shutil
 import sqlite3
 import threading
+import weakref
 from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 
-from simcard import Card, Profile
+from simcard import Card, Profile, Terminal
 from simcard.serve import fleet as fleets
 from simcard.serve.fleet import Fleet
 from simcard.serve.roster import FleetPlan
@@ -214,6 +216,23 @@ def test_idle_cards_leave_memory_but_one_with_parts_pending_stays(tmp_path, monk
             fleet.commit()
         assert (len(fleet.resident) <= 6, 0 in fleet.resident, 1 in fleet.resident) == (True, True, False)
         assert Card._around(fleet.station(1).chip).counter(1) == 1
+
+
+def test_a_card_that_is_let_go_is_freed_without_the_collector():
+    """The server relies on it, and runs the collector rarely."""
+    card = Card.from_profile("usim")
+    gc.disable()
+    try:
+        change_everything(card)
+        phone = Terminal(card)
+        for _ in ("accepted", "replayed"):
+            phone.deliver_sms(H("027000") + Reference().command("01", counter=100))
+        assert card.counter(1) == 100
+        parts_of_it = [weakref.ref(each) for each in (card._chip, card._chip.toolkit.registry)]
+        del card, phone
+        assert [each() for each in parts_of_it] == [None, None]
+    finally:
+        gc.enable()
 
 
 def test_cards_with_parts_pending_keep_no_idle_card_in_memory(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """A logical channel: the session that the terminal's commands work on."""
 
+import weakref
 from typing import TYPE_CHECKING
 
 from simcard.commands.link import Session
@@ -15,8 +16,9 @@ class Channel(Session):
     __slots__ = ("chip", "enveloped", "number")
 
     def __init__(self, chip: "Chip", number: int) -> None:
-        super().__init__(Selection(chip.files, chip.terminal_rights, chip.trace), chip.pins)
-        self.chip = chip
+        super().__init__(Selection(chip.files, chip.pins.rights_for, chip.trace), chip.pins)
+        self.chip: Chip = weakref.proxy(chip)
+        """Weak, so that a card is no cycle of references, and is freed as soon as it is let go."""
         self.number = number
         self.enveloped = b""
         """The parts of an APDU that ISO ENVELOPE commands have brought so far."""

@@ -17,7 +17,7 @@ from simcard.download.dispatch import Dispatcher
 from simcard.download.routes import StreamRoute
 from simcard.fs.memory import Memory
 from simcard.fs.pins import Pins
-from simcard.fs.tree import MF, File, FileSystem
+from simcard.fs.tree import MF, FileSystem
 from simcard.ota.reassembly import Reassembly
 from simcard.remote.manager import RemoteManager
 from simcard.toolkit.runtime import Toolkit
@@ -32,8 +32,8 @@ class Chip:
     """Everything here but `memory` is volatile. Two chips on one memory are two views of one card."""
 
     __slots__ = (
-        "_commands", "_fresh", "bearers", "blueprint", "channels", "dispatcher", "files", "memory", "pins",
-        "remote", "toolkit", "trace",
+        "__weakref__", "_commands", "_fresh", "bearers", "blueprint", "channels", "dispatcher", "files",
+        "memory", "pins", "remote", "toolkit", "trace",
     )  # fmt: skip
 
     def __init__(self, blueprint: Blueprint, memory: Memory | None = None) -> None:
@@ -59,14 +59,15 @@ class Chip:
         self.channels = {0: Channel(self, 0)}
         self._fresh = True
 
+    def open_channel(self, number: int) -> Channel:
+        channel = self.channels[number] = Channel(self, number)
+        return channel
+
     @property
     def idle(self) -> bool:
         """Whether nothing that spans packets is under way, so that a reset would lose nothing."""
         toolkit = self.toolkit
         return self.remote.idle and not (self.bearers.reassembly or toolkit.proactive.busy or toolkit.timers)
-
-    def terminal_rights(self, file: File) -> int:
-        return self.pins.rights
 
     def transmit(self, raw: bytes) -> bytes:
         try:

@@ -129,7 +129,7 @@ def manage_channel(channel: Channel, apdu: Apdu) -> Reply:
             status.WRONG_PARAMETERS if apdu.p2 else status.NOT_SUPPORTED, "no such channel is free"
         )
     data = b"" if apdu.p2 else apdu.all_of(bytes(free[:1]))
-    opened = channels[free[0]] = Channel(channel.chip, free[0])
+    opened = channel.chip.open_channel(free[0])
     if channel.number:  # it starts where the channel that opened it stands (table 8.3)
         opened.selection.df, opened.selection.adf = channel.selection.df, channel.selection.adf
     return data, OK

@@ -203,17 +203,17 @@ async def _run(lab: Lab, fronts: Fronts) -> None:
     with suppress(NotImplementedError):  # Windows has only Ctrl-C
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
     async with serving(lab, fronts):
-        _pace_collector(lets_cards_go=lab.fleet.store is not None)
+        _pace_collector()
         count = lab.fleet.roster.count
         log.info("ready with %d card%s", count, "s" * (count != 1))
         await stop.wait()
 
 
-def _pace_collector(*, lets_cards_go: bool) -> None:
+def _pace_collector() -> None:
     """A fleet is many small objects that stay, and by default Python would walk them all again and again.
 
-    But a card that is let go is a cycle of references, which only a full collection frees. These thresholds
-    allow one for about every 20,000 new cards, or every 250,000 where only a reset lets cards go.
+    These thresholds walk new objects once, while the processor still has them cached, and the older ones
+    after 3 million more. A card that is let go does not wait for that: it is no cycle of references.
     """
     gc.freeze()
-    gc.set_threshold(20_000 if lets_cards_go else 300_000, 10, 1)
+    gc.set_threshold(2000, 1500)

@@ -27,7 +27,7 @@ class Dispatcher:
         self._remote = remote
         self._rules = rules
         self.limits = limits
-        self._receiver = ReceivingEntity(toolkit.files.memory, rules, toolkit.trace, self._by_tar)
+        self._receiver = ReceivingEntity(toolkit.files.memory, rules, toolkit.trace)
         self._reference = 0
 
     def process(self, raw: bytes, route: Route, *, overflowed: bool = False) -> Reply:
@@ -48,7 +48,7 @@ class Dispatcher:
             )  # fmt: skip
             accepted, receipt = None, self._receiver.reject(packet, too_long)
         else:
-            accepted, receipt = self._receiver.receive(packet)
+            accepted, receipt = self._receiver.receive(packet, self._by_tar)
         if accepted is None:
             return self._answer(receipt, route, receipt.status, b"")
         if self._trace.listener:

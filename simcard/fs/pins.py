@@ -9,6 +9,7 @@ from simcard.codec import status
 from simcard.codec.status import CommandError
 from simcard.fs.memory import Memory
 from simcard.fs.rights import ADM, ALW, level_name
+from simcard.fs.tree import File
 
 PINS = "pins"
 PIN_SIZE = 8
@@ -48,6 +49,9 @@ class Pins:
             if not pin.enabled or (pin.tries and self._verified >> level & 1):
                 rights |= 1 << level
         return rights
+
+    def rights_for(self, file: File) -> int:
+        return self.rights
 
     def get(self, level: int) -> Pin:
         if pin := self.all.get(level):

@@ -57,22 +57,23 @@ class Accepted(Generic[A]):
     keyset: int
 
 
-class ReceivingEntity(Generic[A]):
-    __slots__ = ("_by_tar", "_memory", "_rules", "_trace")
+class ReceivingEntity:
+    __slots__ = ("_memory", "_rules", "_trace")
 
-    def __init__(self, memory: Memory, rules: Rules, trace: Trace, by_tar: Callable[[bytes], A]) -> None:
-        """`by_tar` raises `Refusal` for a TAR that no application has."""
+    def __init__(self, memory: Memory, rules: Rules, trace: Trace) -> None:
         self._memory = memory
         self._rules = rules
         self._trace = trace
-        self._by_tar = by_tar
 
-    def receive(self, packet: CommandPacket) -> tuple[Accepted[A] | None, Receipt]:
+    def receive(
+        self, packet: CommandPacket, by_tar: Callable[[bytes], A]
+    ) -> tuple[Accepted[A] | None, Receipt]:
+        """`by_tar` raises `Refusal` for a TAR that no application has."""
         receipt = Receipt(packet, self._trace, packet.spi.por is POR_ALWAYS)
         keys = choose_keys(packet, self._memory)
         authenticated = False
         try:
-            application = self._by_tar(packet.tar)
+            application = by_tar(packet.tar)
             self._require_msl(application, packet)  # before any cryptography
             security, receipt.security = self._choose_keys(packet, keys)
             body = self._decipher(packet, security)
@@ -92,7 +93,7 @@ class ReceivingEntity(Generic[A]):
         self._refuse(receipt, choose_keys(packet, self._memory), refusal, False)
         return receipt
 
-    def _require_msl(self, application: A, packet: CommandPacket) -> None:
+    def _require_msl(self, application: Addressee, packet: CommandPacket) -> None:
         msl = application.msl
         if msl and (fields := shortfalls(packet.spi, msl)):
             raise Refusal(
