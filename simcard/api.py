@@ -47,7 +47,7 @@ class Card:
 
     def transmit(self, apdu: bytes) -> bytes:
         """The response data, then SW1 and SW2. Whatever the bytes are, it does not raise."""
-        return self._chip.transmit(bytes(apdu))
+        return self._chip.transmit(apdu if type(apdu) is bytes else bytes(apdu))
 
     def receive_packet(
         self, packet: bytes, *, later: Callable[[bytes], object] | None = None

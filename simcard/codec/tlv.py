@@ -19,13 +19,16 @@ def encode_tag(tag: int) -> bytes:
 def tlv(tag: int, *values: bytes) -> bytes:
     value = b"".join(values)
     if tag < 0x100 and len(value) < 0x80:
-        return bytes((tag, len(value))) + value
+        return (tag << 8 | len(value)).to_bytes(2) + value
     return encode_tag(tag) + encode_length(len(value)) + value
 
 
 def lv(*values: bytes) -> bytes:
     """Each value behind its own length byte."""
-    return b"".join([b"%c%b" % (len(value), value) for value in values])
+    joined = b""
+    for value in values:
+        joined += b"%c%b" % (len(value), value)
+    return joined
 
 
 def read_length(data: bytes, at: int) -> tuple[int, int]:

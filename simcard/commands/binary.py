@@ -21,9 +21,11 @@ def _target(session: Session, apdu: Apdu) -> tuple[File, int]:
 
 
 def read_binary(session: Session, apdu: Apdu) -> Reply:
-    return apdu.start_of(contents.read_binary(session.selection, *_target(session, apdu))), OK
+    ef, offset = _target(session, apdu)
+    return apdu.start_of(contents.read_binary(session.selection, ef, offset)), OK
 
 
 def update_binary(session: Session, apdu: Apdu) -> Reply:
-    contents.update_binary(session.selection, *_target(session, apdu), apdu.data)
+    ef, offset = _target(session, apdu)
+    contents.update_binary(session.selection, ef, offset, apdu.data)
     return DONE

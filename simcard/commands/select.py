@@ -14,15 +14,20 @@ _RETURN_FCP, _NO_DATA = 0x04, 0x0C
 _TERMINATE = 0x40
 
 
+def _identifier(apdu: Apdu) -> int:
+    high, low = apdu.require_data(2)
+    return high << 8 | low
+
+
 def locate(selection: Selection, apdu: Apdu) -> File:
     """The file that P1 and the data name."""
     p1, data = apdu.p1, apdu.data
     if p1 == 0x00:
-        return selection.by_identifier(int.from_bytes(apdu.require_data(2)))
+        return selection.by_identifier(_identifier(apdu))
     if p1 in (0x08, 0x09):
         return selection.by_path(data, from_mf=p1 == 0x08)
     if p1 == 0x01:
-        file = selection.files.child(selection.df, int.from_bytes(apdu.require_data(2)))
+        file = selection.files.child(selection.df, _identifier(apdu))
     elif p1 == 0x03:
         apdu.require_data(0)
         file = selection.files.get(selection.current_df().parent)

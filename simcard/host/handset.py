@@ -52,9 +52,9 @@ class Handset:
         self.menu_title = ""
         self.screen: list[str] = []
         self.commands: list[ProactiveCommand] = []
-        self.answers: list[Answer] = []
-        self.outbox: list[ShortMessage] = []
-        self.ussd_outbox: list[bytes] = []
+        self.answers: tuple[Answer, ...] = ()
+        self.outbox: tuple[ShortMessage, ...] = ()
+        self.ussd_outbox: tuple[bytes, ...] = ()
         self.now = 0.0
         self.timers: dict[int, tuple[float, float]] = {}
         """When each running timer started, and when it ends."""
@@ -83,8 +83,12 @@ class Handset:
         del self.screen[:-KEPT]
         return _DONE
 
+    def _next_answer(self) -> Answer:
+        answer, self.answers = self.answers[0], self.answers[1:]
+        return answer
+
     def _input(self, command: ProactiveCommand) -> TerminalResponse:
-        answer = self.answers.pop(0)
+        answer = self._next_answer()
         if answer is None:
             return TerminalResponse(cat.ENDED_BY_USER)
         longest = (command.find(cat.RESPONSE_LENGTH) or b"\x01")[-1]
@@ -94,7 +98,7 @@ class Handset:
         return TerminalResponse(cat.PERFORMED, objects=text_object(text))
 
     def _select_item(self, command: ProactiveCommand) -> TerminalResponse:
-        answer = self.answers.pop(0)
+        answer = self._next_answer()
         for number, (identifier, text) in enumerate(items_of(command).items(), 1):
             if answer in (number, text):
                 return TerminalResponse(cat.PERFORMED, objects=data_object(cat.ITEM_ID, bytes((identifier,))))
@@ -105,11 +109,11 @@ class Handset:
         return _DONE
 
     def _send_sms(self, command: ProactiveCommand) -> TerminalResponse:
-        self.outbox.append(sms.parse_submit(command.find(cat.TPDU) or b""))
+        self.outbox += (sms.parse_submit(command.find(cat.TPDU) or b""),)
         return _DONE
 
     def _send_ussd(self, command: ProactiveCommand) -> TerminalResponse:
-        self.ussd_outbox.append((command.find(cat.USSD_STRING) or b"")[1:])
+        self.ussd_outbox += ((command.find(cat.USSD_STRING) or b"")[1:],)
         return TerminalResponse(cat.PERFORMED, objects=text_object("OK"))
 
     def _poll_interval(self, command: ProactiveCommand) -> TerminalResponse:

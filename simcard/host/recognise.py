@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from attrs import frozen
+from attrs import define
 
 from simcard.codec import cat, sms
 from simcard.codec.errors import InputError
@@ -20,7 +20,7 @@ _DOWNLOADS = (cat.SMS_PP, cat.CELL_BROADCAST, cat.USSD)
 _RESPONSE_CHECKSUMS = (0, 2, 4, 8, 64, 128, 192, 240)
 
 
-@frozen(eq=False)
+@define(eq=False)
 class Item:
     kind: str
     """envelope, tpdu, user-data, packet, stream-packet or por."""

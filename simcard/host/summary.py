@@ -1,7 +1,10 @@
 """The steps of one exchange in a line."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
+
+from attrs import define
 
 from simcard.ota.verdicts import status_words
 from simcard.trace import Step
@@ -11,7 +14,8 @@ _HARMLESS = ("access", "proactive")
 _NO_PACKET = ("reassembly", "unformatted")
 
 
-class Summary(NamedTuple):
+@define
+class Summary:
     status: int | None
     ok: bool
     tar: str
@@ -40,7 +44,12 @@ def summarise(steps: Sequence[Step]) -> Summary:
         return _without_status(steps, failure, tar)
     if failure:
         outcome = failure.text if status else f"but {failure.text}"
-    return Summary(status, failure is None, tar, f"{status:02X} {status_words(status)}: {outcome}")
+    return Summary(status, failure is None, tar, f"{_status_label(status)}: {outcome}")
+
+
+@cache
+def _status_label(status: int) -> str:
+    return f"{status:02X} {status_words(status)}"
 
 
 def _without_status(steps: Sequence[Step], failure: Step | None, tar: str) -> Summary:

@@ -159,13 +159,13 @@ class Terminal:
         identifier = next((key for key, text in self.menu.items() if item in (key, text)), None)
         if identifier is None:
             raise InputError(f"the menu has no item {item!r}; it has {self.menu or 'none at all'}")
-        self._handset.answers = list(answers)
+        self._handset.answers = answers
         try:
             return self._envelopes(
                 cat.MENU_SELECTION, [data_object(cat.ITEM_ID, b"%c" % identifier)], cat.KEYPAD
             )
         finally:
-            self._handset.answers = []
+            self._handset.answers = ()
 
     def send_event(self, code: int, objects: bytes = b"") -> Delivery:
         """An event download (TS 102 223 7.5), with any further data objects."""
@@ -255,7 +255,7 @@ class Terminal:
     def _collect(self, reply: Reply) -> Delivery:
         handset = self._handset
         delivery = Delivery(reply[1], "", reply[0], handset.outbox, handset.ussd_outbox)
-        handset.outbox, handset.ussd_outbox = [], []
+        handset.outbox, handset.ussd_outbox = (), ()
         if reply[1] == TOOLKIT_BUSY.uicc:
             delivery.withheld = "the card's toolkit is busy (9300)"
         return delivery
@@ -319,6 +319,6 @@ class Terminal:
         """With `_waits`, a command that needs the user stays open until this is called."""
         if self._prompt is None:
             raise InputError("the card is not asking for anything")
-        self._handset.answers = [answer]
+        self._handset.answers = (answer,)
         self._serve(self._respond(*self._prompt))
         return self._collect((b"", OK))

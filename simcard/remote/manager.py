@@ -14,6 +14,7 @@ from simcard.remote.script import Script
 from simcard.toolkit.registry import Application
 from simcard.toolkit.runtime import Toolkit
 
+_EXPANDED_STARTS = {bytes((tag,)) for tag in (expanded.DEFINITE, expanded.INDEFINITE)}
 _GET_DATA = Command("GET DATA", queries.get_data, "GlobalPlatform 11.3", queries.is_plain_get_data)
 RAM_COMMANDS: Table[Domain] = {
     0x80E4: Command("DELETE", content.delete, "GlobalPlatform 11.2"),
@@ -98,5 +99,5 @@ class RemoteManager:
 
 def is_expanded(application: Application, data: bytes) -> bool:
     if application.script_format == "auto":
-        return bool(data) and data[0] in (expanded.DEFINITE, expanded.INDEFINITE)
+        return data[:1] in _EXPANDED_STARTS
     return application.script_format == "expanded"

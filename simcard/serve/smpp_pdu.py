@@ -7,6 +7,7 @@ tests read them with smpplib, smpp34 and Kannel.
 
 import struct
 from collections.abc import Mapping
+from functools import lru_cache
 
 from attrs import define
 
@@ -186,8 +187,12 @@ def _address(text: str, ton: int = 0) -> bytes:
     return b"%c%c%b\0" % (ton, ton != _ALPHANUMERIC, digits.encode("latin-1", "replace"))
 
 
+_peer_address = lru_cache(maxsize=64)(_address)
+"""There are few of these, and many cards."""
+
+
 def _deliver(card: str, destination: str, esm_class: int, pid: int, coding: int, data: bytes) -> bytes:
-    addresses = _address(card, _INTERNATIONAL) + _address(destination)
+    addresses = _address(card, _INTERNATIONAL) + _peer_address(destination)
     return b"\0%b%c%c\0\0\0\0\0%c\0%c%b" % (addresses, esm_class, pid, coding, len(data), data)
 
 

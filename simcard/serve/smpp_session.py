@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import struct
 from collections import deque
 from hmac import compare_digest
 from typing import TYPE_CHECKING, cast
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 WINDOW = 256
 BIND_SECONDS = 30.0
 _BATCH = 128
+_LENGTH = struct.Struct(">I")
+_ACKNOWLEDGEMENTS = (smpp.DELIVER_SM | RESPONSE, smpp.GENERIC_NACK)
 _BINDS = (smpp.BIND_RECEIVER, smpp.BIND_TRANSMITTER, smpp.BIND_TRANSCEIVER)
 log = logging.getLogger("simcard.smpp")
 
@@ -82,19 +85,19 @@ class SmppSession(asyncio.Protocol):
     def _read_batch(self) -> None:
         data, at = self._received, 0
         for _ in range(_BATCH):
-            if len(data) - at < 4 or self._closing:
+            if (left := len(data) - at) < _LENGTH.size or self._closing:
                 break
-            length = int.from_bytes(data[at : at + 4])
+            (length,) = _LENGTH.unpack_from(data, at)
             if not HEADER.size <= length <= smpp.MAX_PDU:  # the stream cannot be followed any further
                 log.warning(
                     "SMPP: a PDU claims %d bytes; the limits are 16 and %d. The connection is closed",
                     length,
                     smpp.MAX_PDU,
                 )
-                sequence = int.from_bytes(data[at + 12 : at + 16]) if len(data) - at >= HEADER.size else 0
+                sequence = int.from_bytes(data[at + 12 : at + 16]) if left >= HEADER.size else 0
                 self.responses.append(pdu(smpp.GENERIC_NACK, smpp.INVALID_COMMAND_LENGTH, sequence))
                 self._closing = True
-            elif len(data) - at < length:
+            elif left < length:
                 break
             else:
                 _, command, status, sequence = HEADER.unpack_from(data, at)
@@ -106,7 +109,7 @@ class SmppSession(asyncio.Protocol):
 
     def _handle(self, command: int, status: int, sequence: int, body: bytes) -> None:
         if command & RESPONSE:
-            if command in (smpp.DELIVER_SM | RESPONSE, smpp.GENERIC_NACK):
+            if command in _ACKNOWLEDGEMENTS:
                 self._server.acknowledge(self, sequence, status)
             return
         try:
