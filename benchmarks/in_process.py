@@ -41,7 +41,9 @@ def fresh_aes() -> None:
 def exchange() -> Iterator[Figure]:
     for name, fresh in (("3DES", fresh_3des), ("AES", fresh_aes)):
         ours, theirs = in_turns(
-            partial(exchange_seconds, envelopes(4000, KEYSETS[name])), partial(seconds_each, fresh, 1000)
+            partial(exchange_seconds, envelopes(500, KEYSETS[name])),
+            partial(seconds_each, fresh, 250),
+            rounds=101,
         )
         detail = f"{ours * 1e6:.0f} us / {theirs * 1e6:.0f} us; {1 / ours:,.0f} packets/s"
         yield Figure(f"exchange / four fresh-object operations, {name}", ours / theirs, "<= 0.5", detail)
