@@ -10,6 +10,7 @@ import pytest
 import smpp34
 import smpplib.client
 
+from simcard import applet
 from simcard.serve import smpp, smpp_session
 from tests.conftest import need
 from tests.support.esme import (
@@ -117,6 +118,35 @@ def test_a_burst_stays_in_order(esme):
         b"".join(submit_pdu(command(counter=n, sender=sender), sequence=n) for n in range(1, 501))
     )
     assert [sender.open(esme.receive().short_message).counter for _ in range(500)] == list(range(1, 501))
+
+
+def test_messages_of_one_batch_count_as_held_until_they_are_delivered(simcard_smsc, esme, monkeypatch):
+    monkeypatch.setattr(smpp, "MAX_HELD", 3)
+    simcard_smsc.add_fault("phone-off", seconds=60)
+    esme.socket.sendall(b"".join(submit_pdu(command(counter=n), sequence=n) for n in range(1, 6)))
+    assert [esme.read()[1] for _ in range(5)] == [0, 0, 0, 0x14, 0x14]
+    request(simcard_smsc.url, "POST", "/reset")
+    assert [esme.submit(command(counter=n)) for n in range(1, 6)] == [0] * 5
+    assert "simcard_smpp_held 0.0" in request(simcard_smsc.url, "GET", "/metrics")[1]
+
+
+def chatter(self, _):
+    while True:
+        yield applet.display_text("again")
+
+
+def three_chatterboxes(handler):
+    kind = type("Chatter", (applet.Applet,), {handler: chatter})
+    applications = {f"chatter{n}": {"applet": "chatter", "tars": [f"CA000{n}"]} for n in range(3)}
+    profile = {"format": 1, "extends": "usim", "applications": applications}
+    return pytest.param(handler, marks=pytest.mark.simcard(profile, applets=[kind]))
+
+
+@pytest.mark.parametrize("handler", [three_chatterboxes("on_profile"), three_chatterboxes("on_message")])
+def test_a_card_that_never_stops_talking_does_not_end_the_session(simcard_smsc, esme, handler):
+    assert [esme.submit(b"plain", esm_class=0) for _ in range(2)] == [0, 0]
+    assert "more than 2000 proactive commands in a row" in simcard_smsc.verdicts()[-1].summary
+    assert "simcard_smpp_held 0.0" in request(simcard_smsc.url, "GET", "/metrics")[1]
 
 
 LONG = SENDER.command("00A4000C023F00" * 40, "B00000")

@@ -1,14 +1,17 @@
 """The SMS centre: takes messages for cards, holds them while faults last, and keeps each card's in order.
 
-Nearly every message goes to its card at once. A card has a mailbox only while one of its messages is held.
+Nearly every message goes to its card at the end of its batch. A card has a mailbox only while one of its
+messages is held longer.
 """
 
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 from attrs import Factory, define
 
+from simcard.codec.errors import SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.serve.faults import FaultKind, FaultSpec
 from simcard.serve.lab import Lab
@@ -65,6 +68,7 @@ class Centre:
         self._reply = reply
         self._finish = finish
         self._later = later
+        self._arrived: list[_Letter] = []
         self._mailboxes: dict[int, _Mailbox] = {}
         self.held = 0
 
@@ -72,15 +76,26 @@ class Centre:
         self._mailboxes, self.held = {}, 0
 
     def submit(self, submission: Submission, messages: list[ShortMessage]) -> None:
+        """The messages are held until `dispatch`."""
         submission.waiting = len(messages)
-        card = submission.card
+        self.held += len(messages)
         for message in messages:
-            letter = _Letter(submission, message)
-            if not self._lab.faults.active and card not in self._mailboxes and self._deliver(letter):
-                continue
-            self.held += 1
-            self._mailboxes.setdefault(card, _Mailbox()).letters.append(letter)
-            self._drain(card)
+            self._arrived.append(_Letter(submission, message))
+
+    def dispatch(self) -> None:
+        """Send on what was submitted. A short loop for each stage is faster than a long one for all."""
+        lab, letters, self._arrived = self._lab, self._arrived, []
+        if not lab.faults.active:
+            with suppress(SimcardError):  # the delivery meets it again, and reports it
+                for letter in letters:
+                    lab.phone(lab.fleet.station(letter.submission.card))
+        for letter in letters:
+            card = letter.submission.card
+            if not lab.faults.active and card not in self._mailboxes and self._deliver(letter):
+                self.held -= 1
+            else:
+                self._mailboxes.setdefault(card, _Mailbox()).letters.append(letter)
+                self._drain(card)
 
     def withdraw(self, submission: Submission) -> None:
         """Forget what is still held of a submission that had to be refused after all."""

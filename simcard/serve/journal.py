@@ -7,7 +7,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any, Literal, TextIO
 
-from attrs import define
+from attrs import define, field
 
 from simcard.card.blueprint import Blueprint
 from simcard.card.chip import Chip
@@ -15,7 +15,7 @@ from simcard.fs.memory import Cells, Memory
 from simcard.host.explain import Explanation, describe
 from simcard.host.recognise import Item
 from simcard.host.report import walk_lines
-from simcard.host.summary import Summary, printable
+from simcard.host.summary import Summary, printable, summarise
 from simcard.trace import Step
 
 KEPT = 1000
@@ -25,17 +25,18 @@ LogStyle = Literal["lines", "walk", "json"]
 
 @define
 class Exchange:
-    id: int
     time: float
     card: str
     front: str
-    summary: Summary
     steps: list[Step]
     items: Sequence[Item]
     before: Cells
     after: Cells
     detailed: bool
     """Whether `steps` has the checks that passed."""
+    # These two are set when it is published.
+    id: int = field(init=False)
+    summary: Summary = field(init=False)
 
     def brief(self) -> dict[str, Any]:
         status = self.summary.status
@@ -81,6 +82,7 @@ class Journal:
         """Called once what they did is committed."""
         for exchange in exchanges:
             exchange.id = self.last_id = self.last_id + 1
+            exchange.summary = summarise(exchange.steps)
             self.totals[exchange.front, exchange.summary.status] += 1
         self.recent += exchanges
         if self._log:

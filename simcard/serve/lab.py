@@ -15,7 +15,6 @@ from simcard.card.chip import Chip
 from simcard.codec.sms import ShortMessage
 from simcard.fs.memory import Cells
 from simcard.host.recognise import Item
-from simcard.host.summary import summarise
 from simcard.host.terminal import Delivery, Terminal, Transmitter
 from simcard.serve.faults import Fault, Faults, FaultSpec
 from simcard.serve.fleet import Fleet, Station
@@ -95,11 +94,9 @@ class Lab:
         detailed: bool = True,
     ) -> None:
         if steps:
-            after, summary = station.chip.memory.changes, summarise(steps)
+            after = station.chip.memory.changes
             self._exchanges.append(
-                Exchange(
-                    0, time.time(), station.msisdn, front, summary, steps, items, before, after, detailed
-                )
+                Exchange(time.time(), station.msisdn, front, steps, items, before, after, detailed)
             )
 
     def forward(self, station: Station, delivery: Delivery) -> None:

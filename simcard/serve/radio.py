@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from attrs import define, evolve
 
 from simcard.codec import sms
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import TOOLKIT_BUSY
 from simcard.host.explain import phone_refusal
@@ -43,6 +43,17 @@ def fault_step(kind: FaultKind, text: str) -> Step:
 
 
 def hand_to_card(lab: Lab, station: Station, message: ShortMessage) -> Arrival:
+    try:
+        return _through_phone(lab, station, message)
+    except SimcardError as error:  # one card's runaway applets must not stop the messages of the others
+        changes = station.chip.memory.changes
+        station.restart(changes)
+        step = Step("phone", "failed", "the phone restarts: {cause}", "", {"cause": str(error)})
+        lab.record(station, "smpp", [step], changes)
+        return Arrival(False, [])
+
+
+def _through_phone(lab: Lab, station: Station, message: ShortMessage) -> Arrival:
     phone = lab.phone(station)
     with lab.exchange(station, "smpp", [Item("tpdu", message.deliver_tpdu(), message)]) as steps:
         if not lab.faults.active:

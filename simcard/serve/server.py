@@ -13,7 +13,6 @@ from simcard.serve.lab import Lab
 from simcard.serve.reader_slot import ReaderSlot
 from simcard.serve.smpp import SmppServer
 from simcard.serve.smpp_session import SmppSession
-from simcard.serve.store import StateError
 from simcard.serve.vpcd import BlankCard, VpcdLink
 
 DEFAULT_CREDENTIAL = "test"
@@ -129,5 +128,5 @@ async def _keep_time(lab: Lab) -> None:
         await asyncio.sleep(_TICK_SECONDS)
         try:
             lab.tick()
-        except StateError as error:
+        except SimcardError as error:
             log.error("%s", error)

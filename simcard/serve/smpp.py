@@ -74,6 +74,7 @@ class SmppServer:
         try:
             with self._lab.batch():
                 work()
+                self.centre.dispatch()
         except StateError as error:
             log.error(
                 "%s; %d messages are refused, and their cards stay as they were",
