@@ -12,9 +12,10 @@ from simcard.serve.address import Address
 from simcard.serve.vpcd import BlankCard, VpcdLink
 from tests.support.processes import ROOT, Server, free_port, private_pcscd, wait_for_card, why_no_pcscd
 
+ROUNDS = 51
 READS = [
     bytes.fromhex(apdu) for apdu in ("00A4000C027F20", "00A4000C026F07", "00B0000009", "00A4000C023F00")
-] * 500
+] * 100
 
 
 class Agreeable(BlankCard):
@@ -36,16 +37,16 @@ def through_pcscd() -> Iterator[Figure]:
             time.sleep(2)
             os.environ.update(environment)
             with Reader(0) as ours, Reader(1) as trivial:
-                packets = iter(envelopes(7 * 1000))
+                packets = iter(envelopes(ROUNDS * 200))
                 loads = {
                     "files": lambda: READS,
                     "packets": lambda: [
-                        a for _ in range(1000) for a in (next(packets), GET_RESPONSE + b"\x29")
+                        a for _ in range(200) for a in (next(packets), GET_RESPONSE + b"\x29")
                     ],
                 }
                 for name, load in loads.items():
                     rate, best = in_turns(
-                        lambda load=load: _rate(ours, load()), lambda: _rate(trivial, READS)
+                        lambda load=load: _rate(ours, load()), lambda: _rate(trivial, READS), rounds=ROUNDS
                     )
                     yield Figure(
                         f"APDU/s through pcscd / a card that answers 9000, {name}",
