@@ -14,7 +14,7 @@ from tests.support.esme import DELIVER_SM, MSISDN, RESPONSE, Esme, submit_pdu
 from tests.support.processes import Server
 
 CARDS, WINDOW = 100_000, 64
-_TURN = 5000
+_TURN = 2500
 _HEADER = struct.Struct(">IIII")
 
 
@@ -53,18 +53,20 @@ def _exchange(connection: socket.socket, pdus: list[bytes]) -> None:
     connection.sendall(b"".join(out))
 
 
-def _campaign_in_turns(server: Server, counter: int) -> tuple[float, float]:
-    """Seconds for each packet by SMPP and in process. They take turns, so that both meet the same load.
+def _campaigns_in_turns(*servers: Server, counter: int) -> list[float]:
+    """Seconds for each packet on each server, and then in process. They take turns to meet the same load.
 
-    These are means: the medians of `in_turns` would leave out the server's rare garbage collections.
+    These are means: the medians of `in_turns` would leave out a server's rare garbage collections.
     """
     apdus = envelopes(_TURN)
     turns = [
-        (run_campaign(server, range(at, at + _TURN), counter), exchange_seconds(apdus))
+        [
+            *(run_campaign(server, range(at, at + _TURN), counter) for server in servers),
+            exchange_seconds(apdus),
+        ]
         for at in range(0, CARDS, _TURN)
     ]
-    by_smpp, alone = map(statistics.fmean, zip(*turns, strict=True))
-    return by_smpp, alone
+    return [statistics.fmean(column) for column in zip(*turns, strict=True)]
 
 
 def _resident_kib(server: Server) -> int:
@@ -72,45 +74,30 @@ def _resident_kib(server: Server) -> int:
 
 
 def fleet() -> Iterator[Figure]:
-    start = time.perf_counter()
-    with Server("--smpp", 0, "--http", 0, "--cards", CARDS) as server:
+    arguments, start = ("--smpp", 0, "--http", 0, "--cards", CARDS), time.perf_counter()
+    with Server(*arguments) as server, tempfile.TemporaryDirectory() as folder:
         yield Figure(
             "seconds until 100,000 cards are ready", time.perf_counter() - start, "< 2", "with SMPP and HTTP"
         )
         before = _resident_kib(server)
-        first, first_alone = _campaign_in_turns(server, counter=1)
+        with Server(*arguments, "--state", Path(folder, "s.db")) as storing:
+            for counter, name in ((1, "each card's first packet"), (2, "its second")):
+                plain, stored, alone = _campaigns_in_turns(server, storing, counter=counter)
+                yield Figure(
+                    f"packets/s by SMPP / in process, {name}",
+                    alone / plain,
+                    ">= 0.35",
+                    f"{1 / plain:,.0f} / {1 / alone:,.0f}",
+                )
+                yield Figure(
+                    f"packets/s with --state / without, {name}",
+                    plain / stored,
+                    ">= 0.5",
+                    f"{1 / stored:,.0f} / {1 / plain:,.0f}",
+                )
         grown = (_resident_kib(server) - before) * 1024 / CARDS
-        again, again_alone = _campaign_in_turns(server, counter=2)
-    for name, seconds, base in (
-        ("each card's first packet", first, first_alone),
-        ("its second", again, again_alone),
-    ):
-        yield Figure(
-            f"packets/s by SMPP / in process, {name}",
-            base / seconds,
-            ">= 0.35",
-            f"{1 / seconds:,.0f} / {1 / base:,.0f}",
-        )
     yield Figure(
         "KB of memory for each card touched", grown / 1000, "<= 5", "growth of the server's resident set"
-    )
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Server("--smpp", 0, "--cards", CARDS, "--state", Path(folder, "s.db")) as server,
-    ):
-        stored, size = run_campaign(server, range(CARDS)), _resident_kib(server)
-        stored_again = run_campaign(server, range(CARDS), counter=2)
-    yield Figure(
-        "packets/s with --state / without, first packets",
-        first / stored,
-        ">= 0.5",
-        f"{1 / stored:,.0f} / {1 / first:,.0f}; {size >> 10} MiB resident",
-    )
-    yield Figure(
-        "packets/s with --state / without, second packets",
-        again / stored_again,
-        ">= 0.5",
-        f"{1 / stored_again:,.0f} / {1 / again:,.0f}",
     )
 
 
