@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from fuzz.targets import TARGETS
-from simcard import SimcardError
+from simcard import Card, SimcardError
 from simcard.profile import textfile
 from simcard.profile.clone import clone
 from simcard.profile.dump import parse_dump
@@ -24,6 +24,27 @@ def test_a_dump_whose_mf_is_an_ef_is_refused_with_its_line():
     text = textfile.decode((DATA / "dump-mf-described-as-an-ef").read_bytes(), lenient=True)
     with pytest.raises(SimcardError, match=r"line \d+: .*3F00 is described as an EF"):
         clone(parse_dump(text))
+
+
+def test_a_slash_in_a_files_name_is_refused_with_its_line():
+    with pytest.raises(SimcardError, match=r"line 2: expected one '# file: NAME"):
+        parse_dump(textfile.decode((DATA / "dump-slash-in-a-name").read_bytes(), lenient=True))
+
+
+@pytest.mark.parametrize("tag", ["0x80ed", "0x9f", "0x9f818283", ""])
+def test_set_data_needs_one_whole_tag(tag):
+    with pytest.raises(SimcardError, match=r"line 3: .*tag"):
+        parse_dump(f"# directory: MF (3f00)\n# file: EF.X (2f30)\nset_data {tag}")
+
+
+def test_no_file_of_a_dump_is_lost_to_a_name_that_is_taken():
+    files = {"2F01": "EF.2F03", "2F02": "EF.TWICE", "2F03": "EF.TWICE"}
+    text = "".join(
+        f"# directory: MF (3f00)\n# file: {name} ({fid})\nupdate_binary {fid}\n"
+        for fid, name in files.items()
+    )
+    card = Card.from_profile(clone(parse_dump(text))[0])
+    assert [card.read_file(fid).hex().upper() for fid in files] == list(files)
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -96,14 +96,14 @@ class _Clone:
 
     def _named(self, file: File, name: str) -> File:
         taken = {child.name for child in self._files.children(self._files[file.parent])}
-        return evolve(
-            file,
-            name=(
-                name[:50]
-                if name[:50] not in taken and name.isprintable() and name
-                else f"EF.{file.path[-4:]}"
-            ),
-        )
+        name = name[:50]
+        if name in taken or not (name and name.isprintable()):
+            name = f"EF.{file.path[-4:]}"
+        number, unique = 1, name
+        while unique in taken:
+            number += 1
+            unique = f"{name}-{number}"
+        return evolve(file, name=unique)
 
     def _parent(self, entry: Entry) -> str:
         """Before 2024 a dump had no entries for DFs, so they are made as their files need them."""

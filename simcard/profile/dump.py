@@ -6,11 +6,11 @@ from attrs import Factory, define
 
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex
-from simcard.codec.tlv import tlv
+from simcard.codec.tlv import read_tag, tlv
 
 MAX_BYTES = 32 << 20
 _DIRECTORY = re.compile(r"# directory: (\S+) \(([0-9a-fA-F/]+|\S*None\S*)\)")
-_FILE = re.compile(r"# file: (\S+) \((\w+)\)")
+_FILE = re.compile(r"# file: ([^\s/]+) \((\w+)\)")
 _COMMAND = re.compile(r"([a-z][a-z0-9_]*)(?:\s+(.*))?")
 _CONSOLE = re.compile(r"(EXCEPTION|INFO|WARNING|ERROR|Traceback|To enable|pySIM-shell)\b")
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
@@ -117,7 +117,10 @@ def _command(dump: Dump, entry: Entry, line: str, number: int) -> None:
                 f"record {first} has {len(record)} bytes, but record 1 has {len(entry.records[1])}"
             )
     elif name == "set_data":
-        entry.objects += tlv(int.from_bytes(parse_hex(first)[:3]), parse_hex(second))
+        tag, end = read_tag(given := parse_hex(first), 0)
+        if end != len(given):
+            raise InputError(f"expected one BER tag of up to 3 bytes after set_data, got {first[:40]}")
+        entry.objects += tlv(tag, parse_hex(second))
     elif name.startswith("aram_"):
         dump.skipped.append(name)
     elif name not in ("select", "delete_all"):
