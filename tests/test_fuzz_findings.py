@@ -37,6 +37,12 @@ def test_set_data_needs_one_whole_tag(tag):
         parse_dump(f"# directory: MF (3f00)\n# file: EF.X (2f30)\nset_data {tag}")
 
 
+def test_a_deactivated_mf_is_cloned_and_exported():
+    card = Card.from_profile(clone(parse_dump((DATA / "dump-mf-deactivated").read_text()))[0])
+    for each in (card, Card.from_profile(card.export())):
+        assert each.transmit(bytes.fromhex("00A4000C023F00")) == bytes.fromhex("6283")
+
+
 def test_no_file_of_a_dump_is_lost_to_a_name_that_is_taken():
     files = {"2F01": "EF.2F03", "2F02": "EF.TWICE", "2F03": "EF.TWICE"}
     text = "".join(

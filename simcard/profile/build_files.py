@@ -72,10 +72,10 @@ class TreeBuilder:
             if profile.mf != FileSpec(
                 **{
                     key: getattr(profile.mf, key)
-                    for key in ("description", "access", "security", "select_response", "shareable")
+                    for key in ("description", "access", "security", "select_response", "shareable", "active")
                 }
             ):
-                raise InputError("the MF takes only access, security, shareable and select_response")
+                raise InputError("the MF takes only access, security, active, shareable and select_response")
             self._files.replace(self._describe(MF, "MF", "df", MF_ID, profile.mf, arr))
         self._add_all(MF, profile.files, (), arr)
         for where, file, spec in self._links:
