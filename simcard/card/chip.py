@@ -56,7 +56,8 @@ class Chip:
 
     def _open_basic_channel(self) -> None:
         self.pins = Pins(self.memory)
-        self.channels = {0: Channel(self, 0)}
+        self.channels: dict[int, Channel] = {}
+        self.open_channel(0)
         self._fresh = True
 
     def open_channel(self, number: int) -> Channel:

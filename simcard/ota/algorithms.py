@@ -21,6 +21,10 @@ Operation = Callable[[bytes], bytes]
 
 _KNOWN_INSIDE = Crypto.version_info[:2] <= (4, 8)
 """Whether `_direct` has been tested on this release. Later ones are used through their public methods."""
+if _KNOWN_INSIDE:
+    from Crypto.Cipher import _mode_cbc, _mode_ecb
+    from Crypto.Util._raw_api import c_size_t, create_string_buffer, get_raw_buffer
+
 _to_int = int.from_bytes
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -84,9 +88,6 @@ def _direct(method: Any, name: str) -> Operation:
     if not _KNOWN_INSIDE:
         public: Operation = method
         return public
-    from Crypto.Cipher import _mode_cbc, _mode_ecb
-    from Crypto.Util._raw_api import c_size_t, create_string_buffer, get_raw_buffer
-
     routine = getattr(_mode_cbc.raw_cbc_lib if name.startswith("CBC") else _mode_ecb.raw_ecb_lib, name)
     state = method.__self__._state.get()  # it lives as long as `method` does
 
