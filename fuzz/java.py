@@ -13,7 +13,7 @@ from simcard.facade import inner
 from simcard.javacard import HEAP, calls, records
 from simcard.javacard.api import MODULES, api_package
 from simcard.javacard.native import ApiClass
-from simcard.toolkit.registry import LoadFile
+from simcard.registry import LoadFile
 from tests.support.assembler import FRAMEWORK, LANG, Package, u2
 from tests.support.cards import tx
 from tests.support.javacard import MODULE, PACKAGE, applet, card_with, delete, install, select

@@ -9,7 +9,7 @@ from simcard.fs.selection import Selection
 
 if TYPE_CHECKING:
     from simcard.card.chip import Chip
-    from simcard.remote.reader import SelectedDomain
+    from simcard.globalplatform.reader import SelectedDomain
 
 CHANNELS = 4
 

@@ -14,10 +14,10 @@ from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK, CommandError
 from simcard.commands.select import BY_NAME, select_uicc
 from simcard.fs.tree import MF, File
-from simcard.remote.privileges import implicitly_selected
+from simcard.globalplatform.privileges import implicitly_selected
+from simcard.registry import CARD_LOCKED, OLDER_ISD, Application, Privilege
 from simcard.toolkit import triggers
 from simcard.toolkit.program import BYTECODE
-from simcard.toolkit.registry import CARD_LOCKED, OLDER_ISD, Application, Privilege
 
 _TERMINATE, _NO_DATA, _NEXT, _BACKWARDS = 0x40, 0x0C, 0x02, 0x01
 _ANSWERS = (0x00, 0x04, _NO_DATA)
@@ -124,7 +124,7 @@ def enter(channel: Channel, application: Application, apdu: Apdu | None) -> Repl
     channel.selection.select(chip.files[MF])
     _end_session(channel, adf)
     if application.is_domain:
-        from simcard.remote.reader import SelectedDomain  # most cards never need the secure channels
+        from simcard.globalplatform.reader import SelectedDomain  # most cards never need the secure channels
 
         channel.domain = SelectedDomain(chip.remote.session_with(application))
         toolkit.selected = {**toolkit.selected, channel.number: application}

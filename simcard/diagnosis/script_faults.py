@@ -10,6 +10,7 @@ from simcard.card.chip import Chip
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
+from simcard.commands.findings import UNKNOWN_COMMAND
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.script_form import (
@@ -22,8 +23,7 @@ from simcard.diagnosis.script_form import (
 )
 from simcard.fs.rights import DOMAIN_BITS, domain_rights, level_name, levels_in, parse_condition
 from simcard.host.phone import Phone
-from simcard.remote.findings import UNKNOWN_COMMAND
-from simcard.toolkit.registry import Application
+from simcard.registry import Application
 from simcard.trace import Step
 
 _NEEDS_NO_FETCH = ("INSTALL", "LOAD", "DELETE", "PUT KEY", "GET RESPONSE")

@@ -17,10 +17,10 @@ from simcard.download.envelopes import envelope_for
 from simcard.download.routes import RecordRoute, Route, SmsRoute, UssdRoute
 from simcard.ota.reassembly import Joined, Reassembly
 from simcard.ota.rules import Rules
+from simcard.registry import Application
 from simcard.toolkit.base import Message
 from simcard.toolkit.events import UNFORMATTED
 from simcard.toolkit.program import Answer, Trigger
-from simcard.toolkit.registry import Application
 from simcard.toolkit.runtime import Toolkit
 from simcard.toolkit.triggers import offer
 

@@ -11,12 +11,12 @@ from simcard.ota.receipt import Receipt
 from simcard.ota.receiver import ReceivingEntity
 from simcard.ota.rules import Limits, Rules
 from simcard.ota.verdicts import ACCEPTED, ANNOUNCEMENTS, PorStatus, Refusal
+from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
 from simcard.toolkit.base import Dialogue, Message
 from simcard.toolkit.events import FORMATTED
 from simcard.toolkit.proactive import Task, resumed
 from simcard.toolkit.program import Answer, Trigger
-from simcard.toolkit.registry import Application
 from simcard.toolkit.runtime import Toolkit
 
 

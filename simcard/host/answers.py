@@ -17,11 +17,11 @@ from simcard.commands.link import GET_RESPONSE
 from simcard.commands.select import locate
 from simcard.fs.selection import Selection
 from simcard.fs.tree import File, FileSystem
+from simcard.globalplatform.content import AID
+from simcard.globalplatform.queries import APPLICATIONS, AS_TLV, ENTRY, ISD, LIFE_CYCLE, WITH_MODULES
 from simcard.host.scripts import ScriptResult, commands_of
 from simcard.profile import codings
-from simcard.remote.content import AID
-from simcard.remote.queries import APPLICATIONS, AS_TLV, ENTRY, ISD, LIFE_CYCLE, WITH_MODULES
-from simcard.toolkit.registry import LOCKED
+from simcard.registry import LOCKED
 from simcard.trace import Step, Trace
 
 _SELECT, _READ_BINARY, _READ_RECORD, _GET_DATA, _GET_STATUS = 0xA4, 0xB0, 0xB2, 0xCA, 0xF2

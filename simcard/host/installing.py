@@ -13,6 +13,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.tlv import tlv
 from simcard.fs.tree import USIM_AID
+from simcard.globalplatform import parameters
 from simcard.host import management
 from simcard.host.scripts import build_script
 from simcard.host.sender import Packet, SendingEntity
@@ -21,7 +22,6 @@ from simcard.ota.spi import parse_spi
 from simcard.profile import textfile
 from simcard.profile.fields import Hex, Number, structure
 from simcard.profile.model import Aid, OneByte, Tar, about
-from simcard.remote import parameters
 
 MAX_CAP = 16 * cap.MAX_LOAD_FILE
 """An archive holds more than its components: class files, for one."""

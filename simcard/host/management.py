@@ -9,9 +9,9 @@ from simcard.codec.cap import Package
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.codec.tlv import encode_length, lv, tlv
+from simcard.globalplatform import content, keys, parameters, queries
 from simcard.ota.keys import PACKET_VERSIONS, Key
-from simcard.remote import content, keys, parameters, queries
-from simcard.toolkit.registry import LOCKED, NO_ACCESS
+from simcard.registry import LOCKED, NO_ACCESS
 
 LOAD_BLOCK = 200
 _MENU_TEXT = 32

@@ -5,10 +5,10 @@ This module is all that a card loads until it gets a trigger or a PUSH.
 
 from simcard.codec.apdu import Apdu, Reply
 from simcard.commands.link import Command
-from simcard.remote.commands import RAM_COMMANDS, Guarded
-from simcard.remote.domain import Domain
+from simcard.globalplatform.commands import RAM_COMMANDS, Guarded
+from simcard.globalplatform.security_domain import Domain
+from simcard.registry import Application
 from simcard.remote.manager import Online, RemoteManager
-from simcard.toolkit.registry import Application
 
 
 def _trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:

@@ -13,9 +13,9 @@ from simcard.https import findings
 from simcard.https.channel import Channel, Talk, open_with
 from simcard.https.findings import Breakdown, Fault
 from simcard.https.session import Session
+from simcard.registry import Application
 from simcard.toolkit.base import Dialogue, Event
 from simcard.toolkit.commands import close_channel, start_timer, stop_timer
-from simcard.toolkit.registry import Application
 from simcard.toolkit.runtime import Toolkit
 
 MAX_SESSIONS = 4

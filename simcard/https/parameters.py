@@ -15,11 +15,11 @@ from simcard.codec.status import CommandError
 from simcard.codec.tlv import lv, read_value, tlv
 from simcard.fs.memory import Memory
 from simcard.fs.tree import MF
+from simcard.globalplatform.data import stored_objects
 from simcard.https import findings
 from simcard.ota.keys import KeySet, all_keysets, key_cells
-from simcard.remote.data import stored_objects
+from simcard.registry import Application
 from simcard.toolkit.commands import open_channel
-from simcard.toolkit.registry import Application
 from simcard.toolkit.runtime import Toolkit
 
 BUFFER_SIZE = 1400

@@ -9,15 +9,15 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import tlv
 from simcard.commands.link import status_word
+from simcard.globalplatform.security_domain import Domain
 from simcard.https import findings, parameters
 from simcard.https.agent import MAX_SESSIONS, Agent
 from simcard.https.session import Session
-from simcard.remote.domain import Domain
+from simcard.registry import TERMINATED, Application
 from simcard.remote.expanded import COUNT, DEFINITE_RESPONSE, R_APDU
 from simcard.remote.manager import RemoteManager
 from simcard.toolkit.base import Dialogue
 from simcard.toolkit.proactive import Task
-from simcard.toolkit.registry import TERMINATED, Application
 from simcard.toolkit.runtime import Toolkit
 
 _SCP81, _TLS_1_2 = 0x81, 0x04

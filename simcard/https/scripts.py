@@ -12,19 +12,19 @@ from simcard.codec.hexes import to_hex
 from simcard.codec.scripting import DEFINITE, INDEFINITE, one_byte_length
 from simcard.codec.status import CommandError
 from simcard.commands.link import Command, Session, Table
+from simcard.commands.script import Script
+from simcard.globalplatform.commands import DOMAIN_COMMANDS
+from simcard.globalplatform.reader import SelectedDomain
+from simcard.globalplatform.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE
+from simcard.globalplatform.security_domain import Domain
 from simcard.https import findings
 from simcard.https.findings import Fault, printable
 from simcard.https.messages import FOR_ANY, Response
 from simcard.ota.keys import Key
+from simcard.registry import Application
 from simcard.remote import rfm
-from simcard.remote.commands import DOMAIN_COMMANDS
-from simcard.remote.domain import Domain
 from simcard.remote.expanded import commands_in
 from simcard.remote.manager import RemoteManager
-from simcard.remote.reader import SelectedDomain
-from simcard.remote.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE
-from simcard.remote.script import Script
-from simcard.toolkit.registry import Application
 from simcard.trace import Value
 
 MAX_ANSWER = 65_535

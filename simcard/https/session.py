@@ -14,8 +14,8 @@ from simcard.https.messages import Exchange, Request, Response, wrong_type
 from simcard.https.parameters import Parameters, keyset_for
 from simcard.https.scripts import Scripts, Trust
 from simcard.ota.keys import Key
+from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
-from simcard.toolkit.registry import Application
 from simcard.trace import Finding, Value
 
 _WITH_MACS, _CIPHERED = 0x11, 0x22  # security levels (3.3.3.1)

@@ -31,7 +31,7 @@ from simcard.javacard.objects import (
 )
 from simcard.javacard.packages import link, linked_package
 from simcard.ota.rules import Rules
-from simcard.toolkit.registry import Application, LoadFile
+from simcard.registry import Application, LoadFile
 
 _MAX_PARAMETERS = 127
 _FULL = (SystemReason.NO_RESOURCE, SystemReason.NO_TRANSIENT_SPACE)

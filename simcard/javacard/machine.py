@@ -23,7 +23,7 @@ from simcard.javacard.objects import (
     Stopped,
     Thrown,
 )
-from simcard.toolkit.registry import Application
+from simcard.registry import Application
 from simcard.toolkit.runtime import Toolkit
 
 MAX_INSTRUCTIONS = 5_000_000

@@ -14,7 +14,7 @@ from simcard.javacard.api.types import FRAMEWORK
 from simcard.javacard.code.linker import Linked
 from simcard.javacard.native import ApiPackage
 from simcard.javacard.objects import PRIMITIVE_ARRAYS, JavaClass
-from simcard.toolkit.registry import REGISTRY, LoadFile
+from simcard.registry import REGISTRY, LoadFile
 
 MAX_IMPORT_DEPTH = 16
 

@@ -7,9 +7,9 @@ from simcard.javacard import content, selection
 from simcard.javacard.calls import load_heap
 from simcard.javacard.machine import Machine
 from simcard.ota.rules import Rules
+from simcard.registry import Application, LoadFile
 from simcard.toolkit.base import Dialogue
 from simcard.toolkit.program import Forwarded, Trigger
-from simcard.toolkit.registry import Application, LoadFile
 from simcard.toolkit.runtime import Toolkit
 
 

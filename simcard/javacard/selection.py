@@ -17,8 +17,8 @@ from simcard.javacard.api.types import APDU, MULTI_SELECTABLE
 from simcard.javacard.calls import applet_of, enter, finish
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import JavaObject
+from simcard.registry import Application
 from simcard.toolkit.program import SELECTION_FAILED
-from simcard.toolkit.registry import Application
 
 _UNKNOWN = 0x6F00
 

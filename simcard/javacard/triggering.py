@@ -9,11 +9,11 @@ from simcard.javacard.api.uicc_toolkit.registry import ENTRY
 from simcard.javacard.calls import enter, load_heap
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import JavaObject, Stopped
+from simcard.registry import Application
 from simcard.toolkit import findings
 from simcard.toolkit.base import Dialogue
 from simcard.toolkit.events import FORMATTED, Cause, event_name
 from simcard.toolkit.program import Trigger
-from simcard.toolkit.registry import Application
 
 _ASKED_WITH = (0x01, 0x00)
 """The parameter of ``getShareableInterfaceObject``: that of TS 102 241, and that of SIM cards before it."""

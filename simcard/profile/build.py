@@ -36,10 +36,7 @@ from simcard.profile.model import (
     RulesSpec,
 )
 from simcard.profile.registered import entry_of
-from simcard.toolkit.base import Applet, Recorder
-from simcard.toolkit.entries import store_entry
-from simcard.toolkit.program import BYTECODE
-from simcard.toolkit.registry import (
+from simcard.registry import (
     APPLET_STATE,
     PERSONALIZED,
     SELECTABLE,
@@ -47,6 +44,9 @@ from simcard.toolkit.registry import (
     MenuEntry,
     Registry,
 )
+from simcard.toolkit.base import Applet, Recorder
+from simcard.toolkit.entries import store_entry
+from simcard.toolkit.program import BYTECODE
 from simcard.toolkit.runtime import Toolkit
 from simcard.trace import Trace
 

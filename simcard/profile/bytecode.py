@@ -10,13 +10,13 @@ from simcard.codec.cap import load_file_of, parse_load_file
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.fs.memory import FREE, FREE_VOLATILE
+from simcard.globalplatform.install import unbound_applet
 from simcard.javacard import HEAP, MAX_HEAP
 from simcard.ota.rules import Rules
 from simcard.profile.fields import FieldError, JsonPath, at
 from simcard.profile.model import ApplicationSpec, LoadFileSpec, ProfileSpec
-from simcard.remote.install import unbound_applet
+from simcard.registry import LoadFile, Registry
 from simcard.toolkit.program import BYTECODE
-from simcard.toolkit.registry import LoadFile, Registry
 from simcard.toolkit.runtime import Toolkit
 from simcard.trace import Step
 

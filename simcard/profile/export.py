@@ -28,9 +28,9 @@ from simcard.profile.documents import Json
 from simcard.profile.fields import structure
 from simcard.profile.model import FORMAT, AccessSpec, ApplicationSpec, ContentSpec, FileSpec, MenuEntrySpec
 from simcard.profile.registered import registered
+from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.entries import stored_entry
 from simcard.toolkit.program import BYTECODE
-from simcard.toolkit.registry import APPLET_STATE, REGISTRY, Application, Registry
 
 
 def export(blueprint: Blueprint, memory: Memory) -> Json:

@@ -14,7 +14,7 @@ from simcard.fs.tree import MAX_RECORDS, MAX_SIZE, Binding, Structure
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName, SignatureName
 from simcard.ota.rules import ErrorPor, Preset
 from simcard.profile.fields import Hex, Number, Text
-from simcard.toolkit.registry import Kind, ScriptFormat
+from simcard.registry import Kind, ScriptFormat
 
 FORMAT = 2
 

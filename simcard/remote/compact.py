@@ -3,9 +3,9 @@
 from simcard.codec.apdu import Apdu
 from simcard.codec.errors import InputError
 from simcard.codec.status import MORE_DATA, WRONG_LENGTH, CommandError, is_error
+from simcard.commands import findings as event
 from simcard.commands.link import GET_RESPONSE, S, look_up, run_t0
-from simcard.remote import findings as event
-from simcard.remote.script import Script
+from simcard.commands.script import Script
 
 
 def run_compact(script: Script[S], data: bytes) -> bytes:

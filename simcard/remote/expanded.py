@@ -15,9 +15,9 @@ from simcard.codec.hexes import chunks
 from simcard.codec.scripting import DEFINITE, INDEFINITE
 from simcard.codec.status import MORE_DATA, CommandError, is_error
 from simcard.codec.tlv import read_value, tlv, unwrap
+from simcard.commands import findings as event
 from simcard.commands.link import S, look_up
-from simcard.remote import findings as event
-from simcard.remote.script import Script
+from simcard.commands.script import Script
 from simcard.toolkit.proactive import each_of
 from simcard.toolkit.runtime import Toolkit
 

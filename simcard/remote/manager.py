@@ -8,14 +8,14 @@ from attrs import Factory, define, evolve, frozen
 from simcard.codec import scp81
 from simcard.codec.scripting import EXPANDED_STARTS
 from simcard.commands.link import Session, Table
+from simcard.commands.script import Script
+from simcard.globalplatform.security_domain import Domain
 from simcard.ota.keys import PACKET_VERSIONS
 from simcard.ota.rules import Rules
+from simcard.registry import Application
 from simcard.remote import expanded, rfm
 from simcard.remote.compact import run_compact
-from simcard.remote.domain import Domain
-from simcard.remote.script import Script
 from simcard.toolkit import triggers
-from simcard.toolkit.registry import Application
 from simcard.toolkit.runtime import Toolkit
 
 

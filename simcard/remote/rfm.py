@@ -5,7 +5,7 @@ from simcard.commands.table import GSM_FILE_COMMANDS, SCRIPT_SELECT, UICC_FILE_C
 from simcard.fs.pins import Pins
 from simcard.fs.selection import Selection
 from simcard.fs.tree import FileSystem
-from simcard.toolkit.registry import Application
+from simcard.registry import Application
 from simcard.trace import Trace
 
 SIM_COMMANDS: Table[Session] = GSM_FILE_COMMANDS

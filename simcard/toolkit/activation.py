@@ -12,13 +12,13 @@ from simcard.codec.status import CommandError
 from simcard.codec.tlv import comprehension_tlvs
 from simcard.facade import facing
 from simcard.fs.selection import Selection
+from simcard.registry import APPLET_STATE, Application
 from simcard.toolkit import findings
 from simcard.toolkit.base import REPLY, Applet, Dialogue
 from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.files import Files
 from simcard.toolkit.program import Answer
 from simcard.toolkit.registration import Registrant, Registration
-from simcard.toolkit.registry import APPLET_STATE, Application
 
 if TYPE_CHECKING:
     from simcard.toolkit.runtime import Toolkit

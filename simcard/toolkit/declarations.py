@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from simcard.codec.text import encode_alpha
+from simcard.registry import Application, MenuEntry
 from simcard.toolkit.base import Applet
 from simcard.toolkit.entries import Entry, Item
 from simcard.toolkit.events import FORMATTED, UNFORMATTED, Cause, download_event
-from simcard.toolkit.registry import Application, MenuEntry
 
 HANDLERS: Mapping[int, str] = {
     **dict.fromkeys(FORMATTED.values(), "on_packet"),

@@ -9,8 +9,8 @@ from simcard.codec.apdu import Apdu, Reply
 from simcard.codec.status import Status
 from simcard.ota.keys import Key
 from simcard.ota.rules import Rules
+from simcard.registry import Application, LoadFile
 from simcard.toolkit.base import Dialogue, Message
-from simcard.toolkit.registry import Application, LoadFile
 
 BYTECODE = "<bytecode>"
 """In `Application.applet`, in place of the name of a Python class."""

@@ -6,13 +6,13 @@ from simcard.codec import apdu as wire
 from simcard.codec import cat, status
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError
+from simcard.registry import Application
 from simcard.toolkit import findings
 from simcard.toolkit.activation import Activation, as_data
 from simcard.toolkit.base import Apdu, Applet, Dialogue, Envelope, Event
 from simcard.toolkit.declarations import HANDLERS, declared_entry
 from simcard.toolkit.events import EXCLUSIVE, Cause, event_name
 from simcard.toolkit.program import SELECTION_FAILED, Forwarded, Trigger
-from simcard.toolkit.registry import Application
 
 if TYPE_CHECKING:
     from simcard.toolkit.runtime import Toolkit

@@ -6,9 +6,9 @@ from simcard.codec.errors import InputError
 from simcard.codec.text import encode_alpha
 from simcard.facade import Facade
 from simcard.fs.tree import FileSystem
+from simcard.registry import Application
 from simcard.toolkit.entries import MAX_INTERVAL, MAX_WATCHES, Entry, Item, Watch, store_entry, stored_entry
 from simcard.toolkit.events import Cause, download_event
-from simcard.toolkit.registry import Application
 
 
 @define

@@ -14,9 +14,9 @@ from simcard.codec.cat import DataObjects, Kind, ProactiveCommand, TerminalRespo
 from simcard.codec.errors import InputError
 from simcard.codec.tlv import comprehension_tlvs
 from simcard.fs.memory import Memory
+from simcard.registry import MAX_TIMERS
 from simcard.toolkit.commands import START_TIMER, STOP_TIMER
 from simcard.toolkit.entries import stored_entries
-from simcard.toolkit.registry import MAX_TIMERS
 
 Exchange = Generator[ProactiveCommand, TerminalResponse, TerminalResponse]
 

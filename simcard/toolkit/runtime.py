@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from simcard.codec.apdu import Apdu, Reply
 from simcard.codec.errors import InputError
 from simcard.fs.tree import FileSystem
+from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.agents import CHANNEL_EVENTS, Agent, supervised
 from simcard.toolkit.announcer import Announcer
 from simcard.toolkit.base import Catalogue, Dialogue
@@ -21,7 +22,6 @@ from simcard.toolkit.events import Cause
 from simcard.toolkit.proactive import Proactive, Task, resumed
 from simcard.toolkit.program import BYTECODE, Bytecode, Forwarded, Program, Trigger
 from simcard.toolkit.python import PythonProgram
-from simcard.toolkit.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.resources import Resources
 from simcard.trace import Trace
 

@@ -10,6 +10,7 @@ from simcard.codec.status import OK, TOOLKIT_BUSY, WARNING, CommandError
 from simcard.codec.tlv import tlv
 from simcard.fs.selection import FileUpdate
 from simcard.fs.tree import File
+from simcard.registry import Application
 from simcard.toolkit import findings
 from simcard.toolkit.agents import Agent
 from simcard.toolkit.announcer import decode_interval, encode_interval, shortest_interval
@@ -18,7 +19,6 @@ from simcard.toolkit.entries import stored_entries
 from simcard.toolkit.events import Cause, download_event
 from simcard.toolkit.files import identifiers_of
 from simcard.toolkit.program import BYTECODE, Answer, Trigger
-from simcard.toolkit.registry import Application
 from simcard.toolkit.resources import service_of
 from simcard.toolkit.runtime import Toolkit
 

@@ -13,12 +13,12 @@ from simcard.cli.send.orders import Order
 from simcard.cli.send.session import Job, Refused, Report, Session
 from simcard.codec import status
 from simcard.codec.errors import InputError
+from simcard.globalplatform import queries
+from simcard.globalplatform.keys import restarts_counter
 from simcard.host import answers, installing, management
 from simcard.host.scripts import build_script
 from simcard.host.sender import with_keys
 from simcard.ota.keys import PACKET_VERSIONS, KeySet, cells_for
-from simcard.remote import queries
-from simcard.remote.keys import restarts_counter
 
 _MAX_PAGES = 256
 

@@ -16,8 +16,8 @@ from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName
 from simcard.profile.documents import parse_json
 from simcard.profile.fields import Hex, Text, structure, suggest
 from simcard.profile.model import ContentSpec
+from simcard.registry import NO_ACCESS
 from simcard.toolkit.base import Bearer
-from simcard.toolkit.registry import NO_ACCESS
 
 PACKET_JOBS = (
     *("data", "read", "update", "install", "instantiate", "extradite"),

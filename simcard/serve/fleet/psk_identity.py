@@ -10,7 +10,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.tlv import lv, tlv
 from simcard.fs.memory import Cells, Memory
 from simcard.ota.keys import ISSUER_KEYS, all_keysets
-from simcard.toolkit.registry import REGISTRY, Registry
+from simcard.registry import REGISTRY, Registry
 
 
 def _parameters(registry: Registry) -> bytes:

@@ -18,8 +18,8 @@ from simcard.fs.randomness import RANDOM
 from simcard.fs.tree import MF, File
 from simcard.javacard import HEAP
 from simcard.ota.keys import KeySet
+from simcard.registry import REGISTRY, Registry
 from simcard.toolkit.entries import ENTRIES, Entry
-from simcard.toolkit.registry import REGISTRY, Registry
 
 _TYPES: Mapping[str, Any] = {
     "data": bytes,

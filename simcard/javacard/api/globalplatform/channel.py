@@ -8,6 +8,7 @@ from attrs import define
 from simcard.codec import status
 from simcard.codec.apdu import Apdu
 from simcard.codec.status import CommandError
+from simcard.globalplatform.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE, SecureChannel
 from simcard.javacard.api.framework.apdu import Exchange, State
 from simcard.javacard.api.globalplatform.types import PACKAGE, SECURE_CHANNEL, SYSTEM
 from simcard.javacard.api.lang import OBJECT
@@ -15,7 +16,6 @@ from simcard.javacard.api.types import ISO_EXCEPTION
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 from simcard.ota.keys import Key
-from simcard.remote.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE, SecureChannel
 from simcard.toolkit.program import Forwarded
 
 FORWARDED = "forwarded by the domain"

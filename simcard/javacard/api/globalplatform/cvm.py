@@ -7,7 +7,7 @@ from simcard.javacard.api.globalplatform.types import CVM, PACKAGE, SYSTEM
 from simcard.javacard.api.lang import OBJECT, SECURITY
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import Access, JavaObject
-from simcard.toolkit.registry import Privilege
+from simcard.registry import Privilege
 
 _GLOBAL_PIN = PACKAGE.add_class(None, "GlobalPin", OBJECT, [CVM])
 _GLOBAL_PIN_ID = 0x11

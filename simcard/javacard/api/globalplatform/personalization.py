@@ -9,8 +9,8 @@ from simcard.javacard.api.globalplatform.types import APPLICATION, PERSONALIZATI
 from simcard.javacard.calls import applet_of, enter, finish
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import JavaObject
+from simcard.registry import Application
 from simcard.toolkit.program import Forwarded
-from simcard.toolkit.registry import Application
 
 _UNKNOWN = 0x6F00
 

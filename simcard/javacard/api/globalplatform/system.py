@@ -10,7 +10,7 @@ from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import ISO_EXCEPTION, SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
-from simcard.toolkit.registry import (
+from simcard.registry import (
     CARD_LOCKED,
     LOCKED,
     SECURED,

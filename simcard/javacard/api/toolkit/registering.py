@@ -10,6 +10,7 @@ from simcard.javacard.api.toolkit.turn import TURN, Turn
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject
+from simcard.registry import MAX_SERVICES, Application
 from simcard.toolkit.announcer import decode_interval, shortest_interval
 from simcard.toolkit.entries import (
     ANY_INTERVAL,
@@ -22,7 +23,6 @@ from simcard.toolkit.entries import (
     stored_entry,
 )
 from simcard.toolkit.events import EXCLUSIVE, FORMATTED, Cause, event_name
-from simcard.toolkit.registry import MAX_SERVICES, Application
 
 IMPLIED = frozenset(
     (

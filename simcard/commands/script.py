@@ -6,8 +6,8 @@ from attrs import define
 
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError, is_error
+from simcard.commands import findings as event
 from simcard.commands.link import Command, S, Table, status_word
-from simcard.remote import findings as event
 from simcard.trace import Trace
 
 

@@ -12,6 +12,9 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor
 from simcard.fs.memory import Memory
+from simcard.globalplatform import findings as event
+from simcard.globalplatform.parameters import long_lv
+from simcard.globalplatform.security_domain import Domain
 from simcard.ota.keys import (
     MAX_VERSION,
     NO_KEYS,
@@ -22,10 +25,7 @@ from simcard.ota.keys import (
     all_keysets,
     key_cells,
 )
-from simcard.remote import findings as event
-from simcard.remote.domain import Domain
-from simcard.remote.parameters import long_lv
-from simcard.toolkit.registry import PERSONALIZED, SELECTABLE, Application
+from simcard.registry import PERSONALIZED, SELECTABLE, Application
 
 ROLES = ("kic", "kid", "dek")
 """By key identifier, from 1."""

@@ -13,14 +13,14 @@ from simcard.codec.apdu import Apdu
 from simcard.codec.status import CommandError, Status
 from simcard.fs.randomness import random_bytes
 from simcard.fs.tree import FileSystem
+from simcard.globalplatform.data import DIVERSIFICATION_DATA, data_object
+from simcard.globalplatform.scp import findings as event
+from simcard.globalplatform.scp import mistakes, scp02, scp03
+from simcard.globalplatform.scp.choice import SCP02, SCP03, StaticKeys, channel_keysets, protocols_of
+from simcard.globalplatform.scp.scp02 import Scp02
+from simcard.globalplatform.scp.scp03 import Scp03
 from simcard.ota.keys import Key, key_cells
-from simcard.remote.data import DIVERSIFICATION_DATA, data_object
-from simcard.remote.scp import findings as event
-from simcard.remote.scp import mistakes, scp02, scp03
-from simcard.remote.scp.choice import SCP02, SCP03, StaticKeys, channel_keysets, protocols_of
-from simcard.remote.scp.scp02 import Scp02
-from simcard.remote.scp.scp03 import Scp03
-from simcard.toolkit.registry import REGISTRY, TERMINATED, Application, Registry
+from simcard.registry import REGISTRY, TERMINATED, Application, Registry
 from simcard.trace import Trace
 
 INITIALIZE_UPDATE, EXTERNAL_AUTHENTICATE = 0x50, 0x82

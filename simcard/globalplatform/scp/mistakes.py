@@ -9,13 +9,13 @@ from collections.abc import Iterator, Mapping
 from attrs import evolve
 
 from simcard.codec.apdu import Apdu
+from simcard.globalplatform.scp import findings as event
+from simcard.globalplatform.scp import scp02, scp03
+from simcard.globalplatform.scp.blocks import deciphered, lc
+from simcard.globalplatform.scp.choice import StaticKeys
+from simcard.globalplatform.scp.scp02 import RetailMac, Scp02, full_mac
+from simcard.globalplatform.scp.scp03 import Scp03, derive
 from simcard.ota.keys import Key
-from simcard.remote.scp import findings as event
-from simcard.remote.scp import scp02, scp03
-from simcard.remote.scp.blocks import deciphered, lc
-from simcard.remote.scp.choice import StaticKeys
-from simcard.remote.scp.scp02 import RetailMac, Scp02, full_mac
-from simcard.remote.scp.scp03 import Scp03, derive
 from simcard.trace import Trace, Value
 
 Session = Scp02 | Scp03

@@ -7,9 +7,9 @@ from hmac import compare_digest
 
 from simcard.codec.apdu import Apdu
 from simcard.codec.status import OK
+from simcard.globalplatform.scp.blocks import deciphered, mac_header, padded, with_icv
+from simcard.globalplatform.scp.choice import StaticKeys
 from simcard.ota.algorithms import BlockCipher
-from simcard.remote.scp.blocks import deciphered, mac_header, padded, with_icv
-from simcard.remote.scp.choice import StaticKeys
 
 CARD_CRYPTOGRAM, HOST_CRYPTOGRAM, CARD_CHALLENGE, S_ENC, S_MAC, S_RMAC = 0, 1, 2, 4, 6, 7
 """The derivation constants of table 4-1."""

@@ -13,10 +13,10 @@ from simcard.codec.apdu import DONE, Apdu, Reply
 from simcard.codec.status import CommandError
 from simcard.commands.link import Command, Table
 from simcard.commands.table import GET_RESPONSE
-from simcard.remote import content, data, install, keys, life_cycle, queries, store
-from simcard.remote.domain import Domain
-from simcard.remote.keys import MORE_COMMANDS
-from simcard.toolkit.registry import CARD_LOCKED, TERMINATED
+from simcard.globalplatform import content, data, install, keys, life_cycle, queries, store
+from simcard.globalplatform.keys import MORE_COMMANDS
+from simcard.globalplatform.security_domain import Domain
+from simcard.registry import CARD_LOCKED, TERMINATED
 
 MAX_CHAINED = 4096
 Handler = Callable[[Domain, Apdu], Reply]

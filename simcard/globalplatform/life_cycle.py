@@ -2,12 +2,12 @@
 
 from attrs import evolve
 
+from simcard import registry as life
 from simcard.codec import status
 from simcard.codec.apdu import DONE, Apdu, Reply
 from simcard.codec.status import CommandError
-from simcard.remote.domain import Domain
-from simcard.toolkit import registry as life
-from simcard.toolkit.registry import LOCKED, Application, Privilege
+from simcard.globalplatform.security_domain import Domain
+from simcard.registry import LOCKED, Application, Privilege
 
 CARD, APPLICATION, WITH_ASSOCIATED = 0x80, 0x40, 0x60
 _CARD_TRANSITIONS = {

@@ -8,18 +8,18 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import tlv
 from simcard.commands.link import Command, Session, look_up
-from simcard.remote.commands import CHAINING, DOMAIN_COMMANDS, MAX_CHAINED
-from simcard.remote.domain import Domain
-from simcard.remote.keys import MORE_COMMANDS
-from simcard.remote.scp.channel import (
+from simcard.commands.script import Script
+from simcard.globalplatform.commands import CHAINING, DOMAIN_COMMANDS, MAX_CHAINED
+from simcard.globalplatform.keys import MORE_COMMANDS
+from simcard.globalplatform.scp.channel import (
     EXTERNAL_AUTHENTICATE,
     INITIALIZE_UPDATE,
     SecureChannel,
     is_secured,
 )
-from simcard.remote.scp.findings import SEGMENT
-from simcard.remote.script import Script
-from simcard.toolkit.registry import CARD_LOCKED
+from simcard.globalplatform.scp.findings import SEGMENT
+from simcard.globalplatform.security_domain import Domain
+from simcard.registry import CARD_LOCKED
 
 _CARD_IS_LOCKED = 0x6283
 _CAPACITY = 243

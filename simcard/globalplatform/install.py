@@ -11,14 +11,14 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import Cursor
+from simcard.globalplatform import content, parameters, privileges
+from simcard.globalplatform import findings as event
+from simcard.globalplatform.content import FOR_INSTALL, FOR_LOAD, FOR_MAKE_SELECTABLE
+from simcard.globalplatform.security_domain import CONFIRMED, Domain, Load, Storing
 from simcard.ota.rules import Rules
-from simcard.remote import content, parameters, privileges
-from simcard.remote import findings as event
-from simcard.remote.content import FOR_INSTALL, FOR_LOAD, FOR_MAKE_SELECTABLE
-from simcard.remote.domain import CONFIRMED, Domain, Load, Storing
+from simcard.registry import INSTALLED, SELECTABLE, Application, LoadFile, Privilege
 from simcard.toolkit.base import Recorder
 from simcard.toolkit.program import BYTECODE
-from simcard.toolkit.registry import INSTALLED, SELECTABLE, Application, LoadFile, Privilege
 
 DOMAIN_MODULES = {
     bytes.fromhex("A0000001515350"): bytes.fromhex("A000000151535041"),

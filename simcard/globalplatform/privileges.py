@@ -5,8 +5,8 @@ from attrs import evolve
 from simcard.codec import status
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError
-from simcard.remote.domain import Domain
-from simcard.toolkit.registry import Application, Privilege, Registry
+from simcard.globalplatform.security_domain import Domain
+from simcard.registry import Application, Privilege, Registry
 
 CONTACT, CHANNEL_BITS = 0x40, 0x1F
 """In an implicit selection parameter (table 11-15)."""

@@ -11,10 +11,10 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import read_length
-from simcard.remote import parameters, privileges
-from simcard.remote.domain import CONFIRMED, Domain, Load
-from simcard.remote.keys import delete_all_keys, delete_keys
-from simcard.toolkit.registry import Application, LoadFile, Privilege
+from simcard.globalplatform import parameters, privileges
+from simcard.globalplatform.keys import delete_all_keys, delete_keys
+from simcard.globalplatform.security_domain import CONFIRMED, Domain, Load
+from simcard.registry import Application, LoadFile, Privilege
 
 FOR_LOAD, FOR_INSTALL, FOR_MAKE_SELECTABLE = 0x02, 0x04, 0x08
 FOR_EXTRADITION, FOR_PERSONALIZATION, FOR_REGISTRY_UPDATE = 0x10, 0x20, 0x40

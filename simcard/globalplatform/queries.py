@@ -5,10 +5,10 @@ from simcard.codec.apdu import Apdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor, iter_tlvs, lv, tlv
-from simcard.remote.content import AID
-from simcard.remote.domain import Domain
-from simcard.remote.parameters import IMPLICIT_SELECTION, objects_in, warn_of_others
-from simcard.toolkit.registry import LOADED, Application, LoadFile, Privilege, Registry
+from simcard.globalplatform.content import AID
+from simcard.globalplatform.parameters import IMPLICIT_SELECTION, objects_in, warn_of_others
+from simcard.globalplatform.security_domain import Domain
+from simcard.registry import LOADED, Application, LoadFile, Privilege, Registry
 
 ISD, APPLICATIONS, LOAD_FILES, WITH_MODULES = 0x80, 0x40, 0x20, 0x10
 NEXT_PAGE, AS_TLV = 0x01, 0x02

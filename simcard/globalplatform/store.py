@@ -9,14 +9,14 @@ from simcard.codec.apdu import DONE, Apdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import iter_tlvs, read_length, read_tag
+from simcard.globalplatform import data, keys
+from simcard.globalplatform import findings as event
+from simcard.globalplatform.content import AID, LAST_BLOCK
+from simcard.globalplatform.parameters import objects_in, size_of_objects
+from simcard.globalplatform.security_domain import Domain, Storing
 from simcard.ota.keys import MAX_VERSION, key_cells
-from simcard.remote import data, keys
-from simcard.remote import findings as event
-from simcard.remote.content import AID, LAST_BLOCK
-from simcard.remote.domain import Domain, Storing
-from simcard.remote.parameters import objects_in, size_of_objects
+from simcard.registry import Application
 from simcard.toolkit.program import Forwarded
-from simcard.toolkit.registry import Application
 
 MAX_OBJECTS = 255
 _ENCRYPTED, _STRUCTURE, _AS_DGI, _RESPONSE_ALLOWED = 0x60, 0x18, 0x08, 0x01

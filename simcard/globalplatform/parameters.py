@@ -11,8 +11,8 @@ from simcard.codec.hexes import chunks, to_hex
 from simcard.codec.tlv import Cursor, encode_tag, iter_tlvs, tlv
 from simcard.fs.rights import domain_rights
 from simcard.fs.tree import FileSystem
-from simcard.remote import findings as event
-from simcard.toolkit.registry import NO_ACCESS, Application, MenuEntry, check_protocol
+from simcard.globalplatform import findings as event
+from simcard.registry import NO_ACCESS, Application, MenuEntry, check_protocol
 from simcard.trace import Trace
 
 APPLET, SYSTEM, UICC_SYSTEM = 0xC9, 0xEF, 0xEA

@@ -4,7 +4,7 @@ from attrs import field, frozen
 
 from simcard.fs.memory import Memory
 from simcard.ota.keys import PACKET_VERSIONS, Key, KeySet, all_keysets, key_cells
-from simcard.toolkit.registry import Application
+from simcard.registry import Application
 
 SCP02, SCP03 = 0x02, 0x03
 _BY_DEFAULT = tuple(map(bytes.fromhex, ("0255", "0370", "0371", "8000")))

@@ -13,7 +13,7 @@ from simcard.fs.pins import Pins
 from simcard.fs.selection import Selection
 from simcard.ota.keys import Key
 from simcard.ota.rules import Rules
-from simcard.toolkit.registry import OLDER_ISD, PERSONALIZED, Application, LoadFile, Privilege, Registry
+from simcard.registry import OLDER_ISD, PERSONALIZED, Application, LoadFile, Privilege, Registry
 from simcard.toolkit.runtime import Toolkit
 
 CONFIRMED: Reply = (b"\x00", OK)

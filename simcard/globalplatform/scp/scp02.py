@@ -7,10 +7,10 @@ from hmac import compare_digest
 
 from simcard.codec.apdu import Apdu
 from simcard.codec.status import is_error
+from simcard.globalplatform.scp.blocks import deciphered, lc, mac_header, padded, with_icv
+from simcard.globalplatform.scp.choice import StaticKeys
 from simcard.ota.algorithms import BlockCipher
 from simcard.ota.keys import Key
-from simcard.remote.scp.blocks import deciphered, lc, mac_header, padded, with_icv
-from simcard.remote.scp.choice import StaticKeys
 
 C_MAC, R_MAC, DEK, ENC = 0x0101, 0x0102, 0x0181, 0x0182
 """The constants from which session keys are derived."""

@@ -9,16 +9,16 @@ from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import tlv
 from simcard.fs.memory import FREE, FREE_VOLATILE
 from simcard.fs.tree import MF, FileSystem
+from simcard.globalplatform import findings as event
+from simcard.globalplatform import privileges
+from simcard.globalplatform.content import AID
+from simcard.globalplatform.keys import numbered, type_and_size
+from simcard.globalplatform.parameters import objects_in
+from simcard.globalplatform.queries import menu_pairs, visible
+from simcard.globalplatform.scp.choice import SCP02, SCP03, channel_keysets, protocols_of
+from simcard.globalplatform.security_domain import Domain
 from simcard.ota.keys import all_keysets, key_cells
-from simcard.remote import findings as event
-from simcard.remote import privileges
-from simcard.remote.content import AID
-from simcard.remote.domain import Domain
-from simcard.remote.keys import numbered, type_and_size
-from simcard.remote.parameters import objects_in
-from simcard.remote.queries import menu_pairs, visible
-from simcard.remote.scp.choice import SCP02, SCP03, channel_keysets, protocols_of
-from simcard.toolkit.registry import Application, Privilege, Registry
+from simcard.registry import Application, Privilege, Registry
 
 MENU_PARAMETERS, APPLICATION_LIST = 0xFF1F, 0x2F00
 CPLC, DIVERSIFICATION_DATA = 0x9F7F, 0xCF

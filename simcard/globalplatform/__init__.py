@@ -1,0 +1,1 @@
+"""GlobalPlatform Security Domains: their commands and, in `scp`, their secure channels."""
