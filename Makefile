@@ -30,7 +30,7 @@ fuzz: $(VENV)/.dev
 	$(BIN)/python -m fuzz $(ARGS)
 
 schema: $(VENV)/.core
-	$(BIN)/python -m simcard.profile.schema > fs_profiles/profile.schema.json
+	$(BIN)/python -m simcard.profile.format.schema > fs_profiles/profile.schema.json
 
 lock: $(VENV)/.core
 	$(PIP) uv

@@ -11,9 +11,9 @@ from simcard.codec.status import BUG
 from simcard.diagnosis.report import report_lines
 from simcard.facade import inner
 from simcard.profile import textfile
-from simcard.profile.clone import clone
-from simcard.profile.documents import parse_json
-from simcard.profile.dump import parse_dump
+from simcard.profile.cloning.clone import clone
+from simcard.profile.cloning.dump import parse_dump
+from simcard.profile.format.documents import parse_json
 from simcard.profile.overview import card_overview, file_contents, file_overview
 from simcard.serve.fleet.inventory import FleetPlan, Inventory
 from simcard.serve.smsc import smpp_messages, smpp_pdu, smpp_requests

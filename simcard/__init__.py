@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from simcard.host.sender import Packet, Por, PorError, Sender
     from simcard.host.terminal import Delivery, Terminal
     from simcard.ota.verdicts import PorStatus
-    from simcard.profile.documents import ProfileError
+    from simcard.profile.format.documents import ProfileError
     from simcard.profile.loader import Profile
     from simcard.trace import Step
 
@@ -27,7 +27,7 @@ _HOMES = {
     "host.sender": ("Packet", "Por", "PorError", "Sender"),
     "host.terminal": ("Delivery", "Terminal"),
     "ota.verdicts": ("PorStatus",),
-    "profile.documents": ("ProfileError",),
+    "profile.format.documents": ("ProfileError",),
     "profile.loader": ("Profile",),
     "trace": ("Step",),
 }

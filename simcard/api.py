@@ -10,8 +10,8 @@ from simcard.codec.hexes import chunks
 from simcard.facade import Facade, inner, put_behind
 from simcard.fs.tree import File
 from simcard.ota.keys import COUNTERS, MAX_COUNTER
-from simcard.profile.documents import Source
 from simcard.profile.export import export
+from simcard.profile.format.documents import Source
 from simcard.profile.loader import Profile
 from simcard.toolkit.base import Applet
 from simcard.trace import Step

@@ -7,8 +7,8 @@ import pytest
 from fuzz.targets import TARGETS
 from simcard import Card, SimcardError
 from simcard.profile import textfile
-from simcard.profile.clone import clone
-from simcard.profile.dump import parse_dump
+from simcard.profile.cloning.clone import clone
+from simcard.profile.cloning.dump import parse_dump
 
 DATA = Path(__file__).parent / "data/fuzz"
 FINDINGS = sorted(DATA.iterdir())

@@ -10,7 +10,7 @@ import pytest
 import simcard
 import simcard.applet
 from simcard.ota.rules import PRESETS
-from simcard.profile.model import ProfileSpec
+from simcard.profile.format.model import ProfileSpec
 from simcard.serve.faults import FaultKind
 from simcard.serve.web.routes import ROUTES
 from tests.conftest import lacking, need, need_pyscard

@@ -20,8 +20,8 @@ from simcard.fs import access
 from simcard.fs.rights import ADM, ALW, PIN1, PIN2
 from simcard.ota.reassembly import Reassembly
 from simcard.ota.rules import Limits
-from simcard.profile import codings
-from simcard.profile.model import ApplicationSpec, ContentSpec, FileSpec, ProfileSpec
+from simcard.profile.files import codings
+from simcard.profile.format.model import ApplicationSpec, ContentSpec, FileSpec, ProfileSpec
 from simcard.trace import Trace
 from tests.support.cards import deliver, make
 from tests.support.management import install, sim_form

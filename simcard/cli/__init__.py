@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
+from simcard.cli.errors import exit_statuses
 from simcard.cli.group import Group
-from simcard.cli.mishaps import exit_statuses
 
 _COMMANDS = {
     "serve": "Put cards in a PC/SC reader, behind SMPP, or behind HTTP.",

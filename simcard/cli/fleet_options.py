@@ -12,7 +12,7 @@ from simcard.cli.options import Parsed, combine, hex_of, load_applets, replacing
 from simcard.codec.errors import InputError
 from simcard.facade import inner
 from simcard.ota.keys import MAX_VERSION
-from simcard.profile.documents import ProfileError
+from simcard.profile.format.documents import ProfileError
 from simcard.profile.loader import Profile, read_profile
 from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.export import export_keys

@@ -4,7 +4,7 @@ from collections import Counter
 
 import click
 
-from simcard.cli.mishaps import warn
+from simcard.cli.errors import warn
 
 
 class Group(click.Group):

@@ -14,13 +14,13 @@ from click.core import ParameterSource
 
 from simcard.api import Card
 from simcard.card.chip import Chip
-from simcard.cli.mishaps import warn as warn
+from simcard.cli.errors import warn as warn
 from simcard.codec.errors import InputError
 from simcard.facade import facing, inner
 from simcard.host.sender import with_keys
 from simcard.ota.keys import KEYSETS, CipherName
-from simcard.profile.catalogue import import_applets, name_of
-from simcard.profile.fields import Hex
+from simcard.profile.applications.catalogue import import_applets, name_of
+from simcard.profile.format.fields import Hex
 from simcard.profile.loader import read_profile
 from simcard.toolkit.base import Applet
 

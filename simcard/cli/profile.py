@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from simcard.card.chip import Chip
+from simcard.cli.errors import BAD_INPUT, say, warn
 from simcard.cli.group import Group
-from simcard.cli.mishaps import BAD_INPUT, say, warn
 from simcard.cli.options import (
     applet_option,
     json_option,
@@ -23,10 +23,11 @@ from simcard.codec.errors import InputError
 from simcard.diagnosis.summary import printable
 from simcard.facade import inner
 from simcard.fs.tree import MF, File, FileSystem
-from simcard.profile import dump, textfile
-from simcard.profile.catalogue import import_applets
-from simcard.profile.clone import clone
-from simcard.profile.documents import Json, format_json
+from simcard.profile import textfile
+from simcard.profile.applications.catalogue import import_applets
+from simcard.profile.cloning import dump
+from simcard.profile.cloning.clone import clone
+from simcard.profile.format.documents import Json, format_json
 from simcard.profile.loader import read_profile
 from simcard.profile.overview import card_overview, file_contents, file_overview
 

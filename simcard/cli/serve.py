@@ -12,8 +12,8 @@ from typing import Any, TextIO
 import click
 from click.core import ParameterSource
 
+from simcard.cli.errors import warn
 from simcard.cli.fleet_options import fleet_options, open_fleet
-from simcard.cli.mishaps import warn
 from simcard.cli.options import Parsed, applet_option
 from simcard.serve.address import LOOPBACK, Address
 from simcard.serve.bip.gateway import MAX_LINKS

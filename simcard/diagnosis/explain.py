@@ -10,19 +10,20 @@ from attrs import define, evolve, field, frozen
 
 from simcard.api import Card
 from simcard.card.chip import Chip
-from simcard.diagnosis import findings, responses
+from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
-from simcard.diagnosis import inputs as reading
+from simcard.diagnosis.delivery import Journey
 from simcard.diagnosis.handover import Run, try_out
 from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
-from simcard.diagnosis.journey import Journey
 from simcard.diagnosis.layout import Layout, carrier_layout, command_layout
-from simcard.diagnosis.packet_faults import Diagnosis
-from simcard.diagnosis.por_parts import GivenPor, split_off
-from simcard.diagnosis.recognise import Item
+from simcard.diagnosis.packet.packet_faults import Diagnosis
+from simcard.diagnosis.por import responses
+from simcard.diagnosis.por.parts import GivenPor, split_off
+from simcard.diagnosis.reading import inputs as reading
+from simcard.diagnosis.reading.recognise import Item
 from simcard.diagnosis.summary import Summary, summarise
 from simcard.facade import inner
-from simcard.profile.documents import Source
+from simcard.profile.format.documents import Source
 from simcard.profile.loader import Profile
 from simcard.trace import Step
 

@@ -9,7 +9,7 @@ from simcard.codec import cat, sms
 from simcard.codec.apdu import command
 from simcard.codec.cat import data_object
 from simcard.codec.errors import InputError
-from simcard.diagnosis.recognise import Item
+from simcard.diagnosis.reading.recognise import Item
 from simcard.host.delivery import Delivery
 from simcard.host.handset import Handset
 from simcard.host.phone import DEFAULT_SENDER, Phone

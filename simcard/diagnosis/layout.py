@@ -10,7 +10,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.text import UNPACKED, alphabet_of
 from simcard.codec.tlv import Cursor, read_length
-from simcard.diagnosis.recognise import Item
+from simcard.diagnosis.reading.recognise import Item
 from simcard.ota.keys import algorithm_words
 from simcard.ota.packets import COMMAND_HEADER, RESPONSE_HEADER, Framing
 from simcard.ota.spi import INTEGRITY_WORDS, Integrity, Protection, parse_spi

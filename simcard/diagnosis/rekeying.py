@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from attrs import frozen
 
 from simcard.card.chip import Chip
-from simcard.diagnosis import inputs
+from simcard.diagnosis.delivery import Journey
 from simcard.diagnosis.handover import try_out
-from simcard.diagnosis.journey import Journey
-from simcard.diagnosis.por_parts import split_off
+from simcard.diagnosis.por.parts import split_off
+from simcard.diagnosis.reading import inputs
 from simcard.host.sender import with_keys
 from simcard.ota.keys import ISSUER_KEYS, CipherName, KeyCells, cells_for
 from simcard.ota.packets import CommandPacket

@@ -7,7 +7,7 @@ from simcard.download.envelopes import envelope_for
 from simcard.download.routes import Route
 from simcard.ota.addressee import Accepted
 from simcard.ota.packets import parse_command
-from simcard.ota.receipt import Receipt
+from simcard.ota.por import Receipt
 from simcard.ota.receiver import ReceivingEntity
 from simcard.ota.rules import Limits, Rules
 from simcard.ota.verdicts import ACCEPTED, ANNOUNCEMENTS, PorStatus, Refusal

@@ -20,7 +20,7 @@ from simcard.fs.tree import File, FileSystem
 from simcard.globalplatform.content import AID
 from simcard.globalplatform.queries import APPLICATIONS, AS_TLV, ENTRY, ISD, LIFE_CYCLE, WITH_MODULES
 from simcard.host.scripts import ScriptResult, commands_of
-from simcard.profile import codings
+from simcard.profile.files import codings
 from simcard.registry import LOCKED
 from simcard.trace import Step, Trace
 

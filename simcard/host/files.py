@@ -4,9 +4,9 @@ from simcard.codec.apdu import GSM_CLASS, command
 from simcard.codec.errors import InputError
 from simcard.codec.status import FILE_NOT_FOUND, CommandError
 from simcard.fs.tree import USIM_AID, File, FileSystem
-from simcard.profile import codings
-from simcard.profile.fields import suggest
-from simcard.profile.model import ContentSpec
+from simcard.profile.files import codings
+from simcard.profile.format.fields import suggest
+from simcard.profile.format.model import ContentSpec
 
 _DF_GSM, _EF_SPN = "3F00/7F20", 0x6F46
 _MAX_UICC_OFFSET = 0x7FFF

@@ -20,8 +20,8 @@ from simcard.host.sender import Packet, SendingEntity
 from simcard.javacard.api import MODULES
 from simcard.ota.spi import parse_spi
 from simcard.profile import textfile
-from simcard.profile.fields import Hex, Number, structure
-from simcard.profile.model import Aid, OneByte, Tar, about
+from simcard.profile.format.fields import Hex, Number, structure
+from simcard.profile.format.model import Aid, OneByte, Tar, about
 
 MAX_CAP = 16 * cap.MAX_LOAD_FILE
 """An archive holds more than its components: class files, for one."""

@@ -30,7 +30,7 @@ from simcard.ota.packets import RESPONSE_HEADER, Framing
 from simcard.ota.security import NO_SECURITY, KeyChoice, Security
 from simcard.ota.spi import Integrity, Spi, parse_spi
 from simcard.ota.verdicts import PorStatus, Refusal, status_words
-from simcard.profile.documents import Source
+from simcard.profile.format.documents import Source
 from simcard.profile.loader import Profile
 from simcard.remote.expanded import DEFINITE_RESPONSE, INDEFINITE_RESPONSE
 from simcard.toolkit.base import Bearer

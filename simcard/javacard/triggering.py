@@ -3,7 +3,7 @@
 from simcard.codec.status import TOOLKIT_BUSY
 from simcard.javacard.api import sim_toolkit
 from simcard.javacard.api.framework.applet import GET_SHAREABLE
-from simcard.javacard.api.toolkit.turn import TURN, Turn
+from simcard.javacard.api.toolkit.invocation import TURN, Turn
 from simcard.javacard.api.uicc_toolkit import types as uicc_toolkit
 from simcard.javacard.api.uicc_toolkit.registry import ENTRY
 from simcard.javacard.calls import enter, load_heap

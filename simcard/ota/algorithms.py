@@ -13,7 +13,7 @@ from typing import Any
 
 from Crypto.Cipher import AES, DES, DES3
 
-from simcard.ota.kept import keepers
+from simcard.ota.cipher_cache import keepers
 
 Operation = Callable[[bytes], bytes]
 

@@ -11,7 +11,7 @@ from simcard.ota.verdicts import PorStatus, Rule, status_words
 from simcard.trace import Finding, Value
 
 if TYPE_CHECKING:
-    from simcard.ota.receipt import Receipt
+    from simcard.ota.por import Receipt
     from simcard.ota.security import Checksum, KeyChoice
 
 Inputs = dict[str, Value]

@@ -15,7 +15,7 @@ from simcard.ota import policy
 from simcard.ota.addressee import A, Accepted, Addressee
 from simcard.ota.keys import MAX_COUNTER
 from simcard.ota.packets import CommandPacket
-from simcard.ota.receipt import Receipt
+from simcard.ota.por import Receipt
 from simcard.ota.rules import Rules
 from simcard.ota.security import Checksum, KeyChoice, Security, choose_keys
 from simcard.ota.spi import COUNTER_NEXT, Spi, shortfalls

@@ -12,7 +12,7 @@ from Crypto.PublicKey import ECC, RSA
 from Crypto.Signature import DSS, pkcs1_15
 
 from simcard.codec.errors import InputError
-from simcard.ota.kept import keepers
+from simcard.ota.cipher_cache import keepers
 
 _RSA_SIZES = range(128, 241)
 

@@ -21,13 +21,14 @@ from simcard.fs.tree import FileSystem
 from simcard.javacard import start_machine
 from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, KeySet, SigningKey, key_cells
 from simcard.ota.rules import PRESETS, Limits, Rules
-from simcard.profile import bytecode
-from simcard.profile.build_files import TreeBuilder
-from simcard.profile.catalogue import find_applet
-from simcard.profile.documents import parse_json
-from simcard.profile.fields import FieldError, at
-from simcard.profile.identity import write_identity
-from simcard.profile.model import (
+from simcard.profile.applications import bytecode
+from simcard.profile.applications.catalogue import find_applet
+from simcard.profile.applications.registrations import entry_of
+from simcard.profile.files.build import TreeBuilder
+from simcard.profile.files.identity import write_identity
+from simcard.profile.format.documents import parse_json
+from simcard.profile.format.fields import FieldError, at
+from simcard.profile.format.model import (
     ApplicationSpec,
     AuthenticationSpec,
     KeySetSpec,
@@ -35,7 +36,6 @@ from simcard.profile.model import (
     ProfileSpec,
     RulesSpec,
 )
-from simcard.profile.registered import entry_of
 from simcard.registry import (
     APPLET_STATE,
     PERSONALIZED,

@@ -21,13 +21,20 @@ from simcard.fs.tree import MF, File, FileSystem
 from simcard.javacard import CODE, HEAP
 from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, SigningKey, key_cells
 from simcard.ota.rules import PRESETS, Rules
-from simcard.profile import codings
+from simcard.profile.applications.registrations import registered
 from simcard.profile.build import default_aid
-from simcard.profile.build_files import compile_access
-from simcard.profile.documents import Json
-from simcard.profile.fields import structure
-from simcard.profile.model import FORMAT, AccessSpec, ApplicationSpec, ContentSpec, FileSpec, MenuEntrySpec
-from simcard.profile.registered import registered
+from simcard.profile.files import codings
+from simcard.profile.files.build import compile_access
+from simcard.profile.format.documents import Json
+from simcard.profile.format.fields import structure
+from simcard.profile.format.model import (
+    FORMAT,
+    AccessSpec,
+    ApplicationSpec,
+    ContentSpec,
+    FileSpec,
+    MenuEntrySpec,
+)
 from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.entries import stored_entry
 from simcard.toolkit.program import BYTECODE

@@ -9,11 +9,11 @@ from attrs import evolve, frozen
 
 from simcard.card.blueprint import Blueprint
 from simcard.facade import Facade, facing, inner
+from simcard.profile.applications.bytecode import with_code
 from simcard.profile.build import build
-from simcard.profile.bytecode import with_code
-from simcard.profile.documents import Chain, ProfileError, Source, bundled_names, read_chain
-from simcard.profile.fields import FieldError, structure
-from simcard.profile.model import ProfileSpec
+from simcard.profile.format.documents import Chain, ProfileError, Source, bundled_names, read_chain
+from simcard.profile.format.fields import FieldError, structure
+from simcard.profile.format.model import ProfileSpec
 from simcard.profile.notices import notices
 from simcard.toolkit.base import Applet
 

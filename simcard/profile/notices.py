@@ -8,11 +8,11 @@ from attrs import evolve
 from simcard.codec.hexes import parse_hex, to_hex
 from simcard.fs.memory import Cells, Memory
 from simcard.fs.tree import MF, File, FileSystem
-from simcard.profile.documents import Chain, Json
-from simcard.profile.fields import JsonPath, show_path, suggest
-from simcard.profile.identity import IdentityFiles
-from simcard.profile.model import ApplicationSpec, FileSpec, PinSpec, ProfileSpec
-from simcard.profile.network import left_behind
+from simcard.profile.files.identity import IdentityFiles
+from simcard.profile.files.network import left_behind
+from simcard.profile.format.documents import Chain, Json
+from simcard.profile.format.fields import JsonPath, show_path, suggest
+from simcard.profile.format.model import ApplicationSpec, FileSpec, PinSpec, ProfileSpec
 
 Notice = tuple[JsonPath, str]
 

@@ -6,9 +6,9 @@ from simcard.fs.memory import FREE
 from simcard.fs.rights import describe, level_name
 from simcard.fs.tree import File, FileSystem
 from simcard.ota.keys import ISSUER_KEYS, PACKET_VERSIONS, all_keysets
-from simcard.profile import codings
-from simcard.profile.documents import Json
-from simcard.profile.identity import IdentityFiles
+from simcard.profile.files import codings
+from simcard.profile.files.identity import IdentityFiles
+from simcard.profile.format.documents import Json
 
 
 def card_overview(chip: Chip) -> Json:

@@ -12,8 +12,8 @@ from typing import Annotated, Literal, get_args
 from attrs import Factory, define, fields, frozen
 
 from simcard.codec.errors import InputError
-from simcard.profile.fields import Number, Real, structure
-from simcard.profile.model import about
+from simcard.profile.format.fields import Number, Real, structure
+from simcard.profile.format.model import about
 
 FaultKind = Literal[
     "lose",

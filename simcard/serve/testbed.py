@@ -16,7 +16,7 @@ from attrs import Factory, define, field
 from simcard.card.chip import Chip
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.sms import ShortMessage
-from simcard.diagnosis.recognise import Item
+from simcard.diagnosis.reading.recognise import Item
 from simcard.facade import facing, inner
 from simcard.fs.memory import Cells
 from simcard.host.channels import Link

@@ -14,7 +14,6 @@ from simcard.codec.errors import InputError
 from simcard.fs.tree import FileSystem
 from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.agents import CHANNEL_EVENTS, Agent, supervised
-from simcard.toolkit.announcer import Announcer
 from simcard.toolkit.base import Catalogue, Dialogue
 from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.entries import BLANK, ENTRIES, Entry, store_entry, stored_entries, stored_entry
@@ -23,6 +22,7 @@ from simcard.toolkit.proactive import Proactive, Task, resumed
 from simcard.toolkit.program import BYTECODE, Bytecode, Forwarded, Program, Trigger
 from simcard.toolkit.python import PythonProgram
 from simcard.toolkit.resources import Resources
+from simcard.toolkit.terminal_sync import Announcer
 from simcard.trace import Trace
 
 _NOTHING_SELECTED: Mapping[int, Application] = {}

@@ -13,7 +13,6 @@ from simcard.fs.tree import File
 from simcard.registry import Application
 from simcard.toolkit import findings
 from simcard.toolkit.agents import Agent
-from simcard.toolkit.announcer import decode_interval, encode_interval, shortest_interval
 from simcard.toolkit.base import Event
 from simcard.toolkit.entries import stored_entries
 from simcard.toolkit.events import Cause, download_event
@@ -21,6 +20,7 @@ from simcard.toolkit.files import identifiers_of
 from simcard.toolkit.program import BYTECODE, Answer, Trigger
 from simcard.toolkit.resources import service_of
 from simcard.toolkit.runtime import Toolkit
+from simcard.toolkit.terminal_sync import decode_interval, encode_interval, shortest_interval
 
 _KNOWN_TAGS = range(0xD1, 0xE5)  # TS 101 220 table 7.17
 _TERMINAL_APPLICATIONS = 0xDC

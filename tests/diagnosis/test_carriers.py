@@ -4,7 +4,7 @@ import pytest
 
 from simcard import InputError, Terminal, explain
 from simcard.diagnosis.handover import hand_over
-from simcard.diagnosis.inputs import read
+from simcard.diagnosis.reading.inputs import read
 from simcard.facade import inner
 from tests.support.cards import make
 from tests.support.reference import H, Reference, tlv

@@ -3,8 +3,8 @@
 import pytest
 
 from simcard import Card, InputError
-from simcard.profile.clone import clone
-from simcard.profile.dump import parse_dump
+from simcard.profile.cloning.clone import clone
+from simcard.profile.cloning.dump import parse_dump
 from tests.support.cards import talk
 from tests.support.reference import H
 

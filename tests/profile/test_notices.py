@@ -5,7 +5,7 @@ import json
 import pytest
 
 from simcard import Card, Profile, ProfileError
-from simcard.profile.documents import bundled_names
+from simcard.profile.format.documents import bundled_names
 from tests.support.cards import make
 from tests.support.processes import simcard
 

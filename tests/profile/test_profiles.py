@@ -7,7 +7,7 @@ import pytest
 
 from simcard import Card, Profile, ProfileError
 from simcard.facade import inner
-from simcard.profile.schema import profile_schema
+from simcard.profile.format.schema import profile_schema
 from tests.commands.test_file_administration import DF, ef
 from tests.support.cards import ADM1, USIM, fetch, make, run, talk
 from tests.support.processes import ROOT, simcard

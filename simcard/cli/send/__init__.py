@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from simcard.cli.mishaps import REFUSED, warn
+from simcard.cli.errors import REFUSED, warn
 from simcard.cli.options import open_card, print_json, print_lines
 from simcard.cli.send import file_jobs, management_jobs, output, phone_jobs
 from simcard.cli.send.options import PACKET_JOBS, send_options

@@ -13,9 +13,9 @@ from simcard.host.events import EVENTS
 from simcard.host.scripts import Format
 from simcard.host.spoiling import Spoil
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName
-from simcard.profile.documents import parse_json
-from simcard.profile.fields import Hex, Text, structure, suggest
-from simcard.profile.model import ContentSpec
+from simcard.profile.format.documents import parse_json
+from simcard.profile.format.fields import Hex, Text, structure, suggest
+from simcard.profile.format.model import ContentSpec
 from simcard.registry import NO_ACCESS
 from simcard.toolkit.base import Bearer
 

@@ -7,7 +7,7 @@ from typing import Any
 from attrs import Factory, define
 
 from simcard.api import Card
-from simcard.cli.mishaps import warn
+from simcard.cli.errors import warn
 from simcard.cli.send.orders import Order, Word
 from simcard.codec import status
 from simcard.codec.cat import ProactiveCommand, TerminalResponse

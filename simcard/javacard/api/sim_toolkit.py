@@ -3,9 +3,9 @@
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.toolkit import editing, receiving, registering, sending, viewing
 from simcard.javacard.api.toolkit.errors import Reason
+from simcard.javacard.api.toolkit.invocation import handler_getter
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.terminal import declare_profile
-from simcard.javacard.api.toolkit.turn import handler_getter
 from simcard.javacard.api.types import CARD_RUNTIME_EXCEPTION, FRAMEWORK, SHAREABLE
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiPackage

@@ -3,8 +3,8 @@
 from simcard.javacard.api import uicc_toolkit
 from simcard.javacard.api.lang import OBJECT, SECURITY
 from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
+from simcard.javacard.api.toolkit.invocation import APDU_CAPACITY
 from simcard.javacard.api.toolkit.lists import LIST, TlvList
-from simcard.javacard.api.toolkit.turn import APDU_CAPACITY
 from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason, card_exception
 from simcard.javacard.api.uicc_toolkit.types import BER_EDIT_HANDLER, BER_VIEW_HANDLER, EDIT_HANDLER
 from simcard.javacard.machine import Machine, Reference

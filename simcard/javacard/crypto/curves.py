@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from Crypto.Util.asn1 import DerSequence
 
-from simcard.javacard.crypto.chance import Draw
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, failure
+from simcard.javacard.crypto.random import Draw
 
 Point = tuple[int, int] | None
 """None is the point at infinity."""

@@ -13,8 +13,8 @@ from Crypto.Util.number import isPrime
 
 from simcard.codec.hexes import xor
 from simcard.javacard.crypto import hashes
-from simcard.javacard.crypto.chance import Draw
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, failure
+from simcard.javacard.crypto.random import Draw
 
 PKCS1, PSS, ISO9796, RFC2409 = 7, 8, 10, 12
 """As Cipher numbers its paddings."""

@@ -12,7 +12,7 @@ from simcard.fs.memory import Memory
 from simcard.fs.pins import PINS
 from simcard.fs.tree import DATA, FileSystem
 from simcard.ota.keys import ISSUER_KEYS, KeySet
-from simcard.profile.identity import Identity, IdentityFiles
+from simcard.profile.files.identity import Identity, IdentityFiles
 from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.columns import ALL_KEYS, IDENTITY, KEYS, PER_KEYSET, PSK_IDENTITY, Column
 from simcard.serve.fleet.inventory import ACCESS_CLASS, Inventory

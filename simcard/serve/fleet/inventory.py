@@ -8,7 +8,7 @@ from simcard.codec.errors import InputError
 from simcard.fs.memory import Memory
 from simcard.fs.tree import DATA, USIM_AID, FileSystem
 from simcard.ota.keys import ISSUER_KEYS
-from simcard.profile.identity import Identity, IdentityFiles
+from simcard.profile.files.identity import Identity, IdentityFiles
 from simcard.serve.fleet.columns import KEYS, PSK_IDENTITY, Column
 from simcard.serve.fleet.listing import Listing, ParsedRecords, parse_fleet
 from simcard.serve.fleet.plan import WHOLE, FleetPlan

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from simcard.codec.errors import InputError
 from simcard.ota.keys import MAX_VERSION
-from simcard.profile.identity import Identity
+from simcard.profile.files.identity import Identity
 from simcard.serve.fleet.columns import (
     ALL_KEYS,
     IDENTITY,

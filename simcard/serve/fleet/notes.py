@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from simcard.fs.memory import Memory
 from simcard.fs.tree import FileSystem
 from simcard.ota.keys import ISSUER_KEYS, PACKET_VERSIONS
-from simcard.profile.network import left_behind
+from simcard.profile.files.network import left_behind
 from simcard.serve.fleet.columns import ALL_KEYS, IDENTITY, KEYS, SECRETS, Column
 from simcard.serve.fleet.export import key_values, other_values
 from simcard.serve.fleet.inventory import ACCESS_CLASS, Inventory

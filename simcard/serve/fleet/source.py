@@ -11,7 +11,7 @@ from typing import Any
 
 from simcard.codec.errors import InputError
 from simcard.profile import textfile
-from simcard.profile.dump import is_dump
+from simcard.profile.cloning.dump import is_dump
 from simcard.serve.fleet.layout import has_table
 
 MAX_BYTES = 512 << 20

@@ -7,7 +7,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import decode_bcd, parse_hex, to_hex
 from simcard.fs.pins import PIN_SIZE
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION
-from simcard.profile.codings import decode_imsi
+from simcard.profile.files.codings import decode_imsi
 
 NONE = "none"
 """As an algorithm or a key: this card has no such key set, or no such key."""

@@ -12,7 +12,7 @@ from attrs import define, field
 from simcard.card.blueprint import Blueprint
 from simcard.card.chip import Chip
 from simcard.diagnosis.explain import Explanation, describe
-from simcard.diagnosis.recognise import Item
+from simcard.diagnosis.reading.recognise import Item
 from simcard.diagnosis.report import walk_lines
 from simcard.diagnosis.summary import Summary, printable, summarise
 from simcard.fs.memory import Cells, Memory

@@ -1,7 +1,7 @@
 """One card's contacts in the PC/SC reader."""
 
 from simcard.card.chip import Chip
-from simcard.diagnosis.recognise import envelope_items
+from simcard.diagnosis.reading.recognise import envelope_items
 from simcard.serve.monitoring.sessions import Caller
 from simcard.serve.testbed import Testbed
 from simcard.trace import Step

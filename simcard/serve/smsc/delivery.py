@@ -11,7 +11,7 @@ from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import TOOLKIT_BUSY
 from simcard.diagnosis.explain import phone_refusal
-from simcard.diagnosis.recognise import Item
+from simcard.diagnosis.reading.recognise import Item
 from simcard.facade import inner
 from simcard.ota.keys import ISSUER_KEYS, MAX_COUNTER, PACKET_VERSIONS
 from simcard.serve.faults import Fault

@@ -6,8 +6,8 @@ from attrs import frozen
 
 from simcard.host.installing import TrialSpec
 from simcard.host.spoiling import Spoil
-from simcard.profile.fields import Hex, Number
-from simcard.profile.model import Counter, Data, Tar, about
+from simcard.profile.format.fields import Hex, Number
+from simcard.profile.format.model import Counter, Data, Tar, about
 
 MAX_CAP = 4 << 20
 Version = Annotated[int, Number(0, 15)]

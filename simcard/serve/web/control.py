@@ -10,7 +10,7 @@ import attrs
 from simcard.api import Card
 from simcard.facade import facing
 from simcard.fs.memory import Cells
-from simcard.profile.documents import Json
+from simcard.profile.format.documents import Json
 from simcard.profile.overview import card_overview, file_contents, file_overview
 from simcard.serve.faults import Fault, FaultSpec
 from simcard.serve.fleet.inventory import NotFound

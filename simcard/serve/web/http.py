@@ -12,8 +12,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.status import CommandError
 from simcard.profile import textfile
-from simcard.profile.documents import parse_json
-from simcard.profile.fields import structure, suggest
+from simcard.profile.format.documents import parse_json
+from simcard.profile.format.fields import structure, suggest
 from simcard.serve.address import is_loopback
 from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.fleet.state_file import StateError

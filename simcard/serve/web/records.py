@@ -7,7 +7,7 @@ from simcard.card.chip import Chip
 from simcard.fs.memory import Cells, Memory
 from simcard.fs.tree import DATA, FileSystem
 from simcard.host import answers, dialogue
-from simcard.profile.documents import Json
+from simcard.profile.format.documents import Json
 from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.monitoring.journal import Exchange
 from simcard.serve.monitoring.sessions import Session

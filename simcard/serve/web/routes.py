@@ -6,8 +6,8 @@ from typing import Any
 
 from attrs import frozen
 
-from simcard.profile.documents import Json
-from simcard.profile.schema import SchemaWriter
+from simcard.profile.format.documents import Json
+from simcard.profile.format.schema import SchemaWriter
 from simcard.serve.web.bodies import MAX_CAP
 from simcard.serve.web.control import Control
 

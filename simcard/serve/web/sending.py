@@ -7,10 +7,10 @@ from simcard.api import Card
 from simcard.codec.cat import ProactiveCommand
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
-from simcard.diagnosis import inputs
 from simcard.diagnosis.explain import explain
 from simcard.diagnosis.handover import hand_over
-from simcard.diagnosis.recognise import Item, envelope_items
+from simcard.diagnosis.reading import inputs
+from simcard.diagnosis.reading.recognise import Item, envelope_items
 from simcard.diagnosis.summary import summarise
 from simcard.facade import facing, inner
 from simcard.host import answers, dialogue, files, installing, management
@@ -20,8 +20,8 @@ from simcard.host.phone import Phone
 from simcard.host.sender import Packet, PorError, SendingEntity
 from simcard.host.spoiling import CarelessSender
 from simcard.ota.spi import parse_spi
-from simcard.profile.documents import Json
-from simcard.profile.fields import Hex, at
+from simcard.profile.format.documents import Json
+from simcard.profile.format.fields import Hex, at
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.testbed import Testbed
 from simcard.serve.web.bodies import ApduSpec, ComposeSpec, InstallSpec, PastedSpec, PhoneSpec

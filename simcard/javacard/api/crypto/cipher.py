@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simcard.javacard.api.security import engines, keys
-from simcard.javacard.crypto import blocks, chance, rsa
+from simcard.javacard.crypto import blocks, random, rsa
 from simcard.javacard.crypto.errors import CRYPTO, ILLEGAL_USE, ILLEGAL_VALUE, failure
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject, Thrown
@@ -133,4 +133,4 @@ def _rsa(vm: Machine, settings: Mapping[str, Any], data: bytes) -> bytes:
     is_private = keys.KINDS[settings["key"].cls] is not keys.RSA_PUBLIC
     if settings["mode"] == DECRYPT:
         return rsa.decrypt(key, settings["padding"], data, is_private=is_private)
-    return rsa.encrypt(key, settings["padding"], data, chance.source(vm.memory), is_private=is_private)
+    return rsa.encrypt(key, settings["padding"], data, random.source(vm.memory), is_private=is_private)

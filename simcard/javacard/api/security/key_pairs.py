@@ -2,7 +2,7 @@
 
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.security import engines, key_builder, keys
-from simcard.javacard.crypto import chance, hashes, rsa
+from simcard.javacard.crypto import hashes, random, rsa
 from simcard.javacard.crypto.curves import DEFAULT_CURVES, Curve
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, SECURITY, failure
 from simcard.javacard.machine import Machine, Reference
@@ -68,7 +68,7 @@ def _generate_rsa(vm: Machine, public: JavaObject, private: JavaObject) -> None:
     bits, size = public.state["bits"], keys.size_of(public)
     vm.charge(bits**2 // 4)
     exponent = keys.peek(public, "Exponent") or _USUAL_EXPONENT
-    plain, crt = rsa.generate(bits, int.from_bytes(exponent), chance.source(vm.memory))
+    plain, crt = rsa.generate(bits, int.from_bytes(exponent), random.source(vm.memory))
     modulus = plain.modulus.to_bytes(size)
     keys.set_parts(vm, public, Modulus=modulus, Exponent=exponent)
     if keys.KINDS[private.cls] is keys.RSA_CRT:
@@ -89,7 +89,7 @@ def _generate_ec(vm: Machine, public: JavaObject, private: JavaObject) -> None:
         raise failure(ILLEGAL_VALUE, f"no curve is set, and the card has none of {public.state['bits']} bits")
     keys.set_parts(vm, public, **domain)
     curve = keys.curve_of(vm, public)
-    secret = curve.scalar(chance.source(vm.memory))
+    secret = curve.scalar(random.source(vm.memory))
     keys.set_parts(vm, public, W=curve.encode(curve.times(secret, curve.generator)))
     keys.set_parts(vm, private, S=secret.to_bytes(curve.order_size), **domain)
 

@@ -2,7 +2,7 @@
 
 from simcard.fs.randomness import random_bytes
 from simcard.javacard.api.security import engines
-from simcard.javacard.crypto import chance
+from simcard.javacard.crypto import random
 from simcard.javacard.crypto.errors import ILLEGAL_VALUE, SECURITY, failure
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
@@ -48,4 +48,4 @@ def set_seed(vm: Machine, this: JavaObject, source: Reference, start: int, lengt
     """ALG_PSEUDO_RANDOM follows from its seed until a reset. No seed makes another algorithm predictable."""
     seed = vm.read(source, start, length)
     if engines.get_algorithm(vm, this) == _PSEUDO_RANDOM:
-        this.scratch["generator"] = chance.generator(seed)
+        this.scratch["generator"] = random.generator(seed)

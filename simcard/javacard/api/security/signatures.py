@@ -5,7 +5,7 @@ from hmac import compare_digest
 from typing import Any, NamedTuple
 
 from simcard.javacard.api.security import engines, keys
-from simcard.javacard.crypto import blocks, chance, hashes, rsa
+from simcard.javacard.crypto import blocks, hashes, random, rsa
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, INVALID_INIT, SECURITY, failure
 from simcard.javacard.crypto.hashes import MD5, NULL, RIPEMD160, SHA1, SHA224, SHA256, SHA384, SHA512
 from simcard.javacard.machine import Machine, Reference
@@ -237,10 +237,10 @@ def _salt_size(settings: Mapping[str, Any], hashed: bytes) -> int:
 def _signed(vm: Machine, settings: Mapping[str, Any], hashed: bytes, message: bytes) -> bytes:
     key, padding = settings["key"], settings["padding"]
     if settings["cipher"] == _RSA:
-        salt = chance.source(vm.memory)(_salt_size(settings, hashed)) if padding == rsa.PSS else message
+        salt = random.source(vm.memory)(_salt_size(settings, hashed)) if padding == rsa.PSS else message
         return rsa.sign(keys.rsa_key(vm, key), padding, settings["digest"], hashed, salt)
     plain = settings["cipher"] == _ECDSA_PLAIN
-    return keys.curve_of(vm, key).sign(keys.number(key, "S"), hashed, chance.source(vm.memory), plain=plain)
+    return keys.curve_of(vm, key).sign(keys.number(key, "S"), hashed, random.source(vm.memory), plain=plain)
 
 
 def _verified(

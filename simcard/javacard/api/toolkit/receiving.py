@@ -5,8 +5,8 @@ from typing import NamedTuple
 from simcard.codec import cat, sms
 from simcard.codec.errors import InputError
 from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
+from simcard.javacard.api.toolkit.invocation import turn_of
 from simcard.javacard.api.toolkit.lists import list_of
-from simcard.javacard.api.toolkit.turn import turn_of
 from simcard.javacard.api.toolkit.viewing import copy_part, part, select
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject

@@ -6,12 +6,11 @@ from attrs import evolve
 
 from simcard.codec import cat
 from simcard.javacard.api.toolkit.errors import Reason, forged, toolkit_exception
-from simcard.javacard.api.toolkit.turn import TURN, Turn
+from simcard.javacard.api.toolkit.invocation import TURN, Turn
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject
 from simcard.registry import MAX_SERVICES, Application
-from simcard.toolkit.announcer import decode_interval, shortest_interval
 from simcard.toolkit.entries import (
     ANY_INTERVAL,
     ENTRIES,
@@ -23,6 +22,7 @@ from simcard.toolkit.entries import (
     stored_entry,
 )
 from simcard.toolkit.events import EXCLUSIVE, FORMATTED, Cause, event_name
+from simcard.toolkit.terminal_sync import decode_interval, shortest_interval
 
 IMPLIED = frozenset(
     (

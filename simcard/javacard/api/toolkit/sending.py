@@ -5,8 +5,8 @@ from simcard.codec.cat import BuiltCommand, Kind, TerminalResponse, data_object,
 from simcard.codec.errors import InputError
 from simcard.javacard.api.toolkit.editing import element
 from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
+from simcard.javacard.api.toolkit.invocation import turn_of
 from simcard.javacard.api.toolkit.lists import TlvList, list_of, replace_contents
-from simcard.javacard.api.toolkit.turn import turn_of
 from simcard.javacard.api.types import APDU_EXCEPTION, ApduReason
 from simcard.javacard.machine import Machine, Reference, Waiting
 from simcard.javacard.objects import JavaObject, Stopped

@@ -4,9 +4,9 @@ from simcard.javacard.api import uicc_access
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.toolkit import editing, receiving, sending, viewing
 from simcard.javacard.api.toolkit.errors import Reason
+from simcard.javacard.api.toolkit.invocation import Role, handler_getter
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.terminal import declare_profile
-from simcard.javacard.api.toolkit.turn import Role, handler_getter
 from simcard.javacard.api.types import FRAMEWORK, SHAREABLE, card_exception
 from simcard.javacard.native import ApiClass, ApiPackage
 

@@ -1,0 +1,1 @@
+"""Faults in the ENVELOPEs and short messages that carry a packet."""

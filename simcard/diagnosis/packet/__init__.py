@@ -1,0 +1,1 @@
+"""Faults in a Command Packet: its lengths, its security and its script."""

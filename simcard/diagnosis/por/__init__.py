@@ -1,0 +1,1 @@
+"""Reading and checking the PoRs that a user gave."""

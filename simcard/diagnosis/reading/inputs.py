@@ -1,0 +1,257 @@
+"""From what a user pasted to items: which lines hold something, which belong together, which are noise."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from attrs import define, evolve
+
+from simcard.codec import cat, sms
+from simcard.codec.errors import InputError
+from simcard.codec.hexes import as_bytes, parse_hex
+from simcard.codec.sms import ShortMessage
+from simcard.diagnosis import hints as hint
+from simcard.diagnosis.hints import Hint
+from simcard.diagnosis.reading.gateways import message_in_fields, message_in_pdu, rows_of
+from simcard.diagnosis.reading.hex_extraction import Reading, annotated, plain_hex, readings, tidied, undumped
+from simcard.diagnosis.reading.recognise import (
+    SHORTEST,
+    Item,
+    from_hex_text,
+    has_known_header,
+    packet_offset,
+    parsed,
+    recognise,
+)
+from simcard.diagnosis.reading.script_form import is_script
+
+MAX_INPUT = 70_000
+MAX_TEXT = 16 * MAX_INPUT
+_COUNTS_DIGITS = re.compile(
+    r"""(\+CSIM|\+CGLA) *[=:] *(?:\d+ *, *)?(\d+) *, *["']?([0-9A-F]{4,})""", re.IGNORECASE
+)
+_COUNTS_TPDU = re.compile(r"(\+CMG[SW]) *= *(\d+)\b", re.IGNORECASE)
+_MISTYPED = re.compile(r"\b\w*?[0-9A-Fa-f]{14}\w*")
+_FEWEST_FIELDS = 4
+_TRANSPORT = (0xC0, 0x12, 0x14, 0x10, 0xF2)
+"""GET RESPONSE, FETCH, TERMINAL RESPONSE, TERMINAL PROFILE and STATUS."""
+
+
+@define
+class Given:
+    items: list[Item]
+    passed_over: list[int]
+    """The numbers of the lines that hold no item."""
+
+
+@define
+class _Line:
+    number: int
+    raw: bytes
+    """The best guess at its bytes."""
+    items: list[Item]
+    """What it is beyond doubt."""
+    is_plain: bool = False
+    faults: tuple[Hint, ...] = ()
+    text: str = ""
+
+    @property
+    def is_transport(self) -> bool:
+        """A status word, or a command that only keeps the dialogue going."""
+        raw = self.raw
+        if len(raw) == 2:
+            return raw[0] >> 4 in (6, 9)
+        return len(raw) >= 5 and raw[0] in (0x00, 0x80, 0xA0) and raw[1] in _TRANSPORT and raw[2] < 3
+
+
+def read(inputs: Iterable[bytes | str]) -> Given:
+    """Each argument or line is one thing, unless that fails: then several are the pieces of one."""
+    lines = list(_lines(inputs))
+    held = [line for line in lines if line.raw]
+    if not lines or sum(len(line.raw) for line in held) > MAX_INPUT:
+        raise InputError(f"expected 1 to {MAX_INPUT} bytes of hex")
+    given = Given([], [line.number for line in lines if not line.raw])
+    whole = None if all(line.items for line in held) else _joined(held)
+    if whole and _is_complete(whole):
+        given.items.append(whole)
+    else:
+        for group in _groups(held):
+            _take(group, given)
+    if not given.items:
+        if len(lines) == 1 and not held and len(lines[0].text.split()) == 1:
+            parse_hex(lines[0].text)  # names what is wrong with it
+        raise InputError(_what_else(max((line.raw for line in lines), key=len)))
+    given.passed_over.sort()
+    return given
+
+
+def _lines(inputs: Iterable[bytes | str]) -> Iterator[_Line]:
+    given = [each if isinstance(each, str) else as_bytes(each).hex() for each in inputs]
+    if sum(map(len, given)) > MAX_TEXT:
+        raise InputError(f"expected at most {MAX_TEXT} characters")
+    rows = [tidied(row) for text in given for row in _rows(text)]
+    announcement = None
+    for number, text in undumped(rows):
+        if not text:
+            continue
+        try:
+            line = _line(number, text)
+        except InputError as error:
+            raise InputError(f"line {number}: {error}" if len(rows) > 1 else str(error)) from None
+        announcement = _COUNTS_TPDU.search(text) or announcement
+        line.text, line.faults = text, tuple(_modem_faults(text, line, announcement))
+        announcement = None if line.raw else announcement
+        yield line
+
+
+def _rows(text: str) -> Sequence[str]:
+    """One thing may be written a field to a line, or folded in the middle of a byte."""
+    rows = rows_of(text)
+    digits = annotated(rows)
+    raw = plain_hex("".join(digits))
+    if len(digits) < 2 or not raw or all(map(plain_hex, rows)):
+        return rows
+    whole = recognise(raw)
+    is_in_fields = len(digits) >= _FEWEST_FIELDS and len(digits[0]) < 2 * SHORTEST
+    is_one = _is_complete(whole) if whole else False
+    return [raw.hex()] if is_one or (is_in_fields and recognise(raw, leniently=True)) else rows
+
+
+def _line(number: int, text: str) -> _Line:
+    plain = plain_hex(text)
+    if plain and (items := _items(plain)):
+        return _Line(number, plain, items, is_plain=True)
+    if not plain and (message := message_in_fields(text)) and (items := _from_gateway(message)):
+        return _Line(number, message.user_data, items)
+    found = [each for each in readings(text) if len(each.raw) >= SHORTEST or not each.is_guess]
+    taken: list[tuple[Reading, list[Item]]] = []
+    for reading in found:
+        is_free = all(reading.end <= other.start or other.end <= reading.start for other, _ in taken)
+        if is_free and (items := _items(reading.raw)):
+            taken.append((reading, items))
+    if taken and not (plain and _is_one_notation(text)):
+        taken.sort(key=lambda each: each[0].start)
+        return _Line(number, taken[0][0].raw, [item for _, items in taken for item in items])
+    if plain:
+        return _Line(number, plain, [], is_plain=True)
+    for word in _MISTYPED.findall(text):
+        if not word.isdigit() or word == text:
+            parse_hex(word)
+    best = next((each for each in found if not each.is_guess), None)
+    ends_the_line = best and len(best.raw) > 1 and not text[best.end :].strip("\"' ")
+    return _Line(number, best.raw if best and (len(best.raw) >= SHORTEST or ends_the_line) else b"", [])
+
+
+def _is_one_notation(text: str) -> bool:
+    """Whether nothing in this plain hex can be a time stamp or a list of decimal numbers."""
+    return not re.match(r"\d\d:\d\d:\d\d |\d{6,} \w\w ", text)
+
+
+def _items(raw: bytes) -> list[Item]:
+    if message := message_in_pdu(raw):
+        return _from_gateway(message)
+    return [item] if (item := recognise(raw)) else []
+
+
+def _from_gateway(message: ShortMessage) -> list[Item]:
+    """A gateway splits a long message by itself."""
+    data, parts = message.user_data, [message.user_data]
+    is_ours = has_known_header(data) or packet_offset(data) is not None or is_script(data)
+    is_ours = is_ours or has_known_header(from_hex_text(data))
+    if not (is_ours or (message.has_header and recognise(data, leniently=True))):
+        return []
+    if len(data) > sms.MAX_USER_DATA and message.has_header and data[:3] in (sms.COMMAND_HEADER, b"\2\x71\0"):
+        parts = sms.segment(data[3:], data[1:3], 0)
+    return [Item("user-data", part, evolve(message, user_data=part)) for part in parts]
+
+
+def _modem_faults(text: str, line: _Line, announcement: re.Match[str] | None) -> Iterator[Hint]:
+    if (match := _COUNTS_DIGITS.search(text)) and int(match[2]) != len(match[3]):
+        yield hint.AT_DIGITS(command=match[1].upper(), announced=match[2], found=len(match[3]))
+    tpdu = next((item.raw for item in line.items if item.kind == "tpdu"), None)
+    if announcement and tpdu and int(announcement[2]) != len(tpdu):
+        yield hint.AT_TPDU(command=announcement[1].upper(), announced=announcement[2], found=len(tpdu))
+    elif announcement and tpdu and re.search(rf"(?<![0-9a-f]){tpdu.hex()}", text.lower()):
+        yield hint.AT_NO_CENTRE(command=announcement[1].upper())
+
+
+def _groups(lines: list[_Line]) -> Iterator[list[_Line]]:
+    """A line, and those behind it that may continue it."""
+    group: list[_Line] = []
+    for line in lines:
+        if group and (line.items or line.faults):
+            yield group
+            group = []
+        group.append(line)
+    if group:
+        yield group
+
+
+def _joined(lines: list[_Line], *, leniently: bool = False) -> Item | None:
+    item = recognise(b"".join(line.raw for line in lines), leniently=leniently)
+    return item and _with_faults(item, lines[0])
+
+
+def _with_faults(item: Item, line: _Line) -> Item:
+    return evolve(item, faults=line.faults + item.faults)
+
+
+def _is_complete(item: Item) -> bool:
+    """Whether its own lengths say that nothing is missing."""
+    if item.kind == "user-data" and item.message:
+        with suppress(InputError):
+            return bool(parsed(sms.split_header(item.raw)[1]))
+        return False
+    return item.message is None or item.message.announced_size == len(item.message.user_data)
+
+
+def _take(group: list[_Line], given: Given) -> None:
+    while group:
+        item, count = _at_start(group)
+        first = group[0]
+        if count == 1 and first.items:
+            given.items += [_with_faults(first.items[0], first), *first.items[1:]]
+        elif item:
+            given.items.append(item)
+        elif first.is_plain and not (
+            first.is_transport or is_script(first.raw) or first.raw[0] == cat.PROACTIVE
+        ):
+            raise InputError(_what_else(first.raw, first.number if given.items else 0))
+        else:
+            given.passed_over.append(first.number)
+        group = group[count:]
+
+
+def _at_start(group: list[_Line]) -> tuple[Item | None, int]:
+    """The item with which the lines start, and how many of them it takes."""
+    first = group[0]
+    if first.items and (len(first.items) > 1 or _is_complete(first.items[0])):
+        return first.items[0], 1
+    if len(group) > 1 and (item := _joined(group)) and _is_complete(item):
+        return item, len(group)
+    if first.is_transport:
+        return None, 1
+    count = 1
+    while count < len(group) and _continues(first, group[count]):
+        count += 1
+    return _joined(group[:count], leniently=True), count
+
+
+def _continues(first: _Line, line: _Line) -> bool:
+    if line.is_transport and len(first.raw) > 2:
+        return False
+    is_wrapped = len(line.raw) <= len(first.raw) < sms.MAX_USER_DATA or len(first.raw) < SHORTEST
+    other = recognise(line.raw, leniently=True)
+    return (is_wrapped and (other is None or other.kind == "packet")) and line.is_plain == first.is_plain
+
+
+def _what_else(raw: bytes, number: int = 0) -> str:
+    subject = f"line {number}" if number else "this"
+    with suppress(InputError):
+        name = cat.kind_name(cat.parse_command(raw)[1].kind)
+        return f"{subject} is the proactive command {name}, and has no PoR in it"
+    if is_script(raw):
+        return f"{subject} is a bare script or APDU, not a packet; `simcard send` secures one, and runs it"
+    if not raw:
+        return "expected hex, but found none in this text"
+    return f"{subject} is no ENVELOPE, FETCH data, SMS TPDU, SMPP PDU, user data, Command Packet or PoR"

@@ -1,0 +1,1 @@
+"""A profile's applets: Python classes, CAP files, and what they have registered."""

@@ -1,0 +1,1 @@
+"""From a pySim dump of a real card to a profile."""

@@ -1,0 +1,1 @@
+"""The JSON format of a profile: its model, schema and documents."""
