@@ -1,7 +1,7 @@
 """All that an administration session reads: its parameters, TLS, HTTP, and the terminal's responses."""
 
 from simcard import Card, Profile
-from simcard.cli.send.https_tap import Tap
+from simcard.cli.send.https_tap import TlsTap
 from simcard.codec.status import BUG
 from simcard.facade import inner
 from simcard.https.records import SUITES, derive, record
@@ -115,7 +115,7 @@ def tap(data):
     """
     trace, pieces = Trace(), list(filter(None, _pieces(data)))
     trace.listener = lambda step: step.text
-    listener, protections = Tap([PSK], trace), derive(SUITES[0x00B0], PSK, bytes(32), b"\x5a" * 32)[1:]
+    listener, protections = TlsTap([PSK], trace), derive(SUITES[0x00B0], PSK, bytes(32), b"\x5a" * 32)[1:]
 
     def hear(side, raw):
         listener.hear(raw, from_card=not side)

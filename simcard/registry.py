@@ -215,7 +215,7 @@ class Registry:
             seen.add(domain.aid)
             entry = domain
 
-    def guardian(self, application: Application) -> Application | None:
+    def associated_sd(self, application: Application) -> Application | None:
         """The Security Domain whose keys protect it. A new one is served by its own until it has keys."""
         for each in (application, *self.domains_above(application)):
             if each.kind == "isd" or (each.kind == "ssd" and each.life_cycle & PERSONALIZED == PERSONALIZED):
@@ -223,8 +223,8 @@ class Registry:
         return None
 
     def keys_of(self, application: Application) -> KeyCells:
-        guardian = self.guardian(application)
-        return key_cells(guardian.aid) if guardian and guardian.kind == "ssd" else ISSUER_KEYS
+        associated_sd = self.associated_sd(application)
+        return key_cells(associated_sd.aid) if associated_sd and associated_sd.kind == "ssd" else ISSUER_KEYS
 
     @cached_property
     def keys_by_tar(self) -> Mapping[bytes, KeyCells]:
@@ -232,8 +232,8 @@ class Registry:
 
     def is_served(self, application: Application) -> bool:
         """A locked Security Domain lends its keys to nobody."""
-        guardian = self.guardian(application)
-        return guardian is None or self.is_reachable(guardian)
+        associated_sd = self.associated_sd(application)
+        return associated_sd is None or self.is_reachable(associated_sd)
 
     @cached_property
     def by_tar(self) -> Mapping[bytes, Application]:

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from fuzz.targets import RICH_PROFILE, look_at
 from simcard import Card, ProfileError, Sender, Terminal
 from simcard.codec import broadcast, cat, hexes, sms, text, tlv, ussd
-from simcard.codec.apdu import Apdu, command
+from simcard.codec.apdu import CommandApdu, command
 from simcard.facade import inner
 from simcard.fs import access
 from simcard.fs.rights import ADM, ALW, PIN1, PIN2
@@ -48,7 +48,7 @@ def test_hex(data, separator, form):
 @given(byte, byte, byte, byte, st.binary(min_size=1, max_size=255), st.none() | byte)
 def test_apdus(cla, ins, p1, p2, data, le):
     raw = command(cla, ins, p1, p2, data) + (b"" if le is None else bytes([le]))
-    assert Apdu.parse(raw) == Apdu(cla, ins, p1, p2, data, le)
+    assert CommandApdu.parse(raw) == CommandApdu(cla, ins, p1, p2, data, le)
 
 
 @given(

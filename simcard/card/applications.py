@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 from attrs import evolve
 
-from simcard.card.channel import Channel
+from simcard.card.channel import LogicalChannel
 from simcard.card.selection import release
-from simcard.codec.apdu import GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.status import OK, wrong_le
 from simcard.commands.link import GET_RESPONSE, Command, get_response
 from simcard.commands.select import BY_NAME
@@ -18,7 +18,7 @@ _SELECT, _MANAGE_CHANNEL, _STATUS = 0xA4, 0x70, 0xF2
 _TERMINAL_PROFILE, _FETCH, _TERMINAL_RESPONSE, _ENVELOPE = 0x10, 0x12, 0x14, 0xC2
 
 
-def channel_for(apdu: Apdu, channels: Mapping[int, Channel]) -> Channel | None:
+def channel_for(apdu: CommandApdu, channels: Mapping[int, LogicalChannel]) -> LogicalChannel | None:
     """The channel whose application gets this command; None if it is for the card itself."""
     cla = apdu.cla
     number = 4 + (cla & 0x0F) if cla & 0x40 else 0 if cla & 0xE0 == 0x20 else cla & 0x03
@@ -35,7 +35,7 @@ def channel_for(apdu: Apdu, channels: Mapping[int, Channel]) -> Channel | None:
     return None if _is_for_the_card(apdu, channel) else channel
 
 
-def _is_for_the_card(apdu: Apdu, channel: Channel) -> bool:
+def _is_for_the_card(apdu: CommandApdu, channel: LogicalChannel) -> bool:
     """A Security Domain has no files, so selecting one leaves it. An applet may have files of its own."""
     if apdu.cla == 0x80 and apdu.ins in (_TERMINAL_PROFILE, _FETCH, _TERMINAL_RESPONSE, _ENVELOPE):
         return channel.domain is not None or _could_be_toolkit(apdu, channel)
@@ -45,19 +45,19 @@ def _is_for_the_card(apdu: Apdu, channel: Channel) -> bool:
     return apdu.cla & 0xFC == 0x00 and (selects or apdu.ins == _MANAGE_CHANNEL)
 
 
-def _could_be_toolkit(apdu: Apdu, channel: Channel) -> bool:
+def _could_be_toolkit(apdu: CommandApdu, channel: LogicalChannel) -> bool:
     """Applets give these instructions meanings of their own. They get what no terminal could mean so."""
     if apdu.p1 or apdu.p2 or bool(apdu.data) == (apdu.ins == _FETCH):
         return False
     return apdu.ins in (_TERMINAL_PROFILE, _ENVELOPE) or channel.chip.toolkit.proactive.busy
 
 
-def command_for(channel: Channel, apdu: Apdu) -> Command[Channel] | None:
+def command_for(channel: LogicalChannel, apdu: CommandApdu) -> Command[LogicalChannel] | None:
     """Its name and clause, if the card knows them."""
     return channel.domain.command_for(apdu) if channel.domain else None
 
 
-def converse(channel: Channel, apdu: Apdu, *, t0: bool) -> Reply:
+def converse(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
     repeat, channel.repeat = channel.repeat, None
     if repeat == apdu and len(channel.pending) == (apdu.le or 256):
         data, channel.pending = channel.pending, b""

@@ -3,8 +3,8 @@
 import weakref
 from typing import TYPE_CHECKING
 
-from simcard.codec.apdu import Apdu, Reply
-from simcard.commands.link import Session, length_byte
+from simcard.codec.apdu import CommandApdu, Reply
+from simcard.commands.link import CardSession, length_byte
 from simcard.fs.selection import Selection
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 CHANNELS = 4
 
 
-class Channel(Session):
+class LogicalChannel(CardSession):
     __slots__ = ("chip", "domain", "enveloped", "number", "repeat")
 
     def __init__(self, chip: "Chip", number: int) -> None:
@@ -26,7 +26,7 @@ class Channel(Session):
         self.domain: SelectedDomain | None = None
         self.enveloped = b""
         """The parts of an APDU that ISO ENVELOPE commands have brought so far."""
-        self.repeat: Apdu | None = None
+        self.repeat: CommandApdu | None = None
         """After 6Cxx, the command that gets the answer which the application has already given."""
 
     def hold(self, data: bytes, sw: int) -> Reply:

@@ -8,12 +8,12 @@ from attrs import evolve
 
 from simcard.card import applications, selection
 from simcard.card.blueprint import Blueprint
-from simcard.card.channel import Channel
+from simcard.card.channel import LogicalChannel
 from simcard.card.findings import refusal
 from simcard.card.suspension import Suspension, suspend_or_resume
 from simcard.card.terminal_commands import ISO_ENVELOPE, SIM_COMMANDS, UICC_COMMANDS
 from simcard.codec import status
-from simcard.codec.apdu import GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.commands.link import GET_RESPONSE, Command, Table, look_up, run_t0, status_word
@@ -34,7 +34,7 @@ from simcard.trace import Trace
 
 _BASIC_CLASSES = (0x80, 0x00, GSM_CLASS)
 _GSM_GET_RESPONSE = GSM_CLASS << 8 | GET_RESPONSE
-_UICC_COMMANDS: Table[Channel] = {
+_UICC_COMMANDS: Table[LogicalChannel] = {
     **UICC_COMMANDS,
     0x00A4: evolve(UICC_COMMANDS[0x00A4], handler=selection.select),
     0x8076: Command("SUSPEND UICC", suspend_or_resume, "TS 102 221 11.1.22"),
@@ -78,7 +78,7 @@ class Chip:
         self.bearers = Bearers(self.toolkit, self.dispatcher, blueprint.rules)
         self._commands = _UICC_COMMANDS if blueprint.uicc else SIM_COMMANDS
         self.suspension: Suspension | None = None
-        self.channels: dict[int, Channel]
+        self.channels: dict[int, LogicalChannel]
         self._open_basic_channel()
 
     def reset(self) -> None:
@@ -91,7 +91,7 @@ class Chip:
             self.end_session()
         self._open_basic_channel()
 
-    def resume(self, channels: dict[int, Channel], pins: Pins) -> None:
+    def resume(self, channels: dict[int, LogicalChannel], pins: Pins) -> None:
         self.channels, self.pins, self.suspension, self._fresh = channels, pins, None, False
 
     def end_session(self) -> None:
@@ -118,8 +118,8 @@ class Chip:
         self.open_channel(0)
         self._fresh = True
 
-    def open_channel(self, number: int) -> Channel:
-        channel = self.channels[number] = Channel(self, number)
+    def open_channel(self, number: int) -> LogicalChannel:
+        channel = self.channels[number] = LogicalChannel(self, number)
         return channel
 
     @property
@@ -149,7 +149,7 @@ class Chip:
         """One command, as T=0 brings it or as a whole APDU."""
         channel = command = None
         try:
-            apdu = Apdu.parse(raw)
+            apdu = CommandApdu.parse(raw)
             if self.suspension and not self.suspension.outlasts(apdu):
                 self.suspension.give_up(self, f"the command {raw[:2].hex().upper()}")
             if self._fresh and not self.suspension:
@@ -177,7 +177,7 @@ class Chip:
                 channel.pending = b""
             return b"", self._refuse(raw, command, error)
 
-    def _start(self, apdu: Apdu) -> None:
+    def _start(self, apdu: CommandApdu) -> None:
         """What is selected implicitly, before the first command after a reset (TS 51.011 9.2.18)."""
         self._fresh = False
         triggers.first_command(self.toolkit)
@@ -186,14 +186,16 @@ class Chip:
         if apdu.cla << 8 | apdu.ins == _GSM_GET_RESPONSE and not self.toolkit.selected:
             self.channels[0].pending = gsm_response(self.files, self.files[MF])
 
-    def _refuse(self, raw: bytes, command: Command[Channel] | None, error: CommandError | InputError) -> int:
+    def _refuse(
+        self, raw: bytes, command: Command[LogicalChannel] | None, error: CommandError | InputError
+    ) -> int:
         sw = status_word(error, int.from_bytes(raw[:1]) if self.blueprint.uicc else GSM_CLASS)
         gives_length = sw >> 8 == 0x6C or (sw >> 8 == 0x67 and len(raw) == 5 and sw & 0xFF)
         if self.trace.listener and not gives_length:  # that is T=0 at work, and no refusal
             self.trace.add(refusal(command, raw, sw, str(error)))
         return sw
 
-    def _channel(self, apdu: Apdu) -> Channel:
+    def _channel(self, apdu: CommandApdu) -> LogicalChannel:
         """Take the channel number out of the class byte (TS 102 221 10.1.1)."""
         cla = apdu.cla
         if not self.blueprint.uicc:

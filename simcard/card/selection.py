@@ -7,9 +7,9 @@ two are in `Toolkit.selected`, and `applications` hands them their commands.
 from attrs import evolve
 
 from simcard.card import findings as event
-from simcard.card.channel import CHANNELS, Channel
+from simcard.card.channel import CHANNELS, LogicalChannel
 from simcard.codec import status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK, CommandError
 from simcard.commands.select import BY_NAME, select_uicc
@@ -23,13 +23,13 @@ _TERMINATE, _NO_DATA, _NEXT, _BACKWARDS = 0x40, 0x0C, 0x02, 0x01
 _ANSWERS = (0x00, 0x04, _NO_DATA)
 
 
-def select(channel: Channel, apdu: Apdu) -> Reply:
+def select(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     if apdu.p1 == BY_NAME:
         return _by_name(channel, apdu)
     return _to_files(channel, apdu)
 
 
-def _to_files(channel: Channel, apdu: Apdu) -> Reply:
+def _to_files(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     adf = channel.selection.adf
     reply = select_uicc(channel, apdu)
     if channel.domain or apdu.p1 == BY_NAME:  # any other SELECT is an applet's own
@@ -39,13 +39,13 @@ def _to_files(channel: Channel, apdu: Apdu) -> Reply:
     return reply
 
 
-def _end_session(channel: Channel, path: str) -> None:
+def _end_session(channel: LogicalChannel, path: str) -> None:
     """Tell the applets that the ADF at `path`, if there was one, is no longer the channel's."""
     if adf := channel.chip.files.get(path):
         triggers.session_ended(channel.chip.toolkit, adf.aid)
 
 
-def _by_name(channel: Channel, apdu: Apdu) -> Reply:
+def _by_name(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     """An application that cannot be selected makes way for the next that matches (6.4.2.1.2)."""
     if apdu.p2 & ~(_TERMINATE | _NEXT | _BACKWARDS) not in _ANSWERS:
         raise apdu.wrong_parameters()
@@ -81,7 +81,7 @@ def _answers_to(application: Application, name: bytes) -> bool:
     return application.aid.startswith(name) or (application.kind == "isd" and OLDER_ISD.startswith(name))
 
 
-def _matches(channel: Channel, apdu: Apdu) -> list[File | Application]:
+def _matches(channel: LogicalChannel, apdu: CommandApdu) -> list[File | Application]:
     """An exact match, the ADFs, then the registry in its order. With no name, the issuer's domain."""
     chip, name = channel.chip, apdu.data
     registry = chip.toolkit.registry
@@ -101,7 +101,7 @@ def _matches(channel: Channel, apdu: Apdu) -> list[File | Application]:
     )
 
 
-def enter(channel: Channel, application: Application, apdu: Apdu | None) -> Reply:
+def enter(channel: LogicalChannel, application: Application, apdu: CommandApdu | None) -> Reply:
     """With no `apdu` it is selected implicitly. An applet that refuses leaves the channel at the MF."""
     chip = channel.chip
     toolkit = chip.toolkit
@@ -135,7 +135,7 @@ def enter(channel: Channel, application: Application, apdu: Apdu | None) -> Repl
     return reply
 
 
-def release(channel: Channel) -> None:
+def release(channel: LogicalChannel) -> None:
     """Deselect its applet or Security Domain, if it has one."""
     toolkit = channel.chip.toolkit
     if channel.domain:
@@ -148,7 +148,7 @@ def release(channel: Channel) -> None:
         toolkit.deselect(channel.number)
 
 
-def select_implicitly(channel: Channel) -> None:
+def select_implicitly(channel: LogicalChannel) -> None:
     """After a reset. If the application refuses, the channel has the file system, as usual."""
     if application := implicitly_selected(channel.chip.toolkit.registry, channel.number):
         try:
@@ -157,7 +157,7 @@ def select_implicitly(channel: Channel) -> None:
             channel.chip.trace.note(event.NOT_SELECTED, application=application.name, cause=str(error))
 
 
-def manage_channel(channel: Channel, apdu: Apdu) -> Reply:
+def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     channels = channel.chip.channels
     if apdu.p1 not in (0x00, 0x80) or (apdu.p1 and not (apdu.p2 or channel.number)):
         raise apdu.wrong_parameters()
@@ -179,7 +179,7 @@ def manage_channel(channel: Channel, apdu: Apdu) -> Reply:
     return data, OK
 
 
-def _open(origin: Channel, number: int) -> None:
+def _open(origin: LogicalChannel, number: int) -> None:
     """One that the basic channel opens starts afresh, any other where its origin stands (table 8.3)."""
     chip = origin.chip
     opened, registry = chip.open_channel(number), chip.toolkit.registry

@@ -7,9 +7,9 @@ that may come before a resume from a new one. Any other command lets the reset h
 from hmac import compare_digest
 from typing import TYPE_CHECKING
 
-from simcard.card.channel import Channel
+from simcard.card.channel import LogicalChannel
 from simcard.codec import status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.durations import seconds_of
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
@@ -45,7 +45,7 @@ class Suspension:
     def power_off(self, chip: "Chip") -> None:
         self.was_off, chip.toolkit.selected, chip.toolkit.capability = True, {}, None
 
-    def outlasts(self, apdu: Apdu) -> bool:
+    def outlasts(self, apdu: CommandApdu) -> bool:
         key = (apdu.cla & 0xFC) << 8 | apdu.ins  # on any logical channel
         return key in _BEFORE_RESUME or (key == _SELECT and apdu.p1 != BY_NAME)
 
@@ -58,7 +58,7 @@ class Suspension:
             chip.toolkit.capability = capability
 
 
-def suspend_or_resume(channel: Channel, apdu: Apdu) -> Reply:
+def suspend_or_resume(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     chip = channel.chip
     if not (chip.suspension or _is_offered(chip.files)):
         raise CommandError(status.UNKNOWN_INSTRUCTION, "EF.UMPC does not offer SUSPEND UICC")

@@ -2,9 +2,9 @@
 
 from attrs import evolve
 
-from simcard.card.channel import Channel
+from simcard.card.channel import LogicalChannel
 from simcard.codec import cat, status
-from simcard.codec.apdu import DONE, GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.cat import DataObjects
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import comprehension_tlvs, iter_tlvs, unwrap
@@ -26,7 +26,7 @@ _DOWNLOADS = {
 _WRITING = (0xA0D6, 0xA0DC, 0xA032, 0x00D6, 0x00DC, 0x8032, 0x80DB)
 
 
-def _require_data(apdu: Apdu) -> bytes:
+def _require_data(apdu: CommandApdu) -> bytes:
     if apdu.p1 or apdu.p2:
         raise apdu.wrong_parameters()
     if not apdu.data:
@@ -34,7 +34,7 @@ def _require_data(apdu: Apdu) -> bytes:
     return apdu.data
 
 
-def envelope(channel: Channel, apdu: Apdu) -> Reply:
+def envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     chip, tag = channel.chip, _require_data(apdu)[0]
     toolkit, body = chip.toolkit, unwrap(apdu.data, tag)
     objects = dict(comprehension_tlvs(body))
@@ -51,12 +51,12 @@ def envelope(channel: Channel, apdu: Apdu) -> Reply:
     return data, sw
 
 
-def _warns_last(apdu: Apdu) -> bool:
+def _warns_last(apdu: CommandApdu) -> bool:
     """A download's warning comes first, since a phone chooses RP-ERROR by it (TS 31.111 7.1.1.1)."""
     return apdu.cla != GSM_CLASS and apdu.data[0] not in _DOWNLOADS
 
 
-def iso_envelope(channel: Channel, apdu: Apdu) -> Reply:
+def iso_envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     """Collects an APDU. An empty data field ends it, and so does an Le, which asks for the response."""
     apdu.require_parameters(0x0000)
     inner, channel.enveloped = channel.enveloped + apdu.data, b""
@@ -70,12 +70,12 @@ def iso_envelope(channel: Channel, apdu: Apdu) -> Reply:
     return data + sw.to_bytes(2), OK
 
 
-def terminal_profile(channel: Channel, apdu: Apdu) -> Reply:
+def terminal_profile(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     channel.chip.toolkit.profile_download(_require_data(apdu))
     return DONE
 
 
-def fetch(channel: Channel, apdu: Apdu) -> Reply:
+def fetch(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(0x0000)
     proactive = channel.chip.toolkit.proactive
     command = apdu.all_of(proactive.fetch())
@@ -83,14 +83,14 @@ def fetch(channel: Channel, apdu: Apdu) -> Reply:
     return command, OK
 
 
-def terminal_response(channel: Channel, apdu: Apdu) -> Reply:
+def terminal_response(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     toolkit = channel.chip.toolkit
     toolkit.proactive.respond(_require_data(apdu))
     toolkit.announce()
     return DONE
 
 
-def terminal_capability(channel: Channel, apdu: Apdu) -> Reply:
+def terminal_capability(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     """The card needs none of what it offers, but an applet may."""
     objects = unwrap(_require_data(apdu), 0xA9)
     list(iter_tlvs(objects))
@@ -98,16 +98,16 @@ def terminal_capability(channel: Channel, apdu: Apdu) -> Reply:
     return DONE
 
 
-def poll(channel: Channel, apdu: Apdu) -> Reply:
+def poll(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     reply = select.get_status(channel, apdu)
     triggers.status_poll(channel.chip.toolkit)
     return reply
 
 
-def _observed(command: Command[Channel]) -> Command[Channel]:
+def _observed(command: Command[LogicalChannel]) -> Command[LogicalChannel]:
     """A command that writes a file, followed by the events that this causes."""
 
-    def write(channel: Channel, apdu: Apdu) -> Reply:
+    def write(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
         selection, chip = channel.selection, channel.chip
         updates = selection.updates = []
         try:
@@ -125,17 +125,17 @@ def _observed(command: Command[Channel]) -> Command[Channel]:
     return evolve(command, handler=write)
 
 
-def _with_events(table: Table[Channel]) -> Table[Channel]:
+def _with_events(table: Table[LogicalChannel]) -> Table[LogicalChannel]:
     return {key: _observed(command) if key in _WRITING else command for key, command in table.items()}
 
 
-def sleep(channel: Channel, apdu: Apdu) -> Reply:
+def sleep(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     """A phase 1 command that later cards must still accept."""
     apdu.require_parameters(0x0000)
     return DONE
 
 
-def _toolkit_commands(cla: int, standard: str) -> Table[Channel]:
+def _toolkit_commands(cla: int, standard: str) -> Table[LogicalChannel]:
     return {
         cla << 8 | 0xF2: Command("STATUS", poll, standard, fetches=True),
         cla << 8 | 0x10: Command("TERMINAL PROFILE", terminal_profile, standard),
@@ -145,13 +145,13 @@ def _toolkit_commands(cla: int, standard: str) -> Table[Channel]:
     }
 
 
-SIM_COMMANDS: Table[Channel] = {
+SIM_COMMANDS: Table[LogicalChannel] = {
     **_with_events(GSM_FILE_COMMANDS),
     **_toolkit_commands(GSM_CLASS, "TS 51.011 9.2"),
     0xA088: SECURITY_COMMANDS[0xA088],
     0xA0FA: Command("SLEEP", sleep, "TS 51.011 9.2.17"),
 }
-UICC_COMMANDS: Table[Channel] = {
+UICC_COMMANDS: Table[LogicalChannel] = {
     **SIM_COMMANDS,
     **_with_events(UICC_FILE_COMMANDS),
     **SECURITY_COMMANDS,

@@ -14,7 +14,7 @@ DONE: Reply = (b"", OK)
 
 
 @define
-class Apdu:
+class CommandApdu:
     cla: int
     ins: int
     p1: int
@@ -24,7 +24,7 @@ class Apdu:
     """How many bytes are asked for; 0 asks for all there are."""
 
     @classmethod
-    def parse(cls, raw: bytes) -> "Apdu":
+    def parse(cls, raw: bytes) -> "CommandApdu":
         """Tell the four cases apart by length alone."""
         size = len(raw)
         if size == 4:

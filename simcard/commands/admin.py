@@ -3,9 +3,9 @@
 from attrs import evolve
 
 from simcard.codec import status
-from simcard.codec.apdu import DONE, GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.status import CommandError
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.commands.select import locate
 from simcard.commands.templates import Template, require_size
 from simcard.fs.selection import Selection
@@ -14,7 +14,7 @@ from simcard.fs.tree import MF, File
 MAX_CHILDREN = 255
 
 
-def _set_active(session: Session, apdu: Apdu, active: bool) -> Reply:
+def _set_active(session: CardSession, apdu: CommandApdu, active: bool) -> Reply:
     selection = session.selection
     if apdu.cla == GSM_CLASS:
         apdu.require_parameters(0x0000)
@@ -32,11 +32,11 @@ def _set_active(session: Session, apdu: Apdu, active: bool) -> Reply:
     return DONE
 
 
-def deactivate(session: Session, apdu: Apdu) -> Reply:
+def deactivate(session: CardSession, apdu: CommandApdu) -> Reply:
     return _set_active(session, apdu, False)
 
 
-def activate(session: Session, apdu: Apdu) -> Reply:
+def activate(session: CardSession, apdu: CommandApdu) -> Reply:
     return _set_active(session, apdu, True)
 
 
@@ -45,7 +45,7 @@ def _fresh(template: Template, file: File, size: int) -> bytes:
     return template.fill(unit) * (size // unit) if size else b""
 
 
-def create_file(session: Session, apdu: Apdu) -> Reply:
+def create_file(session: CardSession, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(0x0000)
     selection, files = session.selection, session.selection.files
     template = Template(apdu.data)
@@ -80,7 +80,7 @@ def _child(selection: Selection, fid: int | None) -> File:
     raise CommandError(status.FILE_NOT_FOUND, "the current DF holds no file with this identifier")
 
 
-def delete_file(session: Session, apdu: Apdu) -> Reply:
+def delete_file(session: CardSession, apdu: CommandApdu) -> Reply:
     """Allowed by the file's own rule, or by its DF's rule for deleting children."""
     apdu.require_parameters(0x0000)
     selection = session.selection
@@ -97,7 +97,7 @@ def delete_file(session: Session, apdu: Apdu) -> Reply:
     return DONE
 
 
-def resize_file(session: Session, apdu: Apdu) -> Reply:
+def resize_file(session: CardSession, apdu: CommandApdu) -> Reply:
     """A file grows and shrinks at its end."""
     apdu.require_parameters(0x0000)
     selection, files = session.selection, session.selection.files

@@ -3,12 +3,12 @@
 from hmac import compare_digest
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.hexes import xor
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor, lv
 from simcard.commands.aka import IND_BITS, Challenge, Subscriber, challenge
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.fs.randomness import random_bytes
 from simcard.fs.rights import PIN1
 from simcard.fs.tree import ISIM_AID, MF, USIM_AID, File, FileSystem, child_path
@@ -26,7 +26,7 @@ _EF_UST, _GSM_ACCESS, _GSM_SECURITY_CONTEXT = 0x6F38, 27, 38
 _RESYNC_AMF = b"\xff\xff"
 
 
-def require_pin1(session: Session, what: str) -> None:
+def require_pin1(session: CardSession, what: str) -> None:
     if PIN1 in session.pins.all and not session.pins.rights >> PIN1 & 1:
         raise CommandError(status.ACCESS_DENIED, f"{what} needs PIN1")
 
@@ -36,7 +36,7 @@ def sqn_owner(path: str) -> str:
     return "isim" if path.startswith(child_path(MF, None, ISIM_AID)) else "usim"
 
 
-def _subscriber(session: Session) -> Subscriber:
+def _subscriber(session: CardSession) -> Subscriber:
     require_pin1(session, "authentication")
     subscriber: Subscriber | None = session.selection.files.memory.get(SUBSCRIBER)
     if subscriber is None:
@@ -44,7 +44,7 @@ def _subscriber(session: Session) -> Subscriber:
     return subscriber
 
 
-def run_gsm_algorithm(session: Session, apdu: Apdu) -> Reply:
+def run_gsm_algorithm(session: CardSession, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(0x0000)
     rand = apdu.require_data(16)
     if not session.selection.df.startswith(_DF_GSM):
@@ -53,7 +53,7 @@ def run_gsm_algorithm(session: Session, apdu: Apdu) -> Reply:
     return result.sres + result.kc, OK
 
 
-def authenticate(session: Session, apdu: Apdu) -> Reply:
+def authenticate(session: CardSession, apdu: CommandApdu) -> Reply:
     if apdu.p1 or apdu.p2 & 0xF8 != 0x80:
         raise apdu.wrong_parameters()
     selection, files = session.selection, session.selection.files
@@ -121,6 +121,6 @@ def _auts(result: Challenge, sqn: bytes) -> bytes:
     return xor(sqn, result.resync_ak) + result.macs(sqn, bytes(2))[1]
 
 
-def get_challenge(session: Session, apdu: Apdu) -> Reply:
+def get_challenge(session: CardSession, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(0x0000)
     return random_bytes(session.selection.files.memory, apdu.le or 256), OK

@@ -3,10 +3,10 @@
 from attrs import define
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import encode_tag, iter_tlvs, read_length, read_tag, tlv
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.fs.contents import open_ef
 from simcard.fs.selection import Selection
 from simcard.fs.tree import File
@@ -30,14 +30,14 @@ def is_later_block(p1: int, p2: int) -> bool:
     return not p2 & _FIRST
 
 
-def _open(selection: Selection, apdu: Apdu, operation: str) -> tuple[File, dict[int, bytes]]:
+def _open(selection: Selection, apdu: CommandApdu, operation: str) -> tuple[File, dict[int, bytes]]:
     if apdu.p1 or not (apdu.p2 in (_NEXT, _AGAIN) or _FIRST <= apdu.p2 <= _FIRST + 30):
         raise apdu.wrong_parameters()
     ef = selection.current_ef(apdu.p2 & 0x1F)
     return ef, dict(iter_tlvs(open_ef(selection, ef, operation, "ber_tlv")))
 
 
-def _resume(selection: Selection, apdu: Apdu, operation: str) -> tuple[Transfer, int]:
+def _resume(selection: Selection, apdu: CommandApdu, operation: str) -> tuple[Transfer, int]:
     transfer = selection.transfer
     if isinstance(transfer, Transfer) and transfer.operation == operation:
         start = transfer.previous if apdu.p2 == _AGAIN else transfer.at
@@ -53,7 +53,7 @@ def _require_tag(data: bytes) -> tuple[int, int]:
     return tag, end
 
 
-def retrieve_data(session: Session, apdu: Apdu) -> Reply:
+def retrieve_data(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
     ef, objects = _open(selection, apdu, "read")
     if is_later_block(apdu.p1, apdu.p2):
@@ -73,7 +73,7 @@ def retrieve_data(session: Session, apdu: Apdu) -> Reply:
     return block, OK if transfer.at == transfer.total else status.MORE_DATA
 
 
-def set_data(session: Session, apdu: Apdu) -> Reply:
+def set_data(session: CardSession, apdu: CommandApdu) -> Reply:
     """The file changes once the last block is in. A tag with no length deletes its object."""
     selection = session.selection
     ef, objects = _open(selection, apdu, "update")

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks, decode_bcd, encode_bcd, to_hex
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import iter_tlvs, tlv
 from simcard.commands.authenticate import offers, require_pin1
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.fs.randomness import random_bytes
 from simcard.fs.tree import USIM_AID, File, FileSystem
 
@@ -22,13 +22,13 @@ _FROM_IMSI, _FROM_NAI = b"\x01", b"\x11"
 _NULL_SCHEME, _ECIES_SCHEMES = 0, (1, 2)
 
 
-class _Scheme(NamedTuple):
+class _ProtectionScheme(NamedTuple):
     identifier: int = _NULL_SCHEME
     key_identifier: int = 0
     key: bytes = b""
 
 
-def get_identity(session: Session, apdu: Apdu) -> Reply:
+def get_identity(session: CardSession, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(_SUCI_CONTEXT)
     selection, files = session.selection, session.selection.files
     adf = selection.current_adf()
@@ -63,7 +63,7 @@ class _Usim:
         file = self._files.get(f"{self._adf.path}/{path}")
         return self._files.read(file) if file and not file.is_df else b""
 
-    def _choose_scheme(self) -> _Scheme:
+    def _choose_scheme(self) -> _ProtectionScheme:
         """The first listed that it knows and has a key for; else the null scheme (TS 33.501 6.12.2)."""
         info = next(filter(None, map(self._read, _CALCULATION_INFO)), b"")
         lists = dict(iter_tlvs(info, padded=True))
@@ -76,8 +76,8 @@ class _Usim:
             if scheme == _NULL_SCHEME:
                 break
             if scheme in _ECIES_SCHEMES and 1 <= index <= len(keys):
-                return _Scheme(scheme, identifiers[index - 1][0], keys[index - 1])
-        return _Scheme()
+                return _ProtectionScheme(scheme, identifiers[index - 1][0], keys[index - 1])
+        return _ProtectionScheme()
 
     def _conceal(self, plaintext: bytes) -> tuple[bytes, bytes, bytes]:
         from simcard.commands.suci import conceal  # slow to import, and rarely needed

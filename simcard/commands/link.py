@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 from attrs import frozen
 
 from simcard.codec import status
-from simcard.codec.apdu import GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.fs.pins import Pins
@@ -20,7 +20,7 @@ from simcard.fs.selection import Selection
 GET_RESPONSE = 0xC0
 
 
-class Session:
+class CardSession:
     """What the commands of one logical channel or one remote script work on."""
 
     __slots__ = ("lenient_select", "pending", "pending_sw", "pins", "selection")
@@ -34,19 +34,19 @@ class Session:
         self.pending_sw = OK
 
 
-S = TypeVar("S", bound=Session, contravariant=True)
+S = TypeVar("S", bound=CardSession, contravariant=True)
 
 
 @frozen
 class Command(Generic[S]):
     name: str
-    handler: Callable[[S, Apdu], Reply]
+    handler: Callable[[S, CommandApdu], Reply]
     clause: str
     fetches: bool | Callable[[int, int], bool] = False
     """Whether P3 is Le; for a few commands P1 and P2 decide."""
-    quiet: Callable[[S, Apdu], int] | None = None
+    quiet: Callable[[S, CommandApdu], int] | None = None
     """Does what `handler` does, but gives only the status word: for where nobody can fetch one."""
-    warns_last: Callable[[Apdu], bool] = lambda apdu: False
+    warns_last: Callable[[CommandApdu], bool] = lambda apdu: False
     """Whether a warning comes with the data of GET RESPONSE, rather than before it."""
 
     def is_output(self, p1: int, p2: int) -> bool:
@@ -73,7 +73,7 @@ def status_word(error: CommandError | InputError, cla: int) -> int:
     return condition.gsm if cla == GSM_CLASS else condition.uicc
 
 
-def run_t0(command: Command[S], session: S, apdu: Apdu, is_output: bool) -> Reply:
+def run_t0(command: Command[S], session: S, apdu: CommandApdu, is_output: bool) -> Reply:
     if apdu.ins != GET_RESPONSE:
         session.pending = b""
     if is_output:
@@ -89,7 +89,7 @@ def run_t0(command: Command[S], session: S, apdu: Apdu, is_output: bool) -> Repl
     return b"", sw if warns else 0x6100 | length_byte(data)
 
 
-def get_response(session: Session, apdu: Apdu) -> Reply:
+def get_response(session: CardSession, apdu: CommandApdu) -> Reply:
     if apdu.p1 or apdu.p2:
         raise apdu.wrong_parameters()
     if not session.pending:

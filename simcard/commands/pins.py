@@ -1,7 +1,7 @@
 """VERIFY, CHANGE, DISABLE, ENABLE and UNBLOCK (TS 102 221 11.1.9 to 11.1.13; TS 51.011 9.2.9 on)."""
 
-from simcard.codec.apdu import DONE, GSM_CLASS, Apdu, Reply
-from simcard.commands.link import Session
+from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
+from simcard.commands.link import CardSession
 from simcard.fs.pins import PIN_SIZE
 from simcard.fs.rights import ADM, GSM_LEVELS, PIN1, PIN2
 
@@ -9,7 +9,7 @@ _TRIES_LEFT = 0x63C0
 _UNBLOCK = 0x2C
 
 
-def _level(session: Session, apdu: Apdu) -> int:
+def _level(session: CardSession, apdu: CommandApdu) -> int:
     p2 = apdu.p2
     if apdu.p1:
         raise apdu.wrong_parameters()
@@ -32,16 +32,16 @@ def _level(session: Session, apdu: Apdu) -> int:
     raise apdu.wrong_parameters()
 
 
-def _asks_for_tries(apdu: Apdu) -> bool:
+def _asks_for_tries(apdu: CommandApdu) -> bool:
     return not apdu.data and apdu.cla != GSM_CLASS
 
 
-def _two_values(apdu: Apdu) -> tuple[bytes, bytes]:
+def _two_values(apdu: CommandApdu) -> tuple[bytes, bytes]:
     data = apdu.require_data(2 * PIN_SIZE)
     return data[:PIN_SIZE], data[PIN_SIZE:]
 
 
-def verify(session: Session, apdu: Apdu) -> Reply:
+def verify(session: CardSession, apdu: CommandApdu) -> Reply:
     level = _level(session, apdu)
     if _asks_for_tries(apdu):
         return b"", _TRIES_LEFT | session.pins.get(level).tries
@@ -49,27 +49,27 @@ def verify(session: Session, apdu: Apdu) -> Reply:
     return DONE
 
 
-def change(session: Session, apdu: Apdu) -> Reply:
+def change(session: CardSession, apdu: CommandApdu) -> Reply:
     session.pins.change(_level(session, apdu), *_two_values(apdu))
     return DONE
 
 
-def _switch(session: Session, apdu: Apdu, enabled: bool) -> Reply:
+def _switch(session: CardSession, apdu: CommandApdu, enabled: bool) -> Reply:
     if apdu.cla == GSM_CLASS:  # CHV1 alone
         apdu.require_parameters(0x0001)
     session.pins.set_enabled(_level(session, apdu), apdu.require_data(PIN_SIZE), enabled)
     return DONE
 
 
-def disable(session: Session, apdu: Apdu) -> Reply:
+def disable(session: CardSession, apdu: CommandApdu) -> Reply:
     return _switch(session, apdu, False)
 
 
-def enable(session: Session, apdu: Apdu) -> Reply:
+def enable(session: CardSession, apdu: CommandApdu) -> Reply:
     return _switch(session, apdu, True)
 
 
-def unblock(session: Session, apdu: Apdu) -> Reply:
+def unblock(session: CardSession, apdu: CommandApdu) -> Reply:
     level = _level(session, apdu)
     if _asks_for_tries(apdu):
         return b"", _TRIES_LEFT | session.pins.with_puk(level).puk_tries

@@ -4,11 +4,11 @@ The record pointer moves only when a command succeeds, and never in absolute mod
 """
 
 from simcard.codec import status
-from simcard.codec.apdu import DONE, GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.hexes import chunks
 from simcard.codec.status import OK, CommandError
 from simcard.commands.binary import sfi_in_p1
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.fs.contents import open_ef, read_records, require_record, store_record
 from simcard.fs.selection import Selection
 from simcard.fs.tree import File
@@ -18,7 +18,7 @@ FORWARD, BACKWARD, _FROM_NEXT, _FROM_PREVIOUS = 4, 5, 6, 7
 ENHANCED = 6
 
 
-def _target(selection: Selection, apdu: Apdu, *modes: int) -> tuple[File, int]:
+def _target(selection: Selection, apdu: CommandApdu, *modes: int) -> tuple[File, int]:
     sfi, mode = divmod(apdu.p2, 8)
     if mode not in modes or sfi == 31 or (sfi and apdu.cla == GSM_CLASS):
         raise apdu.wrong_parameters()
@@ -35,7 +35,7 @@ def addressed(selection: Selection, ef: File, count: int, p1: int, mode: int) ->
     return p1 or pointer
 
 
-def read_record(session: Session, apdu: Apdu) -> Reply:
+def read_record(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
     ef, mode = _target(selection, apdu, NEXT, PREVIOUS, ABSOLUTE)
     records = read_records(selection, ef)
@@ -46,7 +46,7 @@ def read_record(session: Session, apdu: Apdu) -> Reply:
     return record, OK
 
 
-def update_record(session: Session, apdu: Apdu) -> Reply:
+def update_record(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
     ef, mode = _target(selection, apdu, NEXT, PREVIOUS, ABSOLUTE)
     records = read_records(selection, ef, "update")
@@ -59,7 +59,7 @@ def update_record(session: Session, apdu: Apdu) -> Reply:
     return DONE
 
 
-def increase(session: Session, apdu: Apdu) -> Reply:
+def increase(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
     if apdu.p2 or (apdu.p1 and apdu.cla == GSM_CLASS):
         raise apdu.wrong_parameters()
@@ -91,7 +91,7 @@ def _add(selection: Selection, ef: File, records: list[bytes], increment: bytes)
     return record
 
 
-def seek(session: Session, apdu: Apdu) -> Reply:
+def seek(session: CardSession, apdu: CommandApdu) -> Reply:
     """The first record that starts with the pattern. Type 2 returns its number."""
     selection = session.selection
     if apdu.p1 or apdu.p2 & ~0x13:
@@ -107,7 +107,7 @@ def seek(session: Session, apdu: Apdu) -> Reply:
     raise CommandError(status.PATTERN_NOT_FOUND, f"no record of {ef.name} starts with the pattern")
 
 
-def search_record(session: Session, apdu: Apdu) -> Reply:
+def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
     """The numbers of all records that hold the pattern, in the order of the search."""
     selection = session.selection
     ef, mode = _target(selection, apdu, FORWARD, BACKWARD, ENHANCED)

@@ -1,11 +1,11 @@
 """SELECT and STATUS (TS 102 221 11.1.1, 11.1.2; TS 51.011 9.2.1, 9.2.2)."""
 
 from simcard.codec import status
-from simcard.codec.apdu import DONE, GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import tlv
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.commands.responses import fcp, gsm_response
 from simcard.fs.selection import Selection
 from simcard.fs.tree import MF, File
@@ -16,12 +16,12 @@ _RETURN_FCI, _RETURN_FCP, _NO_DATA = 0x00, 0x04, 0x0C
 _TERMINATE, _OCCURRENCE = 0x40, 0x03
 
 
-def _identifier(apdu: Apdu) -> int:
+def _identifier(apdu: CommandApdu) -> int:
     high, low = apdu.require_data(2)
     return high << 8 | low
 
 
-def locate(selection: Selection, apdu: Apdu) -> File:
+def locate(selection: Selection, apdu: CommandApdu) -> File:
     """The file that P1 and the data name."""
     p1, data = apdu.p1, apdu.data
     if p1 == 0x00:
@@ -40,7 +40,7 @@ def locate(selection: Selection, apdu: Apdu) -> File:
     return file
 
 
-def enter_gsm(session: Session, apdu: Apdu) -> int:
+def enter_gsm(session: CardSession, apdu: CommandApdu) -> int:
     """With selection by path, as TS 23.048 8.2.1 extends the command."""
     selection = session.selection
     if apdu.p2 or apdu.p1 not in (0x00, 0x08, 0x09):
@@ -55,7 +55,7 @@ def settle_gsm(selection: Selection, file: File) -> None:
         selection.record = 1
 
 
-def select_gsm(session: Session, apdu: Apdu) -> Reply:
+def select_gsm(session: CardSession, apdu: CommandApdu) -> Reply:
     sw = enter_gsm(session, apdu)
     return gsm_response(session.selection.files, _selected(session.selection)), sw
 
@@ -64,7 +64,7 @@ def _selected(selection: Selection) -> File:
     return selection.files[selection.ef or selection.df]
 
 
-def enter_uicc(session: Session, apdu: Apdu) -> int:
+def enter_uicc(session: CardSession, apdu: CommandApdu) -> int:
     """By identifier or path."""
     selection, p2 = session.selection, apdu.p2
     if apdu.p1 == BY_NAME:
@@ -76,12 +76,12 @@ def enter_uicc(session: Session, apdu: Apdu) -> int:
     return OK if file.active else status.FILE_INACTIVE
 
 
-def select_in_script(session: Session, apdu: Apdu) -> Reply:
+def select_in_script(session: CardSession, apdu: CommandApdu) -> Reply:
     sw, selection = enter_uicc(session, apdu), session.selection
     return b"" if apdu.p2 == _NO_DATA else fcp(selection.files, _selected(selection)), sw
 
 
-def select_uicc(session: Session, apdu: Apdu) -> Reply:
+def select_uicc(session: CardSession, apdu: CommandApdu) -> Reply:
     if apdu.p1 != BY_NAME:
         return select_in_script(session, apdu)
     selection, wanted = session.selection, apdu.p2 & ~(_TERMINATE | _OCCURRENCE)
@@ -99,7 +99,7 @@ def select_uicc(session: Session, apdu: Apdu) -> Reply:
     return data, OK if adf.active or apdu.p2 & _TERMINATE else status.FILE_INACTIVE
 
 
-def find_adf(selection: Selection, apdu: Apdu) -> File | None:
+def find_adf(selection: Selection, apdu: CommandApdu) -> File | None:
     """By a full or right-truncated AID: the first, last, next or previous match (8.5.1)."""
     adfs, occurrence = selection.files.adfs(), apdu.p2 & _OCCURRENCE
     if occurrence in (1, 3):
@@ -117,7 +117,7 @@ def _end_application(selection: Selection, adf: File) -> None:
     selection.select(selection.files[MF])
 
 
-def get_status(session: Session, apdu: Apdu) -> Reply:
+def get_status(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
     if apdu.cla == GSM_CLASS:
         apdu.require_parameters(0x0000)

@@ -1,12 +1,12 @@
 """Class and instruction to handler (TS 51.011 table 9; TS 102 221 table 10.5)."""
 
 from simcard.commands import admin, authenticate, binary, data_objects, identity, pins, records, select
-from simcard.commands.link import Command, Session, Table, get_response
+from simcard.commands.link import CardSession, Command, Table, get_response
 
 GET_RESPONSE = Command("GET RESPONSE", get_response, "TS 102 221 12.1.1", fetches=True)
 SCRIPT_SELECT = Command("SELECT", select.select_in_script, "TS 102 221 11.1.1", quiet=select.enter_uicc)
 
-GSM_FILE_COMMANDS: Table[Session] = {
+GSM_FILE_COMMANDS: Table[CardSession] = {
     0xA0A4: Command("SELECT", select.select_gsm, "TS 51.011 9.2.1", quiet=select.enter_gsm),
     0xA0B0: Command("READ BINARY", binary.read_binary, "TS 51.011 9.2.3", fetches=True),
     0xA0D6: Command("UPDATE BINARY", binary.update_binary, "TS 51.011 9.2.4"),
@@ -25,7 +25,7 @@ GSM_FILE_COMMANDS: Table[Session] = {
 }
 """Open to the terminal and to remote file management (TS 23.048 tables 10 and 11)."""
 
-UICC_FILE_COMMANDS: Table[Session] = {
+UICC_FILE_COMMANDS: Table[CardSession] = {
     0x00A4: Command("SELECT", select.select_uicc, "TS 102 221 11.1.1"),
     0x00B0: Command("READ BINARY", binary.read_binary, "TS 102 221 11.1.3", fetches=True),
     0x00D6: Command("UPDATE BINARY", binary.update_binary, "TS 102 221 11.1.4"),
@@ -52,7 +52,7 @@ UICC_FILE_COMMANDS: Table[Session] = {
 }
 """Open to the terminal and to remote file management (TS 23.048 tables 12 and 13; TS 102 226 7)."""
 
-SECURITY_COMMANDS: Table[Session] = {
+SECURITY_COMMANDS: Table[CardSession] = {
     0xA088: Command("RUN GSM ALGORITHM", authenticate.run_gsm_algorithm, "TS 51.011 9.2.16"),
     0x0088: Command("AUTHENTICATE", authenticate.authenticate, "TS 31.102 7.1"),
     0x8078: Command("GET IDENTITY", identity.get_identity, "TS 31.102 7.5", fetches=True),

@@ -12,7 +12,7 @@ from simcard.diagnosis.bearer.part_faults import concatenation_faults, missing_p
 from simcard.diagnosis.handover import Run, try_out
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.packet.packet_faults import Diagnosis, addressing_faults
-from simcard.diagnosis.reading.recognise import Item, clear_fields, parsed
+from simcard.diagnosis.reading.recognise import PastedItem, clear_fields, parsed
 from simcard.host.phone import why_withheld
 from simcard.ota.packets import CommandPacket
 from simcard.trace import Step
@@ -27,7 +27,7 @@ _PARTING = {
 class Journey:
     """`runs` are what the card did with `items`."""
 
-    def __init__(self, runs: Sequence[Run], items: Sequence[Item]) -> None:
+    def __init__(self, runs: Sequence[Run], items: Sequence[PastedItem]) -> None:
         self.runs, self._items, self._chip = runs, items, runs[0].before
         self.steps = [step for run in runs for step in run.steps]
         self.diagnoses = [Diagnosis(run.before, run.steps) for run in runs]
@@ -36,7 +36,7 @@ class Journey:
         self._outer += [*concatenation_faults(self._messages), *self._wrong_udl()]
         self._meant = list(meant_packets(self._messages))
 
-    def _faults_of(self, item: Item) -> Iterator[Hint]:
+    def _faults_of(self, item: PastedItem) -> Iterator[Hint]:
         yield from item.faults
         message = item.message
         if item.kind == "envelope":
@@ -62,7 +62,7 @@ class Journey:
         lost = (clear_fields(meant.raw) for meant in self._meant if not self._arrival(meant))
         return [packet for packet in (*(each.header for each in self.diagnoses), *lost) if packet]
 
-    def obstacles(self) -> Iterator[Step]:
+    def refusals(self) -> Iterator[Step]:
         """Why the items would not have reached a card."""
         if any(step.name == "phone" for step in self.steps):
             return
@@ -129,5 +129,5 @@ class Journey:
                 yield from other.hints
 
     def _tried(self, packet: bytes) -> Diagnosis:
-        run = try_out(self._chip, [Item("packet", packet)])[0]
+        run = try_out(self._chip, [PastedItem("packet", packet)])[0]
         return Diagnosis(run.before, run.steps)

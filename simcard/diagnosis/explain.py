@@ -20,7 +20,7 @@ from simcard.diagnosis.packet.packet_faults import Diagnosis
 from simcard.diagnosis.por import responses
 from simcard.diagnosis.por.parts import GivenPor, split_off
 from simcard.diagnosis.reading import inputs as reading
-from simcard.diagnosis.reading.recognise import Item
+from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.diagnosis.summary import Summary, summarise
 from simcard.facade import inner
 from simcard.profile.format.documents import Source
@@ -96,7 +96,7 @@ def explain(*inputs: bytes | str, card: Card | Profile | Source = "usim") -> Exp
     return account.closed()
 
 
-def describe(before: Chip, steps: list[Step], items: Sequence[Item] = ()) -> Explanation:
+def describe(before: Chip, steps: list[Step], items: Sequence[PastedItem] = ()) -> Explanation:
     """`before` is the card as it was before it took `steps`."""
     runs = [Run(before, [])]
     for step in steps:
@@ -110,26 +110,26 @@ def phone_refusal(reason: str) -> Step:
     return findings.WITHHELD.step(cause=reason)
 
 
-def _account(journey: Journey, items: Sequence[Item]) -> _Account:
-    obstacles, warnings = list(journey.obstacles()), list(_warnings(journey))
+def _account(journey: Journey, items: Sequence[PastedItem]) -> _Account:
+    refusals, warnings = list(journey.refusals()), list(_warnings(journey))
     layouts = [carrier_layout(item) for item in items if item.kind in ("envelope", "tpdu", "user-data")]
     for diagnosis, run in zip(journey.diagnoses, journey.runs, strict=True):
         warnings += diagnosis.warnings()
         layouts += _packet_layouts(diagnosis, run)
-    summary, kinds = _summary(journey.runs, obstacles), [item.kind for item in items]
-    steps, hints = obstacles + journey.steps, list(journey.hints())
+    summary, kinds = _summary(journey.runs, refusals), [item.kind for item in items]
+    steps, hints = refusals + journey.steps, list(journey.hints())
     return _Account(summary.status, summary.ok, summary.text, steps, hints, warnings, kinds, layouts)
 
 
-def _summary(runs: Sequence[Run], obstacles: list[Step]) -> Summary:
+def _summary(runs: Sequence[Run], refusals: list[Step]) -> Summary:
     """What keeps a message from the card speaks first; then, of several packets, the first that failed."""
     summaries = [summarise(run.steps) for run in runs]
     index = next((at for at, each in enumerate(summaries) if not each.ok), len(runs) - 1)
     summary = summaries[index]
     text = f"packet {index + 1} of {len(runs)}: {summary.text}" if runs[1:] else summary.text
-    if obstacles:
+    if refusals:
         sequel = "" if summary.status is None else f"; if the card got it all the same: {text}"
-        return evolve(summary, ok=False, text=summarise(obstacles).text + sequel)
+        return evolve(summary, ok=False, text=summarise(refusals).text + sequel)
     return evolve(summary, text=text)
 
 

@@ -9,7 +9,7 @@ from simcard.codec import cat, sms
 from simcard.codec.apdu import command
 from simcard.codec.cat import data_object
 from simcard.codec.errors import InputError
-from simcard.diagnosis.reading.recognise import Item
+from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.host.delivery import Delivery
 from simcard.host.handset import Handset
 from simcard.host.phone import DEFAULT_SENDER, Phone
@@ -40,7 +40,7 @@ class _Nowhere:
         pass
 
 
-def try_out(chip: Chip, items: Sequence[Item]) -> list[Run]:
+def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[Run]:
     """Hand the items to a copy of the card, one after the other."""
     scratch = chip.copy()
     phone, runs = Phone(scratch, handset=Handset(lambda host, port: _Nowhere())), [Run(chip, [])]
@@ -52,13 +52,13 @@ def try_out(chip: Chip, items: Sequence[Item]) -> list[Run]:
     return runs
 
 
-def _as_meant(item: Item) -> Item:
+def _as_meant(item: PastedItem) -> PastedItem:
     if item.is_mended and item.kind == "tpdu" and item.message:
-        return Item("user-data", item.message.user_data, item.message)
+        return PastedItem("user-data", item.message.user_data, item.message)
     return item
 
 
-def hand_over(item: Item, chip: Chip, phone: Phone) -> Delivery:
+def hand_over(item: PastedItem, chip: Chip, phone: Phone) -> Delivery:
     """Give the card an item as it is, even one that a phone would keep back."""
     if item.kind in ("por", "fetch"):
         raise InputError("this comes from a card; a card takes commands")
@@ -73,7 +73,7 @@ def hand_over(item: Item, chip: Chip, phone: Phone) -> Delivery:
     return phone.envelopes(cat.SMS_PP, [data_object(cat.TPDU, tpdu) for tpdu in _tpdus(item)])
 
 
-def _tpdus(item: Item) -> list[bytes]:
+def _tpdus(item: PastedItem) -> list[bytes]:
     if item.kind == "tpdu" and not sms.is_submit(item.raw) and len(item.raw) <= _LONGEST_TPDU:
         return [item.raw]
     message = item.message or sms.ShortMessage(b"", b"")

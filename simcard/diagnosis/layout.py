@@ -10,7 +10,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.text import UNPACKED, alphabet_of
 from simcard.codec.tlv import Cursor, read_length
-from simcard.diagnosis.reading.recognise import Item
+from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.ota.keys import algorithm_words
 from simcard.ota.packets import COMMAND_HEADER, RESPONSE_HEADER, Framing
 from simcard.ota.spi import INTEGRITY_WORDS, Integrity, Protection, parse_spi
@@ -38,7 +38,7 @@ _ELEMENTS = {
 
 
 @frozen
-class Field:
+class LabelledField:
     name: str
     offset: int
     value: bytes
@@ -51,7 +51,7 @@ class Field:
 class Layout:
     title: str
     raw: bytes
-    fields: list[Field] = Factory(list)
+    fields: list[LabelledField] = Factory(list)
 
     @property
     def at(self) -> int:
@@ -65,7 +65,7 @@ class Layout:
     ) -> bytes:
         value = self.peek(size)
         if value:
-            self.fields.append(Field(name, self.at, value, meaning, ciphered, summed))
+            self.fields.append(LabelledField(name, self.at, value, meaning, ciphered, summed))
         return value
 
     def add_length(self, name: str, ber: bool, size: int, words: str, *, summed: bool = False) -> int:
@@ -99,7 +99,7 @@ def _labelling(title: str, raw: bytes) -> Iterator[Layout]:
     layout.add("Rest", len(raw) - layout.at, "fits no field")
 
 
-def carrier_layout(item: Item) -> Layout:
+def carrier_layout(item: PastedItem) -> Layout:
     titles = {"envelope": "ENVELOPE", "fetch": "FETCH data", "tpdu": _tpdu_name(item.raw)}
     with _labelling(titles.get(item.kind, "User data"), item.raw) as layout:
         if item.kind in ("envelope", "fetch"):

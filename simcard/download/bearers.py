@@ -14,7 +14,7 @@ from simcard.codec.tlv import Cursor, tlv
 from simcard.download import findings
 from simcard.download.dispatch import Dispatcher
 from simcard.download.envelopes import envelope_for
-from simcard.download.routes import RecordRoute, Route, SmsRoute, UssdRoute
+from simcard.download.routes import PorRoute, RecordRoute, SmsRoute, UssdRoute
 from simcard.ota.reassembly import Joined, Reassembly
 from simcard.ota.rules import Rules
 from simcard.registry import Application
@@ -86,7 +86,10 @@ class Bearers:
 
     def broadcast_download(self, body: bytes, objects: dict[int, bytes]) -> Reply:
         """ENVELOPE (CELL BROADCAST DOWNLOAD), TS 31.111 7.1.2."""
-        page, route = Page.parse(_required(objects, cat.PAGE, "a Cell Broadcast page")), Route(received=body)
+        page, route = (
+            Page.parse(_required(objects, cat.PAGE, "a Cell Broadcast page")),
+            PorRoute(received=body),
+        )
         key, part = (page.identifier, page.serial), Part(b"", page.total, page.number)
         if page.identifier in broadcast.SECURED_IDENTIFIERS:
             return self._part(key, part, page.content, True, route)
@@ -118,7 +121,7 @@ class Bearers:
             return None
         return joined
 
-    def _part(self, key: Hashable, part: Part, data: bytes, secured: bool, route: Route) -> Reply:
+    def _part(self, key: Hashable, part: Part, data: bytes, secured: bool, route: PorRoute) -> Reply:
         joined = self._joined(key, part, data, secured)
         if joined is None:
             return DONE
@@ -129,10 +132,10 @@ class Bearers:
             joined.data, route.filler = joined.data[:end], joined.data[end:]
         return self._whole(joined.data, joined.marked, route)
 
-    def _whole(self, data: bytes, secured: bool, route: Route) -> Reply:
+    def _whole(self, data: bytes, secured: bool, route: PorRoute) -> Reply:
         return self._dispatcher.process(data, route) if secured else self._unformatted(data, route)
 
-    def _unformatted(self, data: bytes, route: Route, only: Sequence[Application] | None = None) -> Reply:
+    def _unformatted(self, data: bytes, route: PorRoute, only: Sequence[Application] | None = None) -> Reply:
         self._trace.note(findings.UNFORMATTED, data)
         answer = Answer(route.room) if route.room else None
         envelope = partial(envelope_for, route, data, secured=False)

@@ -4,10 +4,10 @@ from simcard.codec.apdu import DONE, Reply
 from simcard.codec.status import OK, WARNING
 from simcard.download import findings
 from simcard.download.envelopes import envelope_for
-from simcard.download.routes import Route
+from simcard.download.routes import PorRoute
 from simcard.ota.addressee import Accepted
 from simcard.ota.packets import parse_command
-from simcard.ota.por import Receipt
+from simcard.ota.por import PorBuilder
 from simcard.ota.receiver import ReceivingEntity
 from simcard.ota.rules import Limits, Rules
 from simcard.ota.verdicts import ACCEPTED, ANNOUNCEMENTS, PorStatus, Refusal
@@ -32,7 +32,7 @@ class Dispatcher:
         self._receiver = ReceivingEntity(toolkit.files.memory, rules, toolkit.trace)
         self._reference = 0
 
-    def process(self, raw: bytes, route: Route, *, overflowed: bool = False) -> Reply:
+    def process(self, raw: bytes, route: PorRoute, *, overflowed: bool = False) -> Reply:
         """The reply to the command that brought the packet. With `overflowed`, `raw` is only its start."""
         try:
             packet = parse_command(raw, route.framing, complete=not overflowed)
@@ -69,7 +69,7 @@ class Dispatcher:
         self._trace.note(findings.TAR_KNOWN, tar=tar, application=application.name)
         return application
 
-    def _capacity(self, receipt: Receipt, route: Route) -> int:
+    def _capacity(self, receipt: PorBuilder, route: PorRoute) -> int:
         """One short message (TS 23.048 8.2.2), unless the card may send more and knows that it can."""
         proactive, limit = self._toolkit.proactive, self.limits.response_size
         can_send = route.wants_separate(receipt.packet.spi) or (
@@ -80,7 +80,7 @@ class Dispatcher:
         fitting = receipt.capacity(route.room)
         return fitting if 3 <= fitting < limit else limit  # an RSA signature alone may fill a message
 
-    def _run_applet(self, accepted: Accepted[Application], receipt: Receipt, route: Route) -> Reply:
+    def _run_applet(self, accepted: Accepted[Application], receipt: PorBuilder, route: PorRoute) -> Reply:
         application, packet, proactive = accepted.application, receipt.packet, self._toolkit.proactive
         self._trace.note(findings.APPLET_GETS, application.name, accepted.data)
         answer = Answer(self.limits.response_size)
@@ -89,7 +89,7 @@ class Dispatcher:
             lambda: envelope_for(route, packet.clear + accepted.body, secured=True),
             Message(accepted.data, route.bearer, route.sender, packet.tar, accepted.counter),
             answer,
-            proactive.obstacle,
+            proactive.refusal,
         )
         dialogue = self._toolkit.program(application).trigger(application, trigger)
         first = next(dialogue, None)
@@ -102,13 +102,13 @@ class Dispatcher:
             proactive.add(resumed(first, dialogue))
         return por, sw if answer.accepted or not por else WARNING
 
-    def _answer_later(self, dialogue: Dialogue, receipt: Receipt, route: Route) -> Task:
+    def _answer_later(self, dialogue: Dialogue, receipt: PorBuilder, route: PorRoute) -> Task:
         data = ((yield from dialogue) or b"")[: self.limits.response_size]
         if self._can_answer(receipt, route):
             yield from self._separately(receipt, route, receipt.seal(ACCEPTED, data), ACCEPTED, data)
         return None
 
-    def _can_answer(self, receipt: Receipt, route: Route) -> bool:
+    def _can_answer(self, receipt: PorBuilder, route: PorRoute) -> bool:
         if not receipt.wanted:
             receipt.record_silence()
         elif not (route.room or route.wants_separate(receipt.packet.spi)):
@@ -117,7 +117,7 @@ class Dispatcher:
             return True
         return False
 
-    def _answer(self, receipt: Receipt, route: Route, status: PorStatus, data: bytes) -> Reply:
+    def _answer(self, receipt: PorBuilder, route: PorRoute, status: PorStatus, data: bytes) -> Reply:
         if not self._can_answer(receipt, route):
             return DONE
         if len(data) > (limit := self.limits.response_size):
@@ -135,7 +135,9 @@ class Dispatcher:
             receipt.record(por, status, data, route.inline_words)
         return route.inline_prefix + por, OK if status is ACCEPTED or status in ANNOUNCEMENTS else WARNING
 
-    def _separately(self, receipt: Receipt, route: Route, por: bytes, status: PorStatus, data: bytes) -> Task:
+    def _separately(
+        self, receipt: PorBuilder, route: PorRoute, por: bytes, status: PorStatus, data: bytes
+    ) -> Task:
         receipt.record(por, status, data, route.separate_words)
         self._reference += 1
         return route.send(por, self._reference)

@@ -4,7 +4,7 @@ from simcard.codec import cat, sms, ussd
 from simcard.codec.cat import DataObjects, data_object
 from simcard.codec.sms import ShortMessage
 from simcard.codec.tlv import lv, read_value, tlv
-from simcard.download.routes import Route
+from simcard.download.routes import PorRoute
 from simcard.toolkit.program import Envelope
 
 _CONCATENATION = (0x00, 0x08)
@@ -12,7 +12,7 @@ _PAGE_HEADER = 6
 _FORMATTED_USSD = b"\x01"
 
 
-def envelope_for(route: Route, data: bytes, *, secured: bool) -> Envelope:
+def envelope_for(route: PorRoute, data: bytes, *, secured: bool) -> Envelope:
     """`data` is the whole message, or the whole Command Packet in the clear."""
     received = DataObjects(objects=route.received)
     if route.bearer == "broadcast":

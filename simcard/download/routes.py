@@ -18,7 +18,7 @@ from simcard.toolkit.proactive import Task, each_of
 
 
 @define
-class Route:
+class PorRoute:
     """By itself, the route of Cell Broadcast, which has no way back."""
 
     bearer: ClassVar[Bearer] = "broadcast"
@@ -49,7 +49,7 @@ class Route:
 
 
 @define
-class SmsRoute(Route):
+class SmsRoute(PorRoute):
     bearer: ClassVar[Bearer] = "sms"
     room: ClassVar[int] = sms.MAX_USER_DATA
     inline_words: ClassVar[str] = "in the delivery report"
@@ -81,7 +81,7 @@ class RecordRoute(SmsRoute):
 
 
 @define
-class UssdRoute(Route):
+class UssdRoute(PorRoute):
     bearer: ClassVar[Bearer] = "ussd"
     framing: ClassVar[Framing] = packets.USSD
     room: ClassVar[int] = ussd.MAX_STRING - 1
@@ -95,7 +95,7 @@ class UssdRoute(Route):
 
 
 @define
-class StreamRoute(Route):
+class StreamRoute(PorRoute):
     """CAT_TP or TCP, whose transport is the caller's."""
 
     bearer: ClassVar[Bearer] = "stream"

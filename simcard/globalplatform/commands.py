@@ -9,17 +9,17 @@ from collections.abc import Callable
 from attrs import frozen
 
 from simcard.codec import status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.status import CommandError
 from simcard.commands.link import Command, Table
 from simcard.commands.table import GET_RESPONSE
 from simcard.globalplatform import content, data, install, keys, life_cycle, queries, store
 from simcard.globalplatform.keys import MORE_COMMANDS
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import CARD_LOCKED, TERMINATED
 
 MAX_CHAINED = 4096
-Handler = Callable[[Domain, Apdu], Reply]
+Handler = Callable[[SecurityDomain, CommandApdu], Reply]
 
 
 @frozen
@@ -31,7 +31,7 @@ class Guarded:
     chains: bool = False
     public: bool = False
 
-    def __call__(self, domain: Domain, apdu: Apdu) -> Reply:
+    def __call__(self, domain: SecurityDomain, apdu: CommandApdu) -> Reply:
         earlier, domain.chain = domain.chain, ()
         if earlier and earlier[0].ins != apdu.ins:
             raise CommandError(status.OUT_OF_SEQUENCE, "a chain of commands was not ended, and is dropped")
@@ -51,7 +51,7 @@ class Guarded:
             domain.chain = ()
         return reply
 
-    def _admit(self, domain: Domain) -> None:
+    def _admit(self, domain: SecurityDomain) -> None:
         state = domain.registry.life_cycle
         if not domain.application.is_selectable and domain.identity:
             raise CommandError(status.NOT_ALLOWED, f"{domain.application.name} is locked")
@@ -68,14 +68,14 @@ class Guarded:
 def _joined(handler: Handler) -> Handler:
     """Runs `handler` once, on the data of the whole chain."""
 
-    def run(domain: Domain, apdu: Apdu) -> Reply:
+    def run(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
         first = domain.chain[0]
         if (first.p1 | MORE_COMMANDS, first.p2) != (apdu.p1 | MORE_COMMANDS, apdu.p2):
             raise CommandError(status.OUT_OF_SEQUENCE, "the commands of a chain must have the same P1 and P2")
         if apdu.p1 & MORE_COMMANDS:
             return DONE
         whole = b"".join(each.data for each in domain.chain)
-        return handler(domain, Apdu(apdu.cla, apdu.ins, apdu.p1, apdu.p2, whole, apdu.le))
+        return handler(domain, CommandApdu(apdu.cla, apdu.ins, apdu.p1, apdu.p2, whole, apdu.le))
 
     return run
 
@@ -83,7 +83,7 @@ def _joined(handler: Handler) -> Handler:
 _GET_DATA = Command(
     "GET DATA", Guarded(data.get_data, public=True), "GlobalPlatform 11.3", data.takes_no_data
 )
-DOMAIN_COMMANDS: Table[Domain] = {
+DOMAIN_COMMANDS: Table[SecurityDomain] = {
     0x80E4: Command("DELETE", Guarded(_joined(content.delete), chains=True), "GlobalPlatform 11.2"),
     0x80CA: _GET_DATA,
     0x00CA: _GET_DATA,
@@ -105,7 +105,7 @@ DOMAIN_COMMANDS: Table[Domain] = {
 }
 CHAINING = frozenset((0xE4, 0xE6, 0xD8))
 """The instructions whose P1 can say that more commands follow."""
-RAM_COMMANDS: Table[Domain] = {
+RAM_COMMANDS: Table[SecurityDomain] = {
     **DOMAIN_COMMANDS,
     0x00C0: GET_RESPONSE,
     0x80C0: GET_RESPONSE,

@@ -5,7 +5,7 @@ import hashlib
 from attrs import evolve
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.cap import parse_load_file
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
@@ -13,7 +13,7 @@ from simcard.codec.status import CommandError
 from simcard.codec.tlv import read_length
 from simcard.globalplatform import parameters, privileges
 from simcard.globalplatform.keys import delete_all_keys, delete_keys
-from simcard.globalplatform.security_domain import CONFIRMED, Domain, Load
+from simcard.globalplatform.security_domain import CONFIRMED, Load, SecurityDomain
 from simcard.registry import Application, LoadFile, Privilege
 
 FOR_LOAD, FOR_INSTALL, FOR_MAKE_SELECTABLE = 0x02, 0x04, 0x08
@@ -32,7 +32,7 @@ _UNSUPPORTED = {
 _FRAMING_ALLOWANCE = 1024  # the tag and length before the load file, and then some
 
 
-def load(domain: Domain, apdu: Apdu) -> Reply:
+def load(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """Any error ends the load: it must start again with INSTALL."""
     pending, domain.load = domain.load, None
     if pending is None or pending.complete:
@@ -54,11 +54,11 @@ def load(domain: Domain, apdu: Apdu) -> Reply:
     return CONFIRMED
 
 
-def commit_load(domain: Domain, pending: Load) -> None:
+def commit_load(domain: SecurityDomain, pending: Load) -> None:
     code = _code_of(pending)
     load_file = _load_file(pending, code)
     if pending.security_domain:  # it may have gone since the load began
-        domain.adopter(pending.security_domain)
+        domain.extradition_target(pending.security_domain)
     domain.registry = domain.registry.load(domain.toolkit.bytecode.load(load_file, code, domain.rules))
     domain.toolkit.files.memory.allocate(len(code))
 
@@ -90,7 +90,7 @@ def _load_file(pending: Load, code: bytes) -> LoadFile:
     return LoadFile(package.aid, package.applets, package.version, len(code), pending.security_domain)
 
 
-def delete(domain: Domain, apdu: Apdu) -> Reply:
+def delete(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(0x0000, WITH_RELATED)
     objects = parameters.objects_in(apdu.data)
     if AID not in objects:
@@ -124,7 +124,7 @@ def delete(domain: Domain, apdu: Apdu) -> Reply:
     return CONFIRMED
 
 
-def _require_deletable(domain: Domain, application: Application) -> None:
+def _require_deletable(domain: SecurityDomain, application: Application) -> None:
     """9.5.1."""
     registry = domain.registry
     if application.kind == "isd":
@@ -143,7 +143,7 @@ def _require_deletable(domain: Domain, application: Application) -> None:
             )
 
 
-def _remove(domain: Domain, application: Application) -> None:
+def _remove(domain: SecurityDomain, application: Application) -> None:
     toolkit, memory = domain.toolkit, domain.toolkit.files.memory
     toolkit.delete(application)
     application = domain.registry.application(application.aid)  # as its last words left it

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from simcard.codec import scp81, status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import tlv
@@ -16,7 +16,7 @@ from simcard.globalplatform.keys import numbered, type_and_size
 from simcard.globalplatform.parameters import objects_in
 from simcard.globalplatform.queries import menu_pairs, visible
 from simcard.globalplatform.scp.choice import SCP02, SCP03, channel_keysets, protocols_of
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.ota.keys import all_keysets, key_cells
 from simcard.registry import Application, Privilege, Registry
 
@@ -33,7 +33,7 @@ def takes_no_data(p1: int, p2: int) -> bool:
     return p1 << 8 | p2 not in (MENU_PARAMETERS, APPLICATION_LIST, scp81.CHANGED)
 
 
-def get_data(domain: Domain, apdu: Apdu) -> Reply:
+def get_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """Class 80 returns the whole TLV, class 00 its value."""
     tag, registry = apdu.p1 << 8 | apdu.p2, domain.registry
     if apdu.ins == _ODD_GET_DATA and tag != APPLICATION_LIST:
@@ -110,21 +110,21 @@ def _capabilities(domain: Application) -> bytes:
     )
 
 
-def _application_count(domain: Domain) -> bytes:
+def _application_count(domain: SecurityDomain) -> bytes:
     return bytes((sum(each.kind != "isd" for each in domain.registry.applications),))
 
 
-def _resources(domain: Domain) -> bytes:
+def _resources(domain: SecurityDomain) -> bytes:
     return int.to_bytes(min(domain.toolkit.files.memory.get(FREE), 0xFFFF), 2) + _application_count(domain)
 
 
-def _extended_resources(domain: Domain) -> bytes:
+def _extended_resources(domain: SecurityDomain) -> bytes:
     sizes = map(domain.toolkit.files.memory.get, (FREE, FREE_VOLATILE))
     free, volatile = (size.to_bytes(2 if size < 0x10000 else 4) for size in sizes)
     return tlv(0x81, _application_count(domain)) + tlv(0x82, free) + tlv(0x83, volatile)
 
 
-def _key_information(domain: Domain) -> bytes:
+def _key_information(domain: SecurityDomain) -> bytes:
     """A secure channel's own set comes first, since tools replace the first that they are told of."""
     keysets = all_keysets(domain.toolkit.files.memory, key_cells(domain.identity))
     return b"".join(
@@ -134,7 +134,7 @@ def _key_information(domain: Domain) -> bytes:
     )
 
 
-def _sequence_counter(domain: Domain) -> bytes:
+def _sequence_counter(domain: SecurityDomain) -> bytes:
     """Of the key set that INITIALIZE UPDATE takes by default."""
     memory, cells = domain.toolkit.files.memory, key_cells(domain.identity)
     for version, keys in channel_keysets(memory, domain.application).items():
@@ -143,7 +143,7 @@ def _sequence_counter(domain: Domain) -> bytes:
     raise CommandError(status.NOT_FOUND, "no key set is fit for a secure channel")
 
 
-def _applications(domain: Domain) -> bytes:
+def _applications(domain: SecurityDomain) -> bytes:
     everywhere = domain.holds(Privilege.GLOBAL_REGISTRY)
     return b"".join(
         tlv(0x61, tlv(AID, each.aid))
@@ -152,7 +152,7 @@ def _applications(domain: Domain) -> bytes:
     )
 
 
-COMPUTED: dict[int, Callable[[Domain], bytes]] = {
+COMPUTED: dict[int, Callable[[SecurityDomain], bytes]] = {
     0xC1: _sequence_counter,
     0xD3: lambda domain: bytes((domain.security_level | _AUTHENTICATED * domain.authenticated,)),
     0xE0: _key_information,

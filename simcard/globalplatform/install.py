@@ -6,7 +6,7 @@ Every part of the command takes effect, is refused, or gets a warning that says 
 from attrs import evolve, frozen
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
@@ -14,7 +14,7 @@ from simcard.codec.tlv import Cursor
 from simcard.globalplatform import content, parameters, privileges
 from simcard.globalplatform import findings as event
 from simcard.globalplatform.content import FOR_INSTALL, FOR_LOAD, FOR_MAKE_SELECTABLE
-from simcard.globalplatform.security_domain import CONFIRMED, Domain, Load, Storing
+from simcard.globalplatform.security_domain import CONFIRMED, Load, SecurityDomain, Storing
 from simcard.ota.rules import Rules
 from simcard.registry import INSTALLED, SELECTABLE, Application, LoadFile, Privilege
 from simcard.toolkit.base import Recorder
@@ -32,7 +32,7 @@ _NONE = Privilege(0)
 
 
 @frozen
-class _Fields:
+class _InstallFields:
     """What every INSTALL has but that for load. Its role says what the first two mean, if anything."""
 
     first: bytes
@@ -42,7 +42,7 @@ class _Fields:
     parameters: bytes
 
 
-def install(domain: Domain, apdu: Apdu) -> Reply:
+def install(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     role = apdu.p1, apdu.p2
     pending, domain.load = domain.load, None
     if pending and role != (_COMBINED, _ENDS):
@@ -69,9 +69,9 @@ def install(domain: Domain, apdu: Apdu) -> Reply:
     return CONFIRMED
 
 
-def _fields(domain: Domain, apdu: Apdu, first: str) -> _Fields:
+def _fields(domain: SecurityDomain, apdu: CommandApdu, first: str) -> _InstallFields:
     cursor = Cursor(apdu.data)
-    fields = _Fields(
+    fields = _InstallFields(
         cursor.lv(first),
         cursor.lv("the module AID"),
         cursor.lv("the instance AID"),
@@ -82,14 +82,14 @@ def _fields(domain: Domain, apdu: Apdu, first: str) -> _Fields:
     return fields
 
 
-def _end(domain: Domain, cursor: Cursor) -> None:
+def _end(domain: SecurityDomain, cursor: Cursor) -> None:
     if parameters.long_lv(cursor, "the token"):
         raise InputError("a token is for delegated management, which this card does not have")
     if cursor:
         domain.toolkit.trace.note(event.BYTES_IGNORED, rest=cursor.rest(), place="INSTALL")
 
 
-def _warn_of_unused(domain: Domain, role: str, **fields: bytes) -> None:
+def _warn_of_unused(domain: SecurityDomain, role: str, **fields: bytes) -> None:
     for name, value in fields.items():
         if any(value):
             words = f"the field for the {name.replace('_', ' ')}"
@@ -98,7 +98,7 @@ def _warn_of_unused(domain: Domain, role: str, **fields: bytes) -> None:
             )
 
 
-def _for_load(domain: Domain, cursor: Cursor, *, combined: bool) -> None:
+def _for_load(domain: SecurityDomain, cursor: Cursor, *, combined: bool) -> None:
     aid, owner, digest = (
         cursor.lv(name) for name in ("the load file AID", "the security domain", "the hash")
     )
@@ -111,16 +111,16 @@ def _for_load(domain: Domain, cursor: Cursor, *, combined: bool) -> None:
         raise CommandError(
             status.NOT_ALLOWED, f"AID {to_hex(aid)} is that of the Security Domain's load file"
         )
-    adopter = domain.adopter(owner) if owner else domain.application
+    extradition_target = domain.extradition_target(owner) if owner else domain.application
     if domain.identity:
-        domain.require_reach(adopter)
+        domain.require_reach(extradition_target)
     if digest and len(digest) not in content.DIGESTS:
         raise InputError(f"no hash has {len(digest)} bytes")
     domain.toolkit.files.memory.require_free(*needed)  # TS 23.048 A.1.4.2.2
-    domain.load = Load(aid, digest, adopter.domain_id, combined)
+    domain.load = Load(aid, digest, extradition_target.domain_id, combined)
 
 
-def _end_combined(domain: Domain, fields: _Fields, pending: Load | None) -> None:
+def _end_combined(domain: SecurityDomain, fields: _InstallFields, pending: Load | None) -> None:
     """The load file and the application come onto the card together, or not at all (9.3.8)."""
     if not (pending and pending.combined and pending.complete):
         raise CommandError(status.OUT_OF_SEQUENCE, "no combined INSTALL has begun and had its last LOAD")
@@ -130,7 +130,7 @@ def _end_combined(domain: Domain, fields: _Fields, pending: Load | None) -> None
     _for_install(domain, evolve(fields, first=pending.aid), SELECTABLE)
 
 
-def _for_install(domain: Domain, fields: _Fields, state: int) -> None:
+def _for_install(domain: SecurityDomain, fields: _InstallFields, state: int) -> None:
     toolkit = domain.toolkit
     application = Application(
         name=to_hex(fields.aid),
@@ -167,24 +167,24 @@ def unbound_applet(source: LoadFile, rules: Rules) -> str:
     return BYTECODE if source.code and rules.run_bytecode else Recorder.name
 
 
-def _source(domain: Domain, aid: bytes, module: bytes) -> LoadFile:
+def _source(domain: SecurityDomain, aid: bytes, module: bytes) -> LoadFile:
     source = domain.registry.load_file(aid)
     if source is None or module not in source.modules:
         missing = f"module {to_hex(module)}" if source else f"load file {to_hex(aid)}"
         raise CommandError(status.NOT_FOUND, f"the card has no {missing}")
     _require_say(domain, source)
     if source.security_domain:
-        domain.adopter(source.security_domain)
+        domain.extradition_target(source.security_domain)
     return source
 
 
-def _require_say(domain: Domain, entry: Application | LoadFile) -> None:
+def _require_say(domain: SecurityDomain, entry: Application | LoadFile) -> None:
     """Every Security Domain accepts what the issuer's asks, and what one above it asks."""
     if domain.identity:
         domain.require_reach(entry)
 
 
-def _make_selectable(domain: Domain, fields: _Fields) -> None:
+def _make_selectable(domain: SecurityDomain, fields: _InstallFields) -> None:
     application = domain.registry.application(fields.aid)
     _require_say(domain, application)
     if application.life_cycle != INSTALLED:
@@ -198,7 +198,7 @@ def _make_selectable(domain: Domain, fields: _Fields) -> None:
     _update(domain, evolve(application, life_cycle=SELECTABLE), held, fields.parameters)
 
 
-def _update(domain: Domain, application: Application, held: Privilege, given: bytes) -> None:
+def _update(domain: SecurityDomain, application: Application, held: Privilege, given: bytes) -> None:
     privileges.grant(domain, application, held)
     implicit = parameters.update_parameters(given, domain.toolkit.trace)
     domain.registry = domain.registry.replace(
@@ -206,7 +206,7 @@ def _update(domain: Domain, application: Application, held: Privilege, given: by
     )
 
 
-def _for_personalization(domain: Domain, fields: _Fields) -> None:
+def _for_personalization(domain: SecurityDomain, fields: _InstallFields) -> None:
     domain.storing = None
     application = domain.registry.application(fields.aid)
     domain.require_reach(application)
@@ -227,7 +227,7 @@ def _for_personalization(domain: Domain, fields: _Fields) -> None:
     domain.storing = Storing(application.aid)
 
 
-def _for_extradition(domain: Domain, fields: _Fields) -> None:
+def _for_extradition(domain: SecurityDomain, fields: _InstallFields) -> None:
     _warn_of_unused(
         domain,
         "extradition",
@@ -238,22 +238,29 @@ def _for_extradition(domain: Domain, fields: _Fields) -> None:
     _extradite(domain, fields.aid, fields.first)
 
 
-def _extradite(domain: Domain, aid: bytes, to: bytes) -> None:
+def _extradite(domain: SecurityDomain, aid: bytes, to: bytes) -> None:
     """9.4.1. A Security Domain that is extradited to itself is the root of a hierarchy of its own."""
     registry = domain.registry
-    entry, adopter = registry.load_file(aid) or registry.application(aid), domain.adopter(to)
+    entry, extradition_target = (
+        registry.load_file(aid) or registry.application(aid),
+        domain.extradition_target(to),
+    )
     _require_say(domain, entry)
     if isinstance(entry, LoadFile):
-        domain.registry = registry.replace_load_file(evolve(entry, security_domain=adopter.domain_id))
+        domain.registry = registry.replace_load_file(
+            evolve(entry, security_domain=extradition_target.domain_id)
+        )
         return
     if entry.kind == "isd" or entry.aid == domain.identity:
         raise CommandError(status.NOT_ALLOWED, "a Security Domain cannot give itself away")
-    if adopter.aid != aid and any(each.aid == aid for each in registry.domains_above(adopter)):
-        raise CommandError(status.NOT_ALLOWED, f"{adopter.name} is itself below {entry.name}")
-    domain.registry = registry.replace(evolve(entry, security_domain=adopter.domain_id))
+    if extradition_target.aid != aid and any(
+        each.aid == aid for each in registry.domains_above(extradition_target)
+    ):
+        raise CommandError(status.NOT_ALLOWED, f"{extradition_target.name} is itself below {entry.name}")
+    domain.registry = registry.replace(evolve(entry, security_domain=extradition_target.domain_id))
 
 
-def _for_registry_update(domain: Domain, fields: _Fields) -> None:
+def _for_registry_update(domain: SecurityDomain, fields: _InstallFields) -> None:
     """9.4.2: privileges, implicit selection and extradition, all or none."""
     if not fields.aid:
         raise InputError("an update with no AID restricts the whole card, which this card does not offer")

@@ -7,14 +7,14 @@ from hmac import compare_digest
 from attrs import evolve
 
 from simcard.codec import status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor
 from simcard.fs.memory import Memory
 from simcard.globalplatform import findings as event
 from simcard.globalplatform.parameters import long_lv
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.ota.keys import (
     MAX_VERSION,
     NO_KEYS,
@@ -89,7 +89,7 @@ def decipher(dek: Key | None, ciphered: bytes, in_cbc: bool = False) -> bytes:
     return (dek.cipher.decrypt_cbc if in_cbc or dek.algorithm == "aes" else dek.cipher.decrypt_ecb)(ciphered)
 
 
-def put_key(domain: Domain, apdu: Apdu) -> Reply:
+def put_key(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """Nothing is stored until the last command of a chain, and until every key has passed its check value."""
     if apdu.p1 & MORE_COMMANDS:
         return DONE
@@ -113,7 +113,7 @@ def put_key(domain: Domain, apdu: Apdu) -> Reply:
     return response, OK
 
 
-def _whole_commands(chain: Sequence[Apdu]) -> Iterator[Apdu]:
+def _whole_commands(chain: Sequence[CommandApdu]) -> Iterator[CommandApdu]:
     """A chain is one command cut anywhere (11.1.5.1), or as older hosts send it, whole commands."""
     command = chain[0]
     for part in chain[1:]:
@@ -151,7 +151,9 @@ def _key_field(cursor: Cursor) -> tuple[int, bytes, bytes, bytes]:
     return kind, block, check, cursor.lv("the key usage") + cursor.lv("the key access") if extended else b""
 
 
-def _read_keys(domain: Domain, p2: int, cursor: Cursor, dek: Key | None) -> tuple[dict[int, AnyKey], bytes]:
+def _read_keys(
+    domain: SecurityDomain, p2: int, cursor: Cursor, dek: Key | None
+) -> tuple[dict[int, AnyKey], bytes]:
     """The keys by identifier, and their check values as they were presented."""
     keys, checks, trace = dict[int, AnyKey](), b"", domain.toolkit.trace
     while cursor or not keys:
@@ -182,7 +184,7 @@ def _open_block(kind: int, block: bytes, dek: Key | None, in_cbc: bool) -> AnyKe
 
 
 def store_keys(
-    domain: Domain, owner: Application, replaces: int, version: int, keys: Mapping[int, AnyKey]
+    domain: SecurityDomain, owner: Application, replaces: int, version: int, keys: Mapping[int, AnyKey]
 ) -> None:
     """Put `keys` in the set `replaces`, which then has `version`; or with `replaces` 0, add them."""
     memory, cells = domain.toolkit.files.memory, key_cells(owner.domain_id)
@@ -210,7 +212,9 @@ def store_keys(
         domain.toolkit.trace.note(event.DOMAIN_PERSONALIZED, domain=owner.name)
 
 
-def _check_replacement(domain: Domain, version: int, identifier: int, old: AnyKey, new: AnyKey) -> None:
+def _check_replacement(
+    domain: SecurityDomain, version: int, identifier: int, old: AnyKey, new: AnyKey
+) -> None:
     if type_and_size(old) == type_and_size(new):
         return
     was, becomes = (
@@ -237,7 +241,7 @@ def _store(memory: Memory, cells: KeyCells, version: int, keyset: KeySet | None,
     memory.set(cells.counters[version], counter)
 
 
-def delete_keys(domain: Domain, objects: dict[int, bytes]) -> None:
+def delete_keys(domain: SecurityDomain, objects: dict[int, bytes]) -> None:
     """One key, a whole set, or one identifier in every set."""
     if (
         not objects

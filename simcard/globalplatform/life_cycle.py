@@ -4,9 +4,9 @@ from attrs import evolve
 
 from simcard import registry as life
 from simcard.codec import status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.status import CommandError
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import LOCKED, Application, Privilege
 
 CARD, APPLICATION, WITH_ASSOCIATED = 0x80, 0x40, 0x60
@@ -18,7 +18,7 @@ _CARD_TRANSITIONS = {
 }
 
 
-def set_status(domain: Domain, apdu: Apdu) -> Reply:
+def set_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if apdu.p1 == CARD:
         _set_card(domain, apdu.p2)
         return DONE
@@ -40,7 +40,7 @@ def set_status(domain: Domain, apdu: Apdu) -> Reply:
     return DONE
 
 
-def _set_card(domain: Domain, state: int) -> None:
+def _set_card(domain: SecurityDomain, state: int) -> None:
     registry = domain.registry
     if state not in _CARD_TRANSITIONS.get(registry.life_cycle, ()):
         raise CommandError(
@@ -51,7 +51,7 @@ def _set_card(domain: Domain, state: int) -> None:
     domain.registry = evolve(registry, life_cycle=state)
 
 
-def _lock_hierarchy(domain: Domain, top: Application, locked: int) -> None:
+def _lock_hierarchy(domain: SecurityDomain, top: Application, locked: int) -> None:
     """What is in the wanted state already stays so (11.10.2.1)."""
     registry = domain.registry
     if not top.is_domain:
@@ -61,7 +61,7 @@ def _lock_hierarchy(domain: Domain, top: Application, locked: int) -> None:
             _lock(domain, application, locked)
 
 
-def _lock(domain: Domain, application: Application, locked: int) -> None:
+def _lock(domain: SecurityDomain, application: Application, locked: int) -> None:
     if locked and Privilege.FINAL_APPLICATION in application.all_privileges:
         raise CommandError(status.NOT_ALLOWED, f"{application.name} has the Final Application privilege")
     state = application.life_cycle & ~LOCKED | locked

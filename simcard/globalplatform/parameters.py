@@ -28,7 +28,7 @@ _FOR_HTTPS = scp81.STORED, scp81.CHANGED
 
 
 @frozen
-class Given:
+class InstallParameters:
     application: Application
     positions: list[int]
     """Those that its menu entries ask for."""
@@ -96,7 +96,9 @@ def update_parameters(data: bytes, trace: Trace) -> list[bytes]:
     return _all(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION)
 
 
-def apply_install_parameters(application: Application, data: bytes, files: FileSystem, trace: Trace) -> Given:
+def apply_install_parameters(
+    application: Application, data: bytes, files: FileSystem, trace: Trace
+) -> InstallParameters:
     parameters = objects_in(data)
     if APPLET not in parameters:
         raise InputError("the install parameters have no tag C9")
@@ -128,7 +130,7 @@ def apply_install_parameters(application: Application, data: bytes, files: FileS
             trace.note(event.BYTES_IGNORED, rest=fields.rest(), place="tag CA")
     if application.is_domain and application.menu:
         raise InputError("a Security Domain has no menu entries")
-    return Given(application, positions, _all(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION))
+    return InstallParameters(application, positions, _all(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION))
 
 
 def _protocols(data: bytes, trace: Trace) -> tuple[bytes, ...]:

@@ -5,7 +5,7 @@ from attrs import evolve
 from simcard.codec import status
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import Application, Privilege, Registry
 
 CONTACT, CHANNEL_BITS = 0x40, 0x1F
@@ -36,7 +36,7 @@ def words(privileges: Privilege) -> str:
     )
 
 
-def grant(domain: Domain, application: Application, held: Privilege) -> None:
+def grant(domain: SecurityDomain, application: Application, held: Privilege) -> None:
     """Check the privileges that `application` gets in place of those `held`, and move the unique ones."""
     if len(application.privileges) not in (1, 3):
         raise InputError(f"privileges have 1 or 3 bytes, not {len(application.privileges)}")

@@ -1,13 +1,13 @@
 """GET STATUS: what is on the card (GlobalPlatform 11.4; TS 102 226 8.2.1.6)."""
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor, iter_tlvs, lv, tlv
 from simcard.globalplatform.content import AID
 from simcard.globalplatform.parameters import IMPLICIT_SELECTION, objects_in, warn_of_others
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import LOADED, Application, LoadFile, Privilege, Registry
 
 ISD, APPLICATIONS, LOAD_FILES, WITH_MODULES = 0x80, 0x40, 0x20, 0x10
@@ -17,7 +17,7 @@ _TAG_LIST = 0x5C
 _RESPONSE_OVERHEAD = 20
 
 
-def get_status(domain: Domain, apdu: Apdu) -> Reply:
+def get_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """A page holds the whole entries that fit the response. The cursor lasts from packet to packet."""
     if apdu.p1 not in (ISD, APPLICATIONS, LOAD_FILES, WITH_MODULES) or apdu.p2 & ~(NEXT_PAGE | AS_TLV):
         raise apdu.wrong_parameters()
@@ -37,11 +37,11 @@ def get_status(domain: Domain, apdu: Apdu) -> Reply:
     return page, status.MORE_ENTRIES if entries else OK
 
 
-def visible(domain: Domain, entry: Application | LoadFile, everywhere: bool) -> bool:
+def visible(domain: SecurityDomain, entry: Application | LoadFile, everywhere: bool) -> bool:
     return everywhere or domain.governs(entry)
 
 
-def _entries(domain: Domain, apdu: Apdu) -> list[bytes]:
+def _entries(domain: SecurityDomain, apdu: CommandApdu) -> list[bytes]:
     registry, criteria = domain.registry, objects_in(apdu.data)
     if AID not in criteria:
         raise InputError("GET STATUS needs an AID, or an empty tag 4F, to search for")

@@ -3,11 +3,11 @@
 from attrs import evolve
 
 from simcard.codec import status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import tlv
-from simcard.commands.link import Command, Session, look_up
+from simcard.commands.link import CardSession, Command, look_up
 from simcard.commands.script import Script
 from simcard.globalplatform.commands import CHAINING, DOMAIN_COMMANDS, MAX_CHAINED
 from simcard.globalplatform.keys import MORE_COMMANDS
@@ -18,7 +18,7 @@ from simcard.globalplatform.scp.channel import (
     is_secured,
 )
 from simcard.globalplatform.scp.findings import SEGMENT
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import CARD_LOCKED
 
 _CARD_IS_LOCKED = 0x6283
@@ -35,12 +35,12 @@ _OPENING = {
 class SelectedDomain:
     __slots__ = ("_channel", "_domain", "_script", "_segments")
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: SecurityDomain) -> None:
         trace = domain.toolkit.trace
         self._domain, domain.capacity = domain, _CAPACITY
         self._channel = SecureChannel(domain.toolkit.files, trace)
         self._script = Script(DOMAIN_COMMANDS, domain, trace, _CAPACITY)
-        self._segments: Apdu | None = None
+        self._segments: CommandApdu | None = None
         """The start of a command that was secured as a whole, and then cut."""
 
     def answer_to_select(self) -> Reply:
@@ -51,13 +51,13 @@ class SelectedDomain:
     def deselect(self) -> None:
         self._channel.reset()
 
-    def command_for(self, apdu: Apdu) -> Command[Session] | None:
+    def command_for(self, apdu: CommandApdu) -> Command[CardSession] | None:
         """The command by its name, as `process` runs it."""
         known = DOMAIN_COMMANDS.get(0x8000 | apdu.ins) or DOMAIN_COMMANDS.get(apdu.ins)
         name, clause = (known.name, known.clause) if known else _OPENING.get(apdu.ins, ("", ""))
         return Command(name, lambda _, apdu: self.process(apdu), clause) if name else None
 
-    def process(self, apdu: Apdu) -> Reply:
+    def process(self, apdu: CommandApdu) -> Reply:
         domain, channel = self._domain, self._channel
         if apdu.cla & (0x10 if apdu.cla & 0x40 else 0x38) or (apdu.ins in _OPENING and not apdu.cla & 0x80):
             raise CommandError(status.UNKNOWN_CLASS, f"class {apdu.cla:02X} is not supported here")
@@ -72,12 +72,12 @@ class SelectedDomain:
         clear = channel.unwrap(whole)
         domain.authenticated, domain.security_level = channel.is_open, channel.level
         domain.session_dek, domain.session_version = channel.dek, channel.key_version
-        data, sw = self._run(Apdu(clear.cla & 0x80, clear.ins, clear.p1, clear.p2, clear.data))
+        data, sw = self._run(CommandApdu(clear.cla & 0x80, clear.ins, clear.p1, clear.p2, clear.data))
         if domain.chain and sw == OK:  # a part that is not the last gets no R-MAC (11.1.5.1)
             return data, sw
         return channel.wrap(clear, data, sw), sw
 
-    def _reassembled(self, apdu: Apdu) -> Apdu | None:
+    def _reassembled(self, apdu: CommandApdu) -> CommandApdu | None:
         """None while segments are to come. Older hosts give each part of a chain a MAC of its own."""
         earlier, self._segments = self._segments, None
         has_more = apdu.ins in CHAINING and apdu.p1 & MORE_COMMANDS
@@ -95,7 +95,7 @@ class SelectedDomain:
         self._script.trace.note(SEGMENT, length=len(apdu.data))
         return None
 
-    def _run(self, apdu: Apdu) -> Reply:
+    def _run(self, apdu: CommandApdu) -> Reply:
         """A refusal becomes a status word here, since SCP02 protects that too."""
         script, command = self._script, None
         # A step holds no key, so it shows no data that the secure channel may have deciphered.
@@ -110,5 +110,5 @@ class SelectedDomain:
         return data, sw
 
 
-def _chain_header(apdu: Apdu) -> tuple[int, ...]:
+def _chain_header(apdu: CommandApdu) -> tuple[int, ...]:
     return apdu.cla, apdu.ins, apdu.p1 | MORE_COMMANDS, apdu.p2

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from attrs import Factory, define
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK, CommandError
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.fs.pins import Pins
 from simcard.fs.selection import Selection
 from simcard.ota.keys import Key
@@ -47,7 +47,7 @@ class Storing:
     """The values that have come."""
 
 
-class Domain(Session):
+class SecurityDomain(CardSession):
     """It has no rights to any file. Over the air it lasts until a reset; in a reader, while selected."""
 
     __slots__ = (
@@ -100,7 +100,7 @@ class Domain(Session):
         self.listing: tuple[int, list[bytes]] | None = None
         """P1 of the last GET STATUS, and the entries that it has not returned yet."""
         self.storing: Storing | None = None
-        self.chain: tuple[Apdu, ...] = ()
+        self.chain: tuple[CommandApdu, ...] = ()
         """The commands so far, if each said that more would follow."""
 
     @property
@@ -153,7 +153,7 @@ class Domain(Session):
                 status.NOT_ALLOWED, f"{to_hex(entry.aid)} is not associated with {self.application.name}"
             )
 
-    def adopter(self, aid: bytes) -> Application:
+    def extradition_target(self, aid: bytes) -> Application:
         """The Security Domain that is to take an application or a load file (9.4.1)."""
         registry = self.registry
         found = (

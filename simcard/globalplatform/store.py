@@ -5,7 +5,7 @@ from hmac import compare_digest
 from attrs import evolve
 
 from simcard.codec import scp81, status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import iter_tlvs, read_length, read_tag
@@ -13,7 +13,7 @@ from simcard.globalplatform import data, keys
 from simcard.globalplatform import findings as event
 from simcard.globalplatform.content import AID, LAST_BLOCK
 from simcard.globalplatform.parameters import objects_in, size_of_objects
-from simcard.globalplatform.security_domain import Domain, Storing
+from simcard.globalplatform.security_domain import SecurityDomain, Storing
 from simcard.ota.keys import MAX_VERSION, key_cells
 from simcard.registry import Application
 from simcard.toolkit.program import Forwarded
@@ -31,7 +31,7 @@ _TEMPLATE, _USAGE, _ACCESS, _TYPE, _LENGTH, _IDENTIFIER, _VERSION, _CHECK = (
 )
 
 
-def store_data(domain: Domain, apdu: Apdu) -> Reply:
+def store_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """After an error the blocks count from zero again, but a personalization lasts until its last block."""
     storing = domain.storing or Storing()
     is_last = apdu.p1 & LAST_BLOCK
@@ -55,7 +55,7 @@ def store_data(domain: Domain, apdu: Apdu) -> Reply:
     return reply
 
 
-def _take_block(domain: Domain, owner: Application, storing: Storing, apdu: Apdu) -> None:
+def _take_block(domain: SecurityDomain, owner: Application, storing: Storing, apdu: CommandApdu) -> None:
     """Each object is stored once it is whole. Its value may go on in the next block (11.11.2.3)."""
     as_dgi, encrypted = apdu.p1 & _STRUCTURE == _AS_DGI, apdu.p1 & _ENCRYPTED == _ENCRYPTED
     if apdu.p1 & _STRUCTURE == _STRUCTURE or (encrypted and not as_dgi):
@@ -98,7 +98,7 @@ def _dgi_header(block: bytes) -> tuple[int, int, int]:
     return int.from_bytes(block[:2]), start, int.from_bytes(block[3:5]) if start == 5 else block[2]
 
 
-def _store_dgi(domain: Domain, owner: Application, storing: Storing, dgi: int, value: bytes) -> None:
+def _store_dgi(domain: SecurityDomain, owner: Application, storing: Storing, dgi: int, value: bytes) -> None:
     if dgi == _SECRET_KEY and storing.announced:
         storing.keys.append(keys.decipher(domain.dek, value, domain.dek_in_cbc))
         if len(storing.keys) == len(storing.announced):
@@ -128,7 +128,7 @@ def _key_template(tag: int, value: bytes) -> dict[int, bytes]:
     return template
 
 
-def _store_keys(domain: Domain, owner: Application, storing: Storing) -> None:
+def _store_keys(domain: SecurityDomain, owner: Application, storing: Storing) -> None:
     by_version: dict[int, dict[int, keys.AnyKey]] = {}
     for template, clear in zip(storing.announced, storing.keys, strict=True):
         length, identifier = int.from_bytes(template[_LENGTH]), template[_IDENTIFIER][0]
@@ -146,7 +146,7 @@ def _store_keys(domain: Domain, owner: Application, storing: Storing) -> None:
         keys.store_keys(domain, owner, version if exists else 0, version, new)
 
 
-def _store_object(domain: Domain, owner: Application, tag: int, value: bytes) -> None:
+def _store_object(domain: SecurityDomain, owner: Application, tag: int, value: bytes) -> None:
     registry = domain.registry
     owner = registry.domain(owner.domain_id) or owner  # as the objects before this one left it
     if tag in data.COMPUTED or tag in (_CONFIRMATION_COUNTER, data.MENU_PARAMETERS):
@@ -174,7 +174,7 @@ def _store_object(domain: Domain, owner: Application, tag: int, value: bytes) ->
         domain.registry = registry.replace(evolve(owner, data_objects=objects))
 
 
-def _rename(domain: Domain, owner: Application, aid: bytes) -> None:
+def _rename(domain: SecurityDomain, owner: Application, aid: bytes) -> None:
     registry = domain.registry
     if owner.kind != "isd":
         raise InputError("only the Issuer Security Domain can be given another AID")

@@ -8,7 +8,7 @@ from typing import Any
 from attrs import frozen
 
 from simcard.card.chip import Chip
-from simcard.codec.apdu import GSM_CLASS, Apdu
+from simcard.codec.apdu import GSM_CLASS, CommandApdu
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import MORE_DATA, MORE_ENTRIES, CommandError
@@ -90,7 +90,7 @@ _STRUCTURES = {1: "transparent", 2: "linear fixed", 6: "cyclic"}
 @frozen
 class Reading:
     label: str
-    """``Value``, ``Entry``, ``File``, ``Key``, ``Memory``, ``Text``, ``Phone`` or ``Cut``."""
+    """``Value``, ``StatusEntry``, ``File``, ``Key``, ``Memory``, ``Text``, ``Phone`` or ``Cut``."""
     text: str
     value: Any = None
 
@@ -99,7 +99,7 @@ class Reading:
 
 
 @frozen
-class Entry:
+class StatusEntry:
     """One of GET STATUS."""
 
     subset: int
@@ -130,13 +130,15 @@ def status_meaning(sw: int) -> str:
     return _MEANINGS.get(sw) or _MEANINGS_OF_SW1.get(sw >> 8, "").format(sw & 0xFF or 256)
 
 
-def status_entries(subset: int, page: bytes, *, as_tlv: bool = True) -> list[Entry]:
+def status_entries(subset: int, page: bytes, *, as_tlv: bool = True) -> list[StatusEntry]:
     if as_tlv:
         entries = (dict(iter_tlvs(value)) for tag, value in iter_tlvs(page) if tag == ENTRY)
-        return [Entry(subset, each.get(AID, b""), each.get(LIFE_CYCLE, b"")) for each in entries]
+        return [StatusEntry(subset, each.get(AID, b""), each.get(LIFE_CYCLE, b"")) for each in entries]
     found, cursor = [], Cursor(page)
     while cursor:
-        found.append(Entry(subset, cursor.lv("an AID"), cursor.take(2, "life cycle and privileges")[:1]))
+        found.append(
+            StatusEntry(subset, cursor.lv("an AID"), cursor.take(2, "life cycle and privileges")[:1])
+        )
         for _ in range(cursor.byte("the number of modules") if subset == WITH_MODULES else 0):
             cursor.lv("a module")
     return found
@@ -214,7 +216,7 @@ def _follow(selection: Selection, apdu: bytes) -> bool:
     cla, ins, p1, p2, length = apdu.ljust(5, b"\0")[:5]
     try:
         if ins == _SELECT:
-            selection.select(locate(selection, Apdu(cla, ins, p1, p2, apdu[5 : 5 + length])))
+            selection.select(locate(selection, CommandApdu(cla, ins, p1, p2, apdu[5 : 5 + length])))
         elif ins == _READ_BINARY and p1 & 0x80 and cla != GSM_CLASS:
             selection.current_ef(p1 & 0x1F)
         elif ins == _READ_RECORD:

@@ -20,28 +20,28 @@ _VERDICTS = ("allowed", "not allowed", "allowed with changes")
 
 
 @frozen
-class Event:
+class PhoneEvent:
     name: str
     source: int
     objects: bytes = b""
     """What this phone says with it, unless told otherwise."""
 
 
-EVENTS: Mapping[int, Event] = {
-    0x00: Event(
+EVENTS: Mapping[int, PhoneEvent] = {
+    0x00: PhoneEvent(
         "mt-call",
         cat.NETWORK,
         data_object(_TRANSACTION, b"\0") + data_object(cat.ADDRESS, sms.encode_number("1234")),
     ),
-    0x01: Event("call-connected", cat.NETWORK, data_object(_TRANSACTION, b"\x80")),
-    0x02: Event("call-disconnected", cat.NETWORK, data_object(_TRANSACTION, b"\x80")),
-    0x03: Event("location-status", cat.TERMINAL, data_object(0x1B, b"\0") + LOCATION),
-    0x04: Event("user-activity", cat.TERMINAL),
-    0x05: Event("idle-screen", cat.DISPLAY),
-    0x07: Event("language", cat.TERMINAL, LANGUAGE),
-    0x08: Event("browser-termination", cat.TERMINAL, data_object(0x34, b"\0")),
-    0x0B: Event("access-technology", cat.TERMINAL, ACCESS_TECHNOLOGY),
-    0x0E: Event("search-mode", cat.TERMINAL, SEARCH_MODE),
+    0x01: PhoneEvent("call-connected", cat.NETWORK, data_object(_TRANSACTION, b"\x80")),
+    0x02: PhoneEvent("call-disconnected", cat.NETWORK, data_object(_TRANSACTION, b"\x80")),
+    0x03: PhoneEvent("location-status", cat.TERMINAL, data_object(0x1B, b"\0") + LOCATION),
+    0x04: PhoneEvent("user-activity", cat.TERMINAL),
+    0x05: PhoneEvent("idle-screen", cat.DISPLAY),
+    0x07: PhoneEvent("language", cat.TERMINAL, LANGUAGE),
+    0x08: PhoneEvent("browser-termination", cat.TERMINAL, data_object(0x34, b"\0")),
+    0x0B: PhoneEvent("access-technology", cat.TERMINAL, ACCESS_TECHNOLOGY),
+    0x0E: PhoneEvent("search-mode", cat.TERMINAL, SEARCH_MODE),
 }
 
 

@@ -126,7 +126,7 @@ def open_response(raw: bytes, framing: Framing, security: Security) -> Por:
 
 
 @frozen
-class Terms:
+class PorKeys:
     """What the sender of a packet remembers, to read its answer."""
 
     spi: Spi
@@ -134,14 +134,14 @@ class Terms:
 
 
 @frozen
-class Packet(Facade[Terms]):
+class Packet(Facade[PorKeys]):
     """A secured Command Packet; ``bytes(packet)`` gives it."""
 
     raw: bytes
     bearer: Bearer
     tar: bytes
     counter: int
-    _inner: Terms = field(repr=False)
+    _inner: PorKeys = field(repr=False)
 
     def __bytes__(self) -> bytes:
         return self.raw
@@ -233,7 +233,7 @@ class SendingEntity:
         if spi.checks_counter:
             self.counter = counter
             self._memory.set(self._cells.counters[self.version], counter)
-        return Packet(raw, bearer, tar, counter, Terms(spi, por_security))
+        return Packet(raw, bearer, tar, counter, PorKeys(spi, por_security))
 
     def _security(self, choice: KeyChoice, spi: Spi) -> Security:
         return choice.security(spi.command)

@@ -3,12 +3,12 @@
 This module is all that a card loads until it gets a trigger or a PUSH.
 """
 
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.commands.link import Command
 from simcard.globalplatform.commands import RAM_COMMANDS, Guarded
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import Application
-from simcard.remote.manager import Online, RemoteManager
+from simcard.remote.manager import HttpsHooks, RemoteManager
 
 
 def _trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
@@ -17,10 +17,10 @@ def _trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
     return trigger(remote, domain, data)
 
 
-def _push(domain: Domain, apdu: Apdu) -> Reply:
+def _push(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     from simcard.https.requests import push
 
     return push(domain, apdu)
 
 
-ONLINE = Online({**RAM_COMMANDS, 0x80EC: Command("PUSH", Guarded(_push), "TS 102 226 9.2")}, _trigger)
+ONLINE = HttpsHooks({**RAM_COMMANDS, 0x80EC: Command("PUSH", Guarded(_push), "TS 102 226 9.2")}, _trigger)

@@ -10,9 +10,9 @@ from contextlib import suppress
 from simcard.codec import cat
 from simcard.codec.cat import ProactiveCommand
 from simcard.https import findings
-from simcard.https.channel import Channel, Talk, open_with
-from simcard.https.findings import Breakdown, Fault
-from simcard.https.session import Session
+from simcard.https.channel import BipChannel, Talk, open_with
+from simcard.https.findings import Breakdown, SessionFailure
+from simcard.https.session import AdminSession
 from simcard.registry import Application
 from simcard.toolkit.base import Dialogue, Event
 from simcard.toolkit.commands import close_channel, start_timer, stop_timer
@@ -23,7 +23,7 @@ _PATIENCE = MAX_SESSIONS + 1
 """The timer that watches a silent server. Those below it are for retries."""
 
 
-class Agent:
+class AdminAgent:
     timers = _PATIENCE
     channels = 2  # a session's, and one from PUSH
 
@@ -32,31 +32,31 @@ class Agent:
         self.aid = bytes(17) + domain.domain_id
         """Too long to be an application's: it must close its channel even if the domain is deleted."""
         self._trace, self._resources = toolkit.trace, toolkit.resources
-        self._current: Session | None = None
-        self._ready: list[Session] = []
-        self._asleep: dict[int, Session] = {}
-        self._channel: Channel | None = None
-        self._pushed: Channel | None = None
+        self._current: AdminSession | None = None
+        self._ready: list[AdminSession] = []
+        self._asleep: dict[int, AdminSession] = {}
+        self._channel: BipChannel | None = None
+        self._pushed: BipChannel | None = None
         self._is_watching = False
 
     @classmethod
-    def of(cls, toolkit: Toolkit, domain: Application) -> "Agent":
+    def of(cls, toolkit: Toolkit, domain: Application) -> "AdminAgent":
         own = (
             each for each in toolkit.agents if isinstance(each, cls) and each.domain_id == domain.domain_id
         )
         return next(own, None) or cls(toolkit, domain)
 
     @property
-    def _sessions(self) -> list[Session]:
+    def _sessions(self) -> list[AdminSession]:
         return [*filter(None, [self._current]), *self._ready, *self._asleep.values()]
 
     @property
     def is_full(self) -> bool:
         return len(self._sessions) >= MAX_SESSIONS
 
-    def admit(self, session: Session) -> Dialogue:
+    def admit(self, session: AdminSession) -> Dialogue:
         if self.is_full:  # others were accepted while this one waited for the terminal
-            session.end(Fault(findings.LIMIT, what="the number of sessions", limit=MAX_SESSIONS))
+            session.end(SessionFailure(findings.LIMIT, what="the number of sessions", limit=MAX_SESSIONS))
             return None
         names = {f"{self._name}/{number + 1}" for number in range(MAX_SESSIONS)}
         session.name = min(names - {each.name for each in self._sessions})
@@ -93,26 +93,26 @@ class Agent:
             session.start()
             yield from self._attempt(session, self._connect(session))
 
-    def _attempt(self, session: Session, work: Talk[None]) -> Talk[None]:
+    def _attempt(self, session: AdminSession, work: Talk[None]) -> Talk[None]:
         """After `work`, the session waits for the server, or has given up its channel."""
         try:
             yield from work
             if not session.is_over:
                 yield from self._watch(session.parameters.patience)
                 return
-        except (Fault, Breakdown) as error:
-            trouble: Fault | Breakdown | None = error.with_traceback(None)
+        except (SessionFailure, Breakdown) as error:
+            trouble: SessionFailure | Breakdown | None = error.with_traceback(None)
         else:
             trouble = None
         yield from self._part(session, trouble)
 
-    def _connect(self, session: Session) -> Talk[None]:
+    def _connect(self, session: AdminSession) -> Talk[None]:
         channel = self._channel = yield from open_with(session.parameters.opening)
         if channel.is_up:
             session.connect()
             yield from self._flush(session, channel)
 
-    def _on_own(self, session: Session, channel: Channel, event: Event) -> Talk[None]:
+    def _on_own(self, session: AdminSession, channel: BipChannel, event: Event) -> Talk[None]:
         if event.code == cat.DATA_AVAILABLE_EVENT:
             available = event.available
             while available and not session.is_over:
@@ -127,7 +127,7 @@ class Agent:
             session.connect()
             yield from self._flush(session, channel)
 
-    def _flush(self, session: Session, channel: Channel) -> Talk[None]:
+    def _flush(self, session: AdminSession, channel: BipChannel) -> Talk[None]:
         if not session.is_over and (data := session.take()):
             yield from channel.send(data)
             session.confirm()
@@ -141,9 +141,9 @@ class Agent:
         if not (response := (yield start_timer(seconds, timer))).ok:
             yield stop_timer(timer)
             cause = f"the terminal starts no timer (result {response.result:02X}), so the card cannot wait"
-            raise Fault(findings.TERMINAL, cause=cause)
+            raise SessionFailure(findings.TERMINAL, cause=cause)
 
-    def _part(self, session: Session, trouble: Fault | Breakdown | None) -> Talk[None]:
+    def _part(self, session: AdminSession, trouble: SessionFailure | Breakdown | None) -> Talk[None]:
         """Close the channel, and end the session or arrange its next attempt."""
         channel, self._channel, self._current = self._channel, None, None
         if self._is_watching:
@@ -164,10 +164,10 @@ class Agent:
                 self._asleep[timer] = session
             else:
                 self._ready.append(session)
-        except Fault as fault:
+        except SessionFailure as fault:
             session.end(fault)
 
-    def _close(self, channel: Channel) -> Talk[None]:
+    def _close(self, channel: BipChannel) -> Talk[None]:
         """Some terminals free a channel with its link, and refuse to close it."""
         yield close_channel(channel.number)
         self._resources.release_channel(channel.number)
@@ -181,20 +181,20 @@ class Agent:
             yield from self._close(earlier)
         try:
             self._pushed = yield from open_with(opening)
-        except (Fault, Breakdown) as error:
+        except (SessionFailure, Breakdown) as error:
             self._trace.note(findings.PUSH_FAILED, cause=str(error))
         else:
             self._trace.note(findings.PUSHED, channel=self._pushed.number)
         return None
 
-    def _on_pushed(self, channel: Channel, event: Event) -> Talk[None]:
+    def _on_pushed(self, channel: BipChannel, event: Event) -> Talk[None]:
         is_lost, count = event.code == cat.CHANNEL_STATUS_EVENT and not event.connected, 0
         available = event.available
         try:
             while available:
                 data, available = yield from channel.receive(available)
                 count += len(data)
-        except (Fault, Breakdown):
+        except (SessionFailure, Breakdown):
             is_lost = True
         if count:
             self._trace.note(findings.PUSH_UNREAD, count=count)

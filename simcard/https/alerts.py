@@ -3,7 +3,7 @@
 from enum import Enum, IntEnum
 
 from simcard.https import findings
-from simcard.https.findings import Fault, printable
+from simcard.https.findings import SessionFailure, printable
 from simcard.https.records import SUITES
 
 WARNING, FATAL = 1, 2
@@ -44,19 +44,19 @@ _OF_A_WRONG_KEY = (Alert.BAD_RECORD_MAC, Alert.DECRYPTION_FAILED, Alert.DECRYPT_
 _OF_A_STRANGER = (Alert.UNKNOWN_PSK_IDENTITY, Alert.HANDSHAKE_FAILURE, Alert.ACCESS_DENIED)
 
 
-def no_common_suite(reaction: str) -> Fault:
+def no_common_suite(reaction: str) -> SessionFailure:
     offered = ", ".join(suite.name for suite in SUITES.values())
-    return Fault(findings.NO_COMMON_SUITE, reaction=reaction, offered=offered)
+    return SessionFailure(findings.NO_COMMON_SUITE, reaction=reaction, offered=offered)
 
 
-def explain_alert(code: int, stage: Stage, identity: bytes) -> Fault:
+def explain_alert(code: int, stage: Stage, identity: bytes) -> SessionFailure:
     alert = _NAMES.get(code, str(code))
     if stage is Stage.HELLO and code in (Alert.HANDSHAKE_FAILURE, Alert.INSUFFICIENT_SECURITY):
         return no_common_suite(f"sends the alert {alert}")
     if stage is Stage.HELLO and code == Alert.PROTOCOL_VERSION:
-        return Fault(findings.WRONG_VERSION, reaction=f"sends the alert {alert}")
+        return SessionFailure(findings.WRONG_VERSION, reaction=f"sends the alert {alert}")
     if stage is Stage.FINISHING and code in _OF_A_WRONG_KEY:
-        return Fault(findings.WRONG_PSK, alert=alert, identity=printable(identity))
+        return SessionFailure(findings.WRONG_PSK, alert=alert, identity=printable(identity))
     if stage is Stage.FINISHING and code in _OF_A_STRANGER:
-        return Fault(findings.UNKNOWN_IDENTITY, alert=alert, identity=printable(identity))
-    return Fault(findings.ALERTED, alert=alert)
+        return SessionFailure(findings.UNKNOWN_IDENTITY, alert=alert, identity=printable(identity))
+    return SessionFailure(findings.ALERTED, alert=alert)

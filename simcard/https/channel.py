@@ -10,7 +10,7 @@ from simcard.codec.cat import MisreadResponse, ProactiveCommand, TerminalRespons
 from simcard.codec.hexes import chunks
 from simcard.codec.tlv import comprehension_tlvs
 from simcard.https import findings
-from simcard.https.findings import Breakdown, Fault
+from simcard.https.findings import Breakdown, SessionFailure
 from simcard.toolkit.commands import receive_data, send_data
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ _RESULTS = {
 
 
 @define
-class Channel:
+class BipChannel:
     number: int
     size: int
     """Of the terminal's buffer."""
@@ -48,16 +48,18 @@ class Channel:
         """Some of the data, and how much more waits."""
         response = yield receive_data(self.number, min(available, _MOST_RECEIVED))
         if isinstance(response, MisreadResponse):
-            raise Fault(findings.CHANNEL_LENGTH, cause=response.cause)
+            raise SessionFailure(findings.CHANNEL_LENGTH, cause=response.cause)
         self._require(response, "RECEIVE DATA")
         objects = dict(comprehension_tlvs(response.objects))
         if not (data := objects.get(cat.CHANNEL_DATA)):
             if data is None and response.result == cat.PERFORMED:
-                raise Fault(findings.TERMINAL, cause="the response to RECEIVE DATA has no channel data (36)")
+                raise SessionFailure(
+                    findings.TERMINAL, cause="the response to RECEIVE DATA has no channel data (36)"
+                )
             return b"", 0  # a terminal may announce what the card has fetched already
         if not (left := objects.get(cat.CHANNEL_DATA_LENGTH)):
             cause = "the response to RECEIVE DATA does not say how much is left (37)"
-            raise Fault(findings.TERMINAL, cause=cause)
+            raise SessionFailure(findings.TERMINAL, cause=cause)
         return data, left[0]
 
     def _require(self, response: TerminalResponse, command: str) -> None:
@@ -66,16 +68,18 @@ class Channel:
             raise _failure(command, response)
 
 
-def open_with(opening: ProactiveCommand) -> Talk[Channel]:
+def open_with(opening: ProactiveCommand) -> Talk[BipChannel]:
     """In the background mode, the channel is not up until an event says so."""
     response = yield opening
     if not response.ok:
         raise _failure("OPEN CHANNEL", response)
     if not response.channel:
-        raise Fault(findings.TERMINAL, cause="the response to OPEN CHANNEL names no channel in a status (38)")
+        raise SessionFailure(
+            findings.TERMINAL, cause="the response to OPEN CHANNEL names no channel in a status (38)"
+        )
     granted, asked = (int.from_bytes(each.find(cat.BUFFER_SIZE) or b"") for each in (response, opening))
     is_up = response.connected or not opening.qualifier & cat.IN_BACKGROUND
-    return Channel(response.channel, granted or asked or _MOST_SENT, is_up)
+    return BipChannel(response.channel, granted or asked or _MOST_SENT, is_up)
 
 
 def _failure(command: str, response: TerminalResponse) -> Breakdown:

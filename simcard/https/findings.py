@@ -14,7 +14,7 @@ _SHOWN = 200
 _UNPRINTABLE = re.compile(rb"[^ -~]")
 
 
-class Fault(SimcardError):
+class SessionFailure(SimcardError):
     """Ends the session, with no retry."""
 
     def __init__(self, finding: Finding, /, **inputs: Value) -> None:

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from simcard.codec.scp81 import URI_PATTERN
 from simcard.https import findings
-from simcard.https.findings import Fault, printable
+from simcard.https.findings import SessionFailure, printable
 from simcard.trace import Value
 
 MAX_HEAD = 8192
@@ -69,7 +69,7 @@ class Response:
         }
 
 
-class Exchange:
+class HttpConnection:
     """The requests and responses of one connection."""
 
     def __init__(self, host: bytes, agent: bytes) -> None:
@@ -109,7 +109,9 @@ class Exchange:
     def feed(self, data: bytes) -> None:
         self._received += len(data)
         if self._received > _MAX_FRAMED:
-            raise Fault(findings.LIMIT, what="a response with its framing", limit=f"{_MAX_FRAMED} bytes")
+            raise SessionFailure(
+                findings.LIMIT, what="a response with its framing", limit=f"{_MAX_FRAMED} bytes"
+            )
         self._http.receive_data(data)
 
     def response(self) -> Response | None:
@@ -142,23 +144,23 @@ class Exchange:
             if error.error_status_hint == 431:
                 raise _head_too_long() from None
             cause = re.sub(r"bytearray\(b(.*)\)", r"\1", str(error))
-            raise Fault(findings.BAD_HTTP, cause=printable(cause)) from None
+            raise SessionFailure(findings.BAD_HTTP, cause=printable(cause)) from None
 
     def _require_start(self, data: bytes) -> None:
         if not _START.startswith(data[: len(_START)]):
             hint = ": the response before it may be longer than it said" * bool(self._answered)
-            raise Fault(
+            raise SessionFailure(
                 findings.BAD_HTTP, cause=f'it starts with "{printable(data[:16])}", not HTTP/1.1{hint}'
             )
 
 
-def _head_too_long() -> Fault:
-    return Fault(findings.LIMIT, what="the head of a response", limit=f"{MAX_HEAD} bytes")
+def _head_too_long() -> SessionFailure:
+    return SessionFailure(findings.LIMIT, what="the head of a response", limit=f"{MAX_HEAD} bytes")
 
 
 def _require_room(size: int) -> None:
     if size > MAX_BODY:
-        raise Fault(findings.LIMIT, what=f"a body of {size} bytes", limit=f"{MAX_BODY} bytes")
+        raise SessionFailure(findings.LIMIT, what=f"a body of {size} bytes", limit=f"{MAX_BODY} bytes")
 
 
 def _header(head: h11.Response, name: str) -> bytes | None:
@@ -169,19 +171,19 @@ def _header(head: h11.Response, name: str) -> bytes | None:
     return values[0] if values else None
 
 
-def _wrong(name: str, value: bytes | None, expected: str) -> Fault:
+def _wrong(name: str, value: bytes | None, expected: str) -> SessionFailure:
     if value is None:
-        return Fault(findings.HEADER_MISSING, header=name, expected=expected)
-    return Fault(findings.HEADER_WRONG, header=name, value=printable(value), expected=expected)
+        return SessionFailure(findings.HEADER_MISSING, header=name, expected=expected)
+    return SessionFailure(findings.HEADER_WRONG, header=name, value=printable(value), expected=expected)
 
 
-def wrong_type(given: bytes | None) -> Fault:
+def wrong_type(given: bytes | None) -> SessionFailure:
     return _wrong("Content-Type", given, f"{FOR_DOMAINS.decode()}, or for files {FOR_ANY.decode()}")
 
 
 def _check(head: h11.Response) -> None:
     if head.status_code not in (200, 204):
-        raise Fault(findings.ERROR_STATUS, code=head.status_code, reason=printable(head.reason))
+        raise SessionFailure(findings.ERROR_STATUS, code=head.status_code, reason=printable(head.reason))
     if (protocol := _header(head, "X-Admin-Protocol")) != PROTOCOL:
         raise _wrong("X-Admin-Protocol", protocol, PROTOCOL.decode())
     length = _header(head, "Content-Length")

@@ -50,7 +50,7 @@ def record(kind: int, body: bytes) -> bytes:
     return b"%c%b%b%b" % (kind, VERSION, len(body).to_bytes(2), body)
 
 
-class Protection:
+class RecordProtection:
     __slots__ = ("_cipher", "_mac_key", "count", "suite")
 
     def __init__(self, suite: Suite, mac_key: bytes, key: bytes) -> None:
@@ -93,11 +93,15 @@ class Protection:
 
 def derive(
     suite: Suite, psk: bytes, client_random: bytes, server_random: bytes
-) -> tuple[bytes, Protection, Protection]:
+) -> tuple[bytes, RecordProtection, RecordProtection]:
     """The master secret, then the client's protection and the server's (RFC 4279 2; RFC 5246 6.3)."""
     premaster = vector(bytes(len(psk))) + vector(psk)
     master = prf(premaster, b"master secret" + client_random + server_random, 48)
     sizes = suite.mac_size, suite.mac_size, suite.key_size, suite.key_size
     block = Cursor(prf(master, b"key expansion" + server_random + client_random, sum(sizes)))
     client_mac, server_mac, client_key, server_key = (block.take(size, "a key") for size in sizes)
-    return master, Protection(suite, client_mac, client_key), Protection(suite, server_mac, server_key)
+    return (
+        master,
+        RecordProtection(suite, client_mac, client_key),
+        RecordProtection(suite, server_mac, server_key),
+    )

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 
 from simcard.codec import cat, scp81, status
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.cat import Kind
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import tlv
 from simcard.commands.link import status_word
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.https import findings, parameters
-from simcard.https.agent import MAX_SESSIONS, Agent
-from simcard.https.session import Session
+from simcard.https.agent import MAX_SESSIONS, AdminAgent
+from simcard.https.session import AdminSession
 from simcard.registry import TERMINATED, Application
 from simcard.remote.expanded import COUNT, DEFINITE_RESPONSE, R_APDU
 from simcard.remote.manager import RemoteManager
@@ -29,7 +29,7 @@ def trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
     """The additional response data: none, or for a refusal a status word as an expanded script has it."""
     toolkit = remote.toolkit
     try:
-        session = Session(remote, domain, parameters.complete(toolkit, domain, data))
+        session = AdminSession(remote, domain, parameters.complete(toolkit, domain, data))
         _require_able(toolkit, domain)
     except (CommandError, InputError) as error:
         sw = status_word(error, 0x80).to_bytes(2)
@@ -40,7 +40,7 @@ def trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
     return b""
 
 
-def push(domain: Domain, apdu: Apdu) -> Reply:
+def push(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """TS 102 226 9.2.1. What the command leaves out comes from the stored connection parameters."""
     apdu.require_parameters(_FOR_BIP, _FOR_CAT_TP, _FOR_TCP, _FOR_IDENTIFICATION)
     if apdu.p1 << 8 | apdu.p2 not in (_FOR_BIP, _FOR_TCP):
@@ -65,7 +65,7 @@ def _require_able(toolkit: Toolkit, domain: Application) -> None:
     if toolkit.registry.life_cycle == TERMINATED:
         raise CommandError(status.NOT_ALLOWED, "the card is terminated")
     _require_channels(toolkit)
-    if Agent.of(toolkit, domain).is_full:
+    if AdminAgent.of(toolkit, domain).is_full:
         raise CommandError(status.NO_MEMORY, f"{domain.name} has {MAX_SESSIONS} sessions, which is the limit")
 
 
@@ -74,11 +74,13 @@ def _require_channels(toolkit: Toolkit) -> None:
         raise CommandError(status.NOT_ALLOWED, f"the TERMINAL PROFILE does not offer {', '.join(lacking)}")
 
 
-def _after_the_response(toolkit: Toolkit, domain: Application, work: Callable[[Agent], Dialogue]) -> None:
+def _after_the_response(
+    toolkit: Toolkit, domain: Application, work: Callable[[AdminAgent], Dialogue]
+) -> None:
     """A PoR that goes by SMS-SUBMIT leaves first."""
 
     def hand_over() -> Task:
-        agent = Agent.of(toolkit, domain)
+        agent = AdminAgent.of(toolkit, domain)
         toolkit.run_agent(agent, work(agent))
         yield from ()
         return None

@@ -7,18 +7,18 @@ from typing import Any
 from attrs import frozen
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.hexes import to_hex
 from simcard.codec.scripting import DEFINITE, INDEFINITE, one_byte_length
 from simcard.codec.status import CommandError
-from simcard.commands.link import Command, Session, Table
+from simcard.commands.link import CardSession, Command, Table
 from simcard.commands.script import Script
 from simcard.globalplatform.commands import DOMAIN_COMMANDS
 from simcard.globalplatform.reader import SelectedDomain
 from simcard.globalplatform.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.https import findings
-from simcard.https.findings import Fault, printable
+from simcard.https.findings import SessionFailure, printable
 from simcard.https.messages import FOR_ANY, Response
 from simcard.ota.keys import Key
 from simcard.registry import Application
@@ -35,7 +35,7 @@ _NOT_UNDERSTOOD = (b"\x6d\x00", b"\x6e\x00")
 
 
 @frozen
-class Outcome:
+class ScriptOutcome:
     application: str
     status: str
     answer: bytes = b""
@@ -69,11 +69,11 @@ class _Refused(Exception):
 class _OwnChannel:
     """A Security Domain that does not trust the session: each command goes through SCP02 or SCP03."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: SecurityDomain) -> None:
         self._domain, self._selected = domain, SelectedDomain(domain)
         self.failure = ""
 
-    def table(self) -> Table[Session]:
+    def table(self) -> Table[CardSession]:
         known = {key & 0xFF: each.name for key, each in DOMAIN_COMMANDS.items()}
         names = dict(zip(_OPENING, ("INITIALIZE UPDATE", "EXTERNAL AUTHENTICATE"), strict=True)) | known
         return {
@@ -82,7 +82,7 @@ class _OwnChannel:
             for ins, name in names.items()
         }
 
-    def _process(self, _: Session, apdu: Apdu) -> Reply:
+    def _process(self, _: CardSession, apdu: CommandApdu) -> Reply:
         try:
             reply = self._selected.process(apdu)
             if not (self._domain.authenticated or apdu.ins in _OPENING):
@@ -100,7 +100,7 @@ class Scripts:
         """`holder` is the `domain_id` of the Security Domain that was triggered."""
         self._remote, self._toolkit, self._holder = remote, remote.toolkit, holder
         self._addressed: tuple[object, ...] = ()
-        self._domain: Domain | None = None
+        self._domain: SecurityDomain | None = None
         self._channel: _OwnChannel | None = None
 
     @property
@@ -112,18 +112,20 @@ class Scripts:
             self._toolkit.trace.note(findings.DROPPED, aid=self._domain.load.aid)
         self._addressed, self._domain, self._channel = (), None, None
 
-    def run(self, response: Response, trust: Trust) -> Outcome:
+    def run(self, response: Response, trust: Trust) -> ScriptOutcome:
         if (holder := self._toolkit.registry.domain(self._holder)) is None:
-            raise Fault(findings.KEY_GONE, cause="the Security Domain of this session has been deleted")
+            raise SessionFailure(
+                findings.KEY_GONE, cause="the Security Domain of this session has been deleted"
+            )
         name = printable(response.target or b"")
         try:
             target = holder if response.target is None else self._target(response.target)
             name = target.name
-            return Outcome(name, OK, self._deliver(target, response, trust))
+            return ScriptOutcome(name, OK, self._deliver(target, response, trust))
         except _Refused as refusal:
             self._toolkit.trace.note(findings.SCRIPT_REFUSED, status=refusal.status, cause=str(refusal))
             self.end_command_session()
-            return Outcome(name, refusal.status)
+            return ScriptOutcome(name, refusal.status)
 
     def _target(self, header: bytes) -> Application:
         if not (match := _TARGET.fullmatch(header)):
@@ -148,8 +150,8 @@ class Scripts:
         if (addressed := (target.aid, response.content_type)) != self._addressed:
             self.end_command_session()
             self._addressed = addressed
-        guardian = registry.guardian(target)
-        is_trusted = guardian is not None and guardian.domain_id == self._holder
+        associated_sd = registry.associated_sd(target)
+        is_trusted = associated_sd is not None and associated_sd.domain_id == self._holder
         if target.is_domain:
             script = self._domain_script(target, trust if is_trusted else None)
         else:

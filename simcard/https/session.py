@@ -9,8 +9,8 @@ from simcard.codec.status import CommandError
 from simcard.fs.randomness import random_bytes
 from simcard.https import findings, tls
 from simcard.https.alerts import Stage
-from simcard.https.findings import Breakdown, Fault, printable
-from simcard.https.messages import Exchange, Request, Response, wrong_type
+from simcard.https.findings import Breakdown, SessionFailure, printable
+from simcard.https.messages import HttpConnection, Request, Response, wrong_type
 from simcard.https.parameters import Parameters, keyset_for
 from simcard.https.scripts import Scripts, Trust
 from simcard.ota.keys import Key
@@ -30,12 +30,12 @@ class Reconnect(Breakdown):
 @define
 class _Connection:
     tls: tls.Client
-    http: Exchange
+    http: HttpConnection
     dek: Key | None
     has_posted: bool = False
 
 
-class Session:
+class AdminSession:
     def __init__(self, remote: RemoteManager, domain: Application, parameters: Parameters) -> None:
         self.parameters = parameters
         self._domain, self._trace = domain, remote.toolkit.trace
@@ -67,9 +67,9 @@ class Session:
         try:
             keyset = keyset_for(self._memory, self._domain, given.key_version)
         except CommandError as error:
-            raise Fault(findings.KEY_GONE, cause=str(error)) from None
+            raise SessionFailure(findings.KEY_GONE, cause=str(error)) from None
         client = tls.Client(given.identity, keyset.psk, random_bytes(self._memory, 32), self._trace.key_log)
-        self._connection = _Connection(client, Exchange(given.host, given.agent), keyset.dek)
+        self._connection = _Connection(client, HttpConnection(given.host, given.agent), keyset.dek)
 
     @property
     def stage(self) -> Stage:
@@ -91,7 +91,7 @@ class Session:
             self._connection.has_posted = self._resumes = True
 
     def receive(self, data: bytes) -> None:
-        """Raises `Fault` or `Breakdown`."""
+        """Raises `SessionFailure` or `Breakdown`."""
         if (connection := self._connection) is None:
             return
         client = connection.tls
@@ -142,7 +142,7 @@ class Session:
             self._connection.tls.close()
 
     def plan_retry(self, breakdown: Breakdown) -> int:
-        """The seconds until the next attempt. Raises `Fault` if there is to be none."""
+        """The seconds until the next attempt. Raises `SessionFailure` if there is to be none."""
         given, connection, self._connection = self.parameters, self._connection, None
         if isinstance(breakdown, Reconnect):
             self._trace.note(findings.LENIENT, what=str(breakdown), instead="spends a retry on that")
@@ -155,7 +155,7 @@ class Session:
             self._retried, self._reconnected, seconds = self._retried + 1, 0, given.retries.seconds
         else:
             policy = "the last retry is spent" if self._retried else "no retry policy (86) allows a retry"
-            raise Fault(findings.NO_RETRY, cause=cause, policy=policy)
+            raise SessionFailure(findings.NO_RETRY, cause=cause, policy=policy)
         if not seconds:
             self._hurried += 1
             seconds = int(self._hurried > _AT_ONCE)
@@ -169,7 +169,7 @@ class Session:
             self._trace.note(findings.LENIENT, what=what, instead="drops it")
         return seconds
 
-    def end(self, fault: Fault | None = None) -> None:
+    def end(self, fault: SessionFailure | None = None) -> None:
         self._scripts.end_command_session()
         if fault:
             self._trace.add(fault.step)

@@ -5,7 +5,7 @@
     ClientKeyExchange, ChangeCipherSpec, Finished ->
                                                  <-  ChangeCipherSpec, Finished
 
-`_expected` names what may come next, and anything else is a `Fault`. All that the client has to say,
+`_expected` names what may come next, and anything else is a `SessionFailure`. All that the client has to say,
 a last alert too, collects in `outgoing`. There is no resumption and no renegotiation.
 """
 
@@ -18,7 +18,7 @@ from simcard.codec.hexes import chunks
 from simcard.codec.tlv import Cursor, lv
 from simcard.https import findings
 from simcard.https.alerts import FATAL, WARNING, Alert, Stage, explain_alert, no_common_suite
-from simcard.https.findings import Breakdown, Fault, printable
+from simcard.https.findings import Breakdown, SessionFailure, printable
 from simcard.https.records import (
     ALERT,
     CHANGE_CIPHER,
@@ -26,7 +26,7 @@ from simcard.https.records import (
     HANDSHAKE,
     SUITES,
     VERSION,
-    Protection,
+    RecordProtection,
     derive,
     prf,
     record,
@@ -62,9 +62,9 @@ class Client:
         self._identity, self._key, self._key_log = identity, key, key_log
         self._random, self._server_random, self._master = random, b"", b""
         self._unread = self._messages = self._transcript = b""
-        self._reading: Protection | None = None
-        self._writing: Protection | None = None
-        self._next_reading: Protection | None = None
+        self._reading: RecordProtection | None = None
+        self._writing: RecordProtection | None = None
+        self._next_reading: RecordProtection | None = None
         self._expected: tuple[int, ...] = (_SERVER_HELLO,)
         self._idle_records = 0
         self.stage = Stage.HELLO
@@ -111,13 +111,13 @@ class Client:
         for fragment in chunks(data, self.fragment):
             self.outgoing += record(kind, self._writing.seal(kind, fragment) if self._writing else fragment)
 
-    def _fail(self, alert: Alert, fault: Fault) -> Fault:
+    def _fail(self, alert: Alert, fault: SessionFailure) -> SessionFailure:
         self._send(ALERT, bytes((FATAL, alert)))
         self.stage = Stage.CLOSED
         return fault
 
-    def _violated(self, cause: str, alert: Alert = Alert.UNEXPECTED_MESSAGE) -> Fault:
-        return self._fail(alert, Fault(findings.TLS_VIOLATED, cause=cause))
+    def _violated(self, cause: str, alert: Alert = Alert.UNEXPECTED_MESSAGE) -> SessionFailure:
+        return self._fail(alert, SessionFailure(findings.TLS_VIOLATED, cause=cause))
 
     def _announced_length(self) -> int:
         """A record is judged by its header, without waiting for the rest."""
@@ -125,7 +125,7 @@ class Client:
         if not CHANGE_CIPHER <= head[0] <= DATA or head[1] != VERSION[0]:
             if self.stage is Stage.HELLO:
                 raise self._fail(
-                    Alert.UNEXPECTED_MESSAGE, Fault(findings.NOT_TLS, start=printable(head[:16]))
+                    Alert.UNEXPECTED_MESSAGE, SessionFailure(findings.NOT_TLS, start=printable(head[:16]))
                 )
             raise self._violated(f"{head[:5].hex().upper()} is not the header of a record")
         if head[1:3] != VERSION and self.stage is not Stage.HELLO:
@@ -135,9 +135,9 @@ class Client:
             raise self._overflow(length)
         return length
 
-    def _overflow(self, size: int) -> Fault:
+    def _overflow(self, size: int) -> SessionFailure:
         which = "agreed" if self.fragment == FRAGMENT else "greatest"
-        fault = Fault(findings.RECORD_OVERFLOW, size=size, which=which, limit=self.fragment)
+        fault = SessionFailure(findings.RECORD_OVERFLOW, size=size, which=which, limit=self.fragment)
         return self._fail(Alert.RECORD_OVERFLOW, fault)
 
     def _opened(self, kind: int, body: bytes) -> bytes:
@@ -147,7 +147,9 @@ class Client:
         if fragment is None and self.stage is Stage.FINISHING:
             raise self._fail(Alert.BAD_RECORD_MAC, self._unproven())
         if fragment is None:
-            raise self._fail(Alert.BAD_RECORD_MAC, Fault(findings.BAD_RECORD, number=self._reading.count))
+            raise self._fail(
+                Alert.BAD_RECORD_MAC, SessionFailure(findings.BAD_RECORD, number=self._reading.count)
+            )
         if len(fragment) > self.fragment:
             raise self._overflow(len(fragment))
         return fragment
@@ -171,7 +173,9 @@ class Client:
     def _count_idle(self) -> None:
         self._idle_records += 1
         if self._idle_records > MAX_IDLE_RECORDS:
-            fault = Fault(findings.LIMIT, what="a run of TLS records with no data", limit=MAX_IDLE_RECORDS)
+            fault = SessionFailure(
+                findings.LIMIT, what="a run of TLS records with no data", limit=MAX_IDLE_RECORDS
+            )
             raise self._fail(Alert.UNEXPECTED_MESSAGE, fault)
 
     def _alerted(self, fragment: bytes) -> None:
@@ -199,7 +203,9 @@ class Client:
             if kind not in self._expected and (kind, end) != (_HELLO_REQUEST, 4):
                 raise self._violated(f"handshake message {kind} is out of turn, or not for a pre-shared key")
             if end > MAX_MESSAGE:
-                fault = Fault(findings.LIMIT, what="a handshake message", limit=f"{MAX_MESSAGE} bytes")
+                fault = SessionFailure(
+                    findings.LIMIT, what="a handshake message", limit=f"{MAX_MESSAGE} bytes"
+                )
                 raise self._fail(Alert.ILLEGAL_PARAMETER, fault)
             if end > len(self._messages):
                 return
@@ -232,7 +238,7 @@ class Client:
 
     def _agree(self, hello: Cursor) -> None:
         if (version := hello.take(2, "the version")) != VERSION:
-            fault = Fault(findings.WRONG_VERSION, reaction=f"chooses the version {version.hex()}")
+            fault = SessionFailure(findings.WRONG_VERSION, reaction=f"chooses the version {version.hex()}")
             raise self._fail(Alert.PROTOCOL_VERSION, fault)
         self._server_random = hello.take(32, "the random")
         hello.lv("the session ID")
@@ -274,5 +280,5 @@ class Client:
             raise self._fail(Alert.DECRYPT_ERROR, self._unproven())
         self.stage, self._expected, self._transcript = Stage.OPEN, (), b""
 
-    def _unproven(self) -> Fault:
-        return Fault(findings.SERVER_UNPROVEN, identity=printable(self._identity))
+    def _unproven(self) -> SessionFailure:
+        return SessionFailure(findings.SERVER_UNPROVEN, identity=printable(self._identity))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from simcard.codec.apdu import DONE, Apdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.javacard import content, selection
 from simcard.javacard.calls import load_heap
 from simcard.javacard.machine import Machine
@@ -42,12 +42,14 @@ class BytecodeProgram:
     def require_selectable(self, application: Application, channel: int) -> None:
         selection.require_selectable(self.vm, application, channel)
 
-    def store_data(self, application: Application, apdu: Apdu, session: Forwarded) -> bytes:
+    def store_data(self, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
         from simcard.javacard.api.globalplatform import store_data
 
         return store_data(self.vm, application, apdu, session)
 
-    def select(self, application: Application, channel: int, apdu: Apdu | None, again: bool = False) -> Reply:
+    def select(
+        self, application: Application, channel: int, apdu: CommandApdu | None, again: bool = False
+    ) -> Reply:
         selection.select(self.vm, application, channel, again=again)
         if apdu is None:
             return DONE
@@ -56,7 +58,7 @@ class BytecodeProgram:
     def deselect(self, application: Application, channel: int, again: bool = False) -> None:
         selection.deselect(self.vm, application, channel, again=again)
 
-    def process(self, application: Application, channel: int, apdu: Apdu) -> Reply:
+    def process(self, application: Application, channel: int, apdu: CommandApdu) -> Reply:
         return selection.process(self.vm, application, channel, apdu)
 
     def trigger(self, application: Application, trigger: Trigger) -> Dialogue:

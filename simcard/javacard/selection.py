@@ -1,9 +1,9 @@
 """Selecting an applet, and its commands (JCRE 3 and 4)."""
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.status import CommandError
-from simcard.javacard.api.framework.apdu import Exchange
+from simcard.javacard.api.framework.apdu import ApduExchange
 from simcard.javacard.api.framework.applet import (
     DESELECT,
     MULTI_DESELECT,
@@ -76,12 +76,12 @@ def process(
     vm: Machine,
     application: Application,
     channel: int,
-    apdu: Apdu,
+    apdu: CommandApdu,
     *,
     selecting: bool = False,
     again: bool = False,
 ) -> Reply:
-    call, exchange = Call(application, channel), Exchange(vm, apdu, application.aid)
+    call, exchange = Call(application, channel), ApduExchange(vm, apdu, application.aid)
     command = vm.temporary(APDU, exchange=exchange)
     call.local.update({"apdu": command, SELECTING: selecting, RESELECTING: again})
     finish(enter(vm, call, lambda applet: vm.invoke(applet, PROCESS, command)))

@@ -3,7 +3,7 @@
 from simcard.codec.status import TOOLKIT_BUSY
 from simcard.javacard.api import sim_toolkit
 from simcard.javacard.api.framework.applet import GET_SHAREABLE
-from simcard.javacard.api.toolkit.invocation import TURN, Turn
+from simcard.javacard.api.toolkit.invocation import TURN, Invocation
 from simcard.javacard.api.uicc_toolkit import types as uicc_toolkit
 from simcard.javacard.api.uicc_toolkit.registry import ENTRY
 from simcard.javacard.calls import enter, load_heap
@@ -12,7 +12,7 @@ from simcard.javacard.objects import JavaObject, Stopped
 from simcard.registry import Application
 from simcard.toolkit import findings
 from simcard.toolkit.base import Dialogue
-from simcard.toolkit.events import FORMATTED, Cause, event_name
+from simcard.toolkit.events import FORMATTED, ToolkitEvent, event_name
 from simcard.toolkit.program import Trigger
 
 _ASKED_WITH = (0x01, 0x00)
@@ -29,7 +29,7 @@ def trigger(vm: Machine, application: Application, cause: Trigger) -> Dialogue:
         vm.trace.note(findings.NOT_REGISTERED, applet=application.name, event=name)
         return None
     vm.trace.note(findings.TRIGGERED, applet=application.name, handler=name)
-    call, goes_on = Call(application), cause.event == Cause.PROACTIVE_HANDLER_AVAILABLE
+    call, goes_on = Call(application), cause.event == ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE
     if goes_on:
         call.spent = vm.volatile.pop(_SPENT, 0)
 
@@ -37,7 +37,7 @@ def trigger(vm: Machine, application: Application, cause: Trigger) -> Dialogue:
         target = applet if sim_toolkit.TOOLKIT_INTERFACE in applet.cls.supertypes else None
         target = target or (yield from _toolkit_object(vm, applet))
         api = uicc_toolkit if uicc_toolkit.TOOLKIT_INTERFACE in target.cls.supertypes else sim_toolkit
-        call.local[TURN] = Turn(cause)
+        call.local[TURN] = Invocation(cause)
         yield from vm.invoke(target, api.PROCESS_TOOLKIT, cause.event)
 
     yield from enter(vm, call, body)

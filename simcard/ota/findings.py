@@ -11,7 +11,7 @@ from simcard.ota.verdicts import PorStatus, Rule, status_words
 from simcard.trace import Finding, Value
 
 if TYPE_CHECKING:
-    from simcard.ota.por import Receipt
+    from simcard.ota.por import PorBuilder
     from simcard.ota.security import Checksum, KeyChoice
 
 Inputs = dict[str, Value]
@@ -168,7 +168,7 @@ COUNTER_UNCHECKED = Finding("counter", "passed", "{mode}: the stored {stored} st
 # The Proof of Receipt
 
 
-def _por(receipt: "Receipt", por: bytes, status: PorStatus, data: bytes, route: str) -> Inputs:
+def _por(receipt: "PorBuilder", por: bytes, status: PorStatus, data: bytes, route: str) -> Inputs:
     security = receipt.security
     secured = [
         name for name, used in (("a checksum", security.checksum), ("ciphering", security.cipher)) if used

@@ -16,7 +16,7 @@ NO_COUNTER = bytes(5)
 
 
 @define
-class Receipt:
+class PorBuilder:
     """All that is needed to answer a packet, now or after its application has finished."""
 
     packet: CommandPacket
@@ -39,7 +39,7 @@ class Receipt:
         used = self.packet.spi.counter or self.rules.echo_unused_counter
         self.counter = body[:5] if used and len(body) >= 5 else NO_COUNTER
 
-    def refused(self, refusal: Refusal, keys: KeyChoice) -> "Receipt":
+    def refused(self, refusal: Refusal, keys: KeyChoice) -> "PorBuilder":
         """Take the refusal's status, and keep only what this sender may see."""
         if self.rules.conceal_counter_errors and refusal.step.name == "counter":
             refusal.conceal("conceal_counter_errors")

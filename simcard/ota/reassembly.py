@@ -19,7 +19,7 @@ class Joined:
 
 
 @define
-class _Pending:
+class _PartialMessage:
     parts: dict[int, bytes] = Factory(dict)
     marked: bool = False
     overflowed: bool = False
@@ -32,7 +32,7 @@ class Reassembly:
     __slots__ = ("_pending",)
 
     def __init__(self) -> None:
-        self._pending: dict[Hashable, _Pending] = {}
+        self._pending: dict[Hashable, _PartialMessage] = {}
 
     def __bool__(self) -> bool:
         return bool(self._pending)
@@ -47,7 +47,7 @@ class Reassembly:
             if pending is None and len(self._pending) >= limits.pending_messages:
                 del self._pending[next(iter(self._pending))]
                 trace.note(event.BUFFER_REUSED)
-            pending = self._pending[key] = _Pending()
+            pending = self._pending[key] = _PartialMessage()
         # Past the limit only the first part is kept, to answer with; the others are just counted.
         pending.parts[number] = b"" if pending.overflowed and number > 1 else data
         if number == 1:

@@ -2,7 +2,7 @@
 
 `receive` takes a packet through each check once, in order. A rule that is broken raises its event,
 whose wording and status stand in `findings`. Nothing is stored before the last check has passed, so
-a refused packet changes nothing. The `Receipt` that travels along gathers what the PoR will need.
+a refused packet changes nothing. The `PorBuilder` that travels along gathers what the PoR will need.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from simcard.ota import policy
 from simcard.ota.addressee import A, Accepted, Addressee
 from simcard.ota.keys import MAX_COUNTER
 from simcard.ota.packets import CommandPacket
-from simcard.ota.por import Receipt
+from simcard.ota.por import PorBuilder
 from simcard.ota.rules import Rules
 from simcard.ota.security import Checksum, KeyChoice, Security, choose_keys
 from simcard.ota.spi import COUNTER_NEXT, Spi, shortfalls
@@ -31,8 +31,8 @@ class ReceivingEntity:
 
     def receive(
         self, packet: CommandPacket, by_tar: Callable[[bytes], A]
-    ) -> tuple[Accepted[A] | None, Receipt]:
-        spi, receipt = packet.spi, Receipt(packet, self._rules, self._trace)
+    ) -> tuple[Accepted[A] | None, PorBuilder]:
+        spi, receipt = packet.spi, PorBuilder(packet, self._rules, self._trace)
         keys = choose_keys(packet, self._memory)
         try:
             application = by_tar(packet.tar)
@@ -49,16 +49,18 @@ class ReceivingEntity:
             return None, receipt.refused(refusal, keys)
         return Accepted(application, data, counter, keys.counter_version, body), receipt
 
-    def reject(self, packet: CommandPacket, refusal: Refusal) -> Receipt:
+    def reject(self, packet: CommandPacket, refusal: Refusal) -> PorBuilder:
         """Answer a packet that the bearer could not take in whole."""
-        return Receipt(packet, self._rules, self._trace).refused(refusal, choose_keys(packet, self._memory))
+        return PorBuilder(packet, self._rules, self._trace).refused(
+            refusal, choose_keys(packet, self._memory)
+        )
 
     def _require_msl(self, spi: Spi, application: Addressee) -> None:
         if application.msl and (fields := shortfalls(spi, application.msl)):
             raise event.MSL_MISSED(spi, application.msl, application.name, fields)
         self._trace.note(event.MSL_MET, spi, application.msl)
 
-    def _require_keys(self, packet: CommandPacket, keys: KeyChoice, receipt: Receipt) -> Security:
+    def _require_keys(self, packet: CommandPacket, keys: KeyChoice, receipt: PorBuilder) -> Security:
         spi = packet.spi
         for switch, cause in policy.objections(self._rules, spi, keys):
             raise event.SWITCH_OBJECTS(cause=cause, rule=switch)

@@ -1,6 +1,6 @@
 """The compact format: T=0 commands back to back (TS 23.048 8.1; TS 102 226 5.1)."""
 
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.codec.errors import InputError
 from simcard.codec.status import MORE_DATA, WRONG_LENGTH, CommandError, is_error
 from simcard.commands import findings as event
@@ -23,9 +23,9 @@ def run_compact(script: Script[S], data: bytes) -> bytes:
             cla, ins, p1, p2, p3 = data[start:at]
             command = table.get(cla << 8 | ins) or look_up(table, cla, ins)
             if is_output := command.is_output(p1, p2):
-                apdu = Apdu(cla, ins, p1, p2, b"", p3)
+                apdu = CommandApdu(cla, ins, p1, p2, b"", p3)
             elif (at := at + p3) <= size:
-                apdu = Apdu(cla, ins, p1, p2, data[start + 5 : at])
+                apdu = CommandApdu(cla, ins, p1, p2, data[start + 5 : at])
             else:
                 raise CommandError(WRONG_LENGTH, f"P3 is {p3}, but the script ends before that many bytes")
             if command.quiet and at + 1 < size and data[at + 1] != GET_RESPONSE and not script.trace.detailed:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Generic
 
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.codec.cat import Kind, ProactiveCommand, parse_command_objects
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
@@ -174,7 +174,7 @@ class ExpandedRun(Generic[S]):
         """The output, the status word, and whether the command has an Le."""
         script, command, asks = self._script, None, False
         try:
-            apdu = Apdu.parse(raw)
+            apdu = CommandApdu.parse(raw)
             command, asks = look_up(script.table, apdu.cla, apdu.ins), apdu.le is not None
             if command.quiet and not asks and not script.trace.detailed:
                 return b"", command.quiet(script.session, apdu), asks

@@ -7,9 +7,9 @@ from attrs import Factory, define, evolve, frozen
 
 from simcard.codec import scp81
 from simcard.codec.scripting import EXPANDED_STARTS
-from simcard.commands.link import Session, Table
+from simcard.commands.link import CardSession, Table
 from simcard.commands.script import Script
-from simcard.globalplatform.security_domain import Domain
+from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.ota.keys import PACKET_VERSIONS
 from simcard.ota.rules import Rules
 from simcard.registry import Application
@@ -24,23 +24,23 @@ class _Chain:
     """A chain of expanded scripts that is waiting for its next one (TS 102 226 5.2.1.4)."""
 
     aid: bytes
-    session: Session
+    session: CardSession
     survives_reset: bool
 
 
 @define
-class UnderWay:
+class ChainState:
     """All that spans packets."""
 
-    domains: dict[bytes, Domain] = Factory(dict)
+    domains: dict[bytes, SecurityDomain] = Factory(dict)
     chain: _Chain | None = None
 
 
 @frozen
-class Online:
+class HttpsHooks:
     """What the layer above adds to a Security Domain: PUSH among its commands, and the trigger of HTTPS."""
 
-    commands: Table[Domain]
+    commands: Table[SecurityDomain]
     trigger: Callable[["RemoteManager", Application, bytes], bytes]
 
 
@@ -48,14 +48,14 @@ class RemoteManager:
     __slots__ = ("_bindings", "_file_commands", "online", "rules", "toolkit", "under_way")
 
     def __init__(
-        self, toolkit: Toolkit, bindings: Mapping[bytes, str], rules: Rules, online: Online, *, uicc: bool
+        self, toolkit: Toolkit, bindings: Mapping[bytes, str], rules: Rules, online: HttpsHooks, *, uicc: bool
     ) -> None:
         self.toolkit = toolkit
         self._bindings = bindings
         self.rules = rules
         self.online = online
         self._file_commands = rfm.UICC_COMMANDS if uicc else rfm.SIM_COMMANDS
-        self.under_way = UnderWay()
+        self.under_way = ChainState()
 
     @property
     def idle(self) -> bool:
@@ -63,16 +63,16 @@ class RemoteManager:
 
     def reset(self) -> None:
         chain = self.under_way.chain
-        self.under_way = UnderWay(chain=chain if chain and chain.survives_reset else None)
+        self.under_way = ChainState(chain=chain if chain and chain.survives_reset else None)
 
-    def session_with(self, domain: Application) -> Domain:
+    def session_with(self, domain: Application) -> SecurityDomain:
         """A new one, in which nobody is authenticated."""
-        return Domain(self.toolkit, self._bindings, self.rules, domain.domain_id)
+        return SecurityDomain(self.toolkit, self._bindings, self.rules, domain.domain_id)
 
     def run(self, application: Application, data: bytes, keyset: int, capacity: int) -> bytes:
         """The additional response data, of at most `capacity` bytes.
 
-        `keyset` is the version that protected `data`, among those of the application's guardian.
+        `keyset` is the version that protected `data`, among those of the application's associated_sd.
         """
         toolkit = self.toolkit
         if application.kind == "rfm":

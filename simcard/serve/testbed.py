@@ -16,7 +16,7 @@ from attrs import Factory, define, field
 from simcard.card.chip import Chip
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.sms import ShortMessage
-from simcard.diagnosis.reading.recognise import Item
+from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.facade import facing, inner
 from simcard.fs.memory import Cells
 from simcard.host.channels import Link
@@ -30,7 +30,7 @@ from simcard.serve.fleet.cards import Fleet, MobileStation
 from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.fleet.state_file import StateError
 from simcard.serve.monitoring.journal import Exchange, Journal
-from simcard.serve.monitoring.pcap import Capture, KeyLog, Tap
+from simcard.serve.monitoring.pcap import Capture, GsmtapTap, KeyLog
 from simcard.trace import Step
 
 log = logging.getLogger("simcard.serve")
@@ -154,9 +154,9 @@ class Testbed:
         return phone
 
     def tapped(self, chip: Chip, number: int) -> Transmitter:
-        return Tap(chip, number, self.capture) if self.capture else chip
+        return GsmtapTap(chip, number, self.capture) if self.capture else chip
 
-    def exchange(self, station: MobileStation, front: str, items: Sequence[Item] = ()) -> "_Recording":
+    def exchange(self, station: MobileStation, front: str, items: Sequence[PastedItem] = ()) -> "_Recording":
         """A context in which what the card does goes into the journal."""
         return _Recording(self, station, front, items)
 
@@ -166,7 +166,7 @@ class Testbed:
         front: str,
         steps: list[Step],
         before: Cells,
-        items: Sequence[Item] = (),
+        items: Sequence[PastedItem] = (),
         detailed: bool = True,
     ) -> None:
         if steps:
@@ -237,7 +237,7 @@ class _Recording:
     testbed: Testbed
     station: MobileStation
     front: str
-    items: Sequence[Item]
+    items: Sequence[PastedItem]
     steps: list[Step] = Factory(list)
     before: Cells = field(init=False)
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from attrs import evolve, frozen
 
 from simcard.fs.memory import Memory
-from simcard.toolkit.events import Cause
+from simcard.toolkit.events import ToolkitEvent
 
 ENTRIES = "toolkit"
 ANY_INTERVAL, MAX_INTERVAL = -1, 255 * 60
@@ -17,7 +17,7 @@ MAX_WATCHES = 255
 
 
 @frozen
-class Item:
+class MenuItem:
     """A menu entry as its applet has set it up."""
 
     identifier: int
@@ -40,12 +40,12 @@ class Watch:
 
 
 @frozen
-class Entry:
+class ToolkitEntry:
     events: tuple[int, ...] = ()
     """Those that follow from none of the other fields."""
     cleared: tuple[int, ...] = ()
     """Those that its Python class declares, and that it has given up."""
-    items: tuple[Item, ...] = ()
+    items: tuple[MenuItem, ...] = ()
     timers: tuple[int, ...] = ()
     services: tuple[int, ...] = ()
     poll: int = 0
@@ -55,55 +55,55 @@ class Entry:
     @cached_property
     def all_events(self) -> frozenset[int]:
         implied = {
-            Cause.MENU_SELECTION: self.items,
-            Cause.MENU_SELECTION_HELP_REQUEST: any(item.help for item in self.items),
-            Cause.TIMER_EXPIRATION: self.timers,
-            Cause.LOCAL_CONNECTION: self.services,
-            Cause.STATUS_COMMAND: self.poll,
+            ToolkitEvent.MENU_SELECTION: self.items,
+            ToolkitEvent.MENU_SELECTION_HELP_REQUEST: any(item.help for item in self.items),
+            ToolkitEvent.TIMER_EXPIRATION: self.timers,
+            ToolkitEvent.LOCAL_CONNECTION: self.services,
+            ToolkitEvent.STATUS_COMMAND: self.poll,
         }
         watched = (watch.event for watch in self.watches)
         return frozenset((*self.events, *watched, *(event for event, held in implied.items() if held)))
 
-    def item(self, identifier: int) -> Item | None:
+    def item(self, identifier: int) -> MenuItem | None:
         return next((item for item in self.items if item.identifier == identifier), None)
 
-    def with_item(self, item: Item) -> "Entry":
+    def with_item(self, item: MenuItem) -> "ToolkitEntry":
         items = {each.identifier: each for each in (*self.items, item)}
         return evolve(self, items=tuple(items.values()))
 
-    def with_events(self, *events: int) -> "Entry":
+    def with_events(self, *events: int) -> "ToolkitEntry":
         events = tuple(map(int, events))
         cleared = tuple(event for event in self.cleared if event not in events)
         return evolve(self, events=tuple(sorted({*self.events, *events})), cleared=cleared)
 
-    def without_event(self, event: int) -> "Entry":
+    def without_event(self, event: int) -> "ToolkitEntry":
         return evolve(
             self,
             events=tuple(each for each in self.events if each != event),
             watches=tuple(watch for watch in self.watches if watch.event != event),
         )
 
-    def over(self, declared: "Entry") -> "Entry":
+    def over(self, declared: "ToolkitEntry") -> "ToolkitEntry":
         """These changes, laid over what a class declares."""
         events = {*declared.events, *self.events}.difference(self.cleared)
         items = {each.identifier: each for each in (*declared.items, *self.items)}
         return evolve(self, events=tuple(events), items=tuple(items.values()))
 
 
-BLANK = Entry()
-_NONE: Mapping[str, Entry] = {}
+BLANK = ToolkitEntry()
+_NONE: Mapping[str, ToolkitEntry] = {}
 
 
-def stored_entries(memory: Memory) -> Mapping[str, Entry]:
-    entries: Mapping[str, Entry] = memory.get(ENTRIES) or _NONE
+def stored_entries(memory: Memory) -> Mapping[str, ToolkitEntry]:
+    entries: Mapping[str, ToolkitEntry] = memory.get(ENTRIES) or _NONE
     return entries
 
 
-def stored_entry(memory: Memory, name: str) -> Entry:
+def stored_entry(memory: Memory, name: str) -> ToolkitEntry:
     return stored_entries(memory).get(name, BLANK)
 
 
-def store_entry(memory: Memory, name: str, entry: Entry) -> None:
+def store_entry(memory: Memory, name: str, entry: ToolkitEntry) -> None:
     if entry != stored_entry(memory, name):
         entries = {**stored_entries(memory), name: entry}
         memory.set(ENTRIES, {key: each for key, each in entries.items() if each != BLANK} or None)

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 
-class Cause(IntEnum):
+class ToolkitEvent(IntEnum):
     UNRECOGNIZED_ENVELOPE = -1
     PROFILE_DOWNLOAD = 1
     FORMATTED_SMS_PP_ENV = 2
@@ -57,52 +57,52 @@ class Cause(IntEnum):
     TERMINAL_CAPABILITY = 131
 
 
-EXCLUSIVE = frozenset((Cause.CALL_CONTROL_BY_NAA, Cause.MO_SHORT_MESSAGE_CONTROL_BY_NAA))
+EXCLUSIVE = frozenset((ToolkitEvent.CALL_CONTROL_BY_NAA, ToolkitEvent.MO_SHORT_MESSAGE_CONTROL_BY_NAA))
 """Only one applet on a card can have each of these."""
 
 FORMATTED = {
-    "sms": Cause.FORMATTED_SMS_PP_ENV,
-    "record": Cause.FORMATTED_SMS_PP_UPD,
-    "broadcast": Cause.FORMATTED_SMS_CB,
-    "ussd": Cause.FORMATTED_USSD,
-    "stream": Cause.FORMATTED_SMS_PP_ENV,
+    "sms": ToolkitEvent.FORMATTED_SMS_PP_ENV,
+    "record": ToolkitEvent.FORMATTED_SMS_PP_UPD,
+    "broadcast": ToolkitEvent.FORMATTED_SMS_CB,
+    "ussd": ToolkitEvent.FORMATTED_USSD,
+    "stream": ToolkitEvent.FORMATTED_SMS_PP_ENV,
 }
 UNFORMATTED = {
-    "sms": Cause.UNFORMATTED_SMS_PP_ENV,
-    "record": Cause.UNFORMATTED_SMS_PP_UPD,
-    "broadcast": Cause.UNFORMATTED_SMS_CB,
-    "ussd": Cause.UNFORMATTED_USSD,
+    "sms": ToolkitEvent.UNFORMATTED_SMS_PP_ENV,
+    "record": ToolkitEvent.UNFORMATTED_SMS_PP_UPD,
+    "broadcast": ToolkitEvent.UNFORMATTED_SMS_CB,
+    "ussd": ToolkitEvent.UNFORMATTED_USSD,
 }
 """By bearer."""
 
 _DOWNLOADS = {
-    0x00: Cause.MT_CALL,
-    0x01: Cause.CALL_CONNECTED,
-    0x02: Cause.CALL_DISCONNECTED,
-    0x03: Cause.LOCATION_STATUS,
-    0x04: Cause.USER_ACTIVITY,
-    0x05: Cause.IDLE_SCREEN_AVAILABLE,
-    0x06: Cause.CARD_READER_STATUS,
-    0x07: Cause.LANGUAGE_SELECTION,
-    0x08: Cause.BROWSER_TERMINATION,
-    0x09: Cause.DATA_AVAILABLE,
-    0x0A: Cause.CHANNEL_STATUS,
-    0x0B: Cause.ACCESS_TECHNOLOGY_CHANGE,
-    0x0C: Cause.DISPLAY_PARAMETER_CHANGED,
-    0x0D: Cause.LOCAL_CONNECTION,
-    0x0E: Cause.NETWORK_SEARCH_MODE_CHANGE,
-    0x0F: Cause.BROWSING_STATUS,
-    0x10: Cause.FRAMES_INFORMATION_CHANGED,
-    0x11: Cause.IWLAN_ACCESS_STATUS,
-    0x12: Cause.NETWORK_REJECTION,
-    0x13: Cause.HCI_CONNECTIVITY,
-    0x14: Cause.ACCESS_TECHNOLOGY_CHANGE_MULTIPLE,
-    0x15: Cause.CSG_CELL_SELECTION,
-    0x16: Cause.CONTACTLESS_STATE_REQUEST,
-    0x17: Cause.IMS_REGISTRATION,
-    0x18: Cause.INCOMING_IMS_DATA,
-    0x1C: Cause.POLL_INTERVAL_NEGOTIATION,
-    0x1D: Cause.DATA_CONNECTION_STATUS_CHANGE,
+    0x00: ToolkitEvent.MT_CALL,
+    0x01: ToolkitEvent.CALL_CONNECTED,
+    0x02: ToolkitEvent.CALL_DISCONNECTED,
+    0x03: ToolkitEvent.LOCATION_STATUS,
+    0x04: ToolkitEvent.USER_ACTIVITY,
+    0x05: ToolkitEvent.IDLE_SCREEN_AVAILABLE,
+    0x06: ToolkitEvent.CARD_READER_STATUS,
+    0x07: ToolkitEvent.LANGUAGE_SELECTION,
+    0x08: ToolkitEvent.BROWSER_TERMINATION,
+    0x09: ToolkitEvent.DATA_AVAILABLE,
+    0x0A: ToolkitEvent.CHANNEL_STATUS,
+    0x0B: ToolkitEvent.ACCESS_TECHNOLOGY_CHANGE,
+    0x0C: ToolkitEvent.DISPLAY_PARAMETER_CHANGED,
+    0x0D: ToolkitEvent.LOCAL_CONNECTION,
+    0x0E: ToolkitEvent.NETWORK_SEARCH_MODE_CHANGE,
+    0x0F: ToolkitEvent.BROWSING_STATUS,
+    0x10: ToolkitEvent.FRAMES_INFORMATION_CHANGED,
+    0x11: ToolkitEvent.IWLAN_ACCESS_STATUS,
+    0x12: ToolkitEvent.NETWORK_REJECTION,
+    0x13: ToolkitEvent.HCI_CONNECTIVITY,
+    0x14: ToolkitEvent.ACCESS_TECHNOLOGY_CHANGE_MULTIPLE,
+    0x15: ToolkitEvent.CSG_CELL_SELECTION,
+    0x16: ToolkitEvent.CONTACTLESS_STATE_REQUEST,
+    0x17: ToolkitEvent.IMS_REGISTRATION,
+    0x18: ToolkitEvent.INCOMING_IMS_DATA,
+    0x1C: ToolkitEvent.POLL_INTERVAL_NEGOTIATION,
+    0x1D: ToolkitEvent.DATA_CONNECTION_STATUS_CHANGE,
 }
 _CODES: dict[int, int] = {event: code for code, event in _DOWNLOADS.items()}
 _UNNUMBERED = 0x100
@@ -123,4 +123,4 @@ def event_name(event: int) -> str:
     """As the Java APIs call it."""
     if event >= _UNNUMBERED:
         return f"event download {event - _UNNUMBERED:02X}"
-    return f"EVENT_{'EVENT_DOWNLOAD_' * (event in _CODES)}{Cause(event).name}"
+    return f"EVENT_{'EVENT_DOWNLOAD_' * (event in _CODES)}{ToolkitEvent(event).name}"

@@ -11,7 +11,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.text import decode_alpha, encode_alpha
 from simcard.codec.tlv import read_value, tlv
 from simcard.fs.tree import FileSystem
-from simcard.toolkit.entries import Item
+from simcard.toolkit.entries import MenuItem
 
 _EF_SUME = ("3F00/7F10/6F54", "3F00/7F20/6F54")
 _ROOM = cat.MAX_COMMAND - 12
@@ -31,7 +31,7 @@ def menu_heading(files: FileSystem) -> bytes:
     return data_object(cat.ALPHA, b"simcard")
 
 
-def set_up_menu(heading: bytes, items: Sequence[Item]) -> ProactiveCommand:
+def set_up_menu(heading: bytes, items: Sequence[MenuItem]) -> ProactiveCommand:
     """Texts are shortened, and at last items left out, until FETCH can carry the command."""
     title = data_object(cat.ALPHA, _shortened(heading[2 : 2 + heading[1]].rstrip(b"\xff"), _LONGEST_TITLE))
     if not items:  # an empty item removes the menu
@@ -61,7 +61,7 @@ def _looks(heading: bytes) -> dict[int, bytes]:
     return found
 
 
-def _item_objects(items: Sequence[Item], looks: dict[int, bytes]) -> bytes:
+def _item_objects(items: Sequence[MenuItem], looks: dict[int, bytes]) -> bytes:
     objects = [data_object(cat.ITEM, bytes((item.identifier,)), item.text) for item in items]
     if any(item.next_action for item in items):
         objects.append(tlv(cat.NEXT_ACTIONS, bytes(item.next_action for item in items)))

@@ -64,7 +64,7 @@ class Proactive:
         return self._fetched or len(self._tasks) > self._own
 
     @property
-    def obstacle(self) -> str:
+    def refusal(self) -> str:
         """Why an applet that is triggered now cannot have the proactive handler; empty if it can."""
         if self.profile is None:
             return "the terminal has sent no profile"

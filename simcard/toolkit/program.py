@@ -5,7 +5,7 @@ from typing import Protocol
 
 from attrs import define, field, frozen
 
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.status import Status
 from simcard.ota.keys import Key
 from simcard.ota.rules import Rules
@@ -45,7 +45,7 @@ class Trigger:
     detail: Message | bytes | str | int | None = None
     """The message, terminal profile, AID, file path, item identifier or timer that it is about."""
     answer: Answer | None = None
-    obstacle: str = ""
+    refusal: str = ""
     """Why the proactive handler is not available. A dialogue that yields in spite of this waits its turn."""
     declined: bool = False
     """Whether an applet has asked that the terminal send it again later."""
@@ -69,10 +69,12 @@ class Program(Protocol):
     def delete(self, application: Application) -> None:
         """Its registry entry still exists."""
 
-    def store_data(self, application: Application, apdu: Apdu, session: Forwarded) -> bytes:
+    def store_data(self, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
         """A STORE DATA after INSTALL for personalization; its response data."""
 
-    def select(self, application: Application, channel: int, apdu: Apdu | None, again: bool = False) -> Reply:
+    def select(
+        self, application: Application, channel: int, apdu: CommandApdu | None, again: bool = False
+    ) -> Reply:
         """Raises if it is not selected, as when `Toolkit.selected` has it elsewhere and it cannot be shared.
 
         With no `apdu` it is selected implicitly. Whatever status it returns, it is selected.
@@ -82,7 +84,7 @@ class Program(Protocol):
     def deselect(self, application: Application, channel: int, again: bool = False) -> None:
         """It has left `Toolkit.selected` already. This never raises, and a reset does not call it."""
 
-    def process(self, application: Application, channel: int, apdu: Apdu) -> Reply:
+    def process(self, application: Application, channel: int, apdu: CommandApdu) -> Reply:
         """A command on the channel where it is selected, with the class byte as it was sent."""
 
     def trigger(self, application: Application, trigger: Trigger) -> Dialogue:

@@ -11,7 +11,7 @@ from simcard.toolkit import findings
 from simcard.toolkit.activation import Activation, as_data
 from simcard.toolkit.base import Apdu, Applet, Dialogue, Envelope, Event
 from simcard.toolkit.declarations import HANDLERS, declared_entry
-from simcard.toolkit.events import EXCLUSIVE, Cause, event_name
+from simcard.toolkit.events import EXCLUSIVE, ToolkitEvent, event_name
 from simcard.toolkit.program import SELECTION_FAILED, Forwarded, Trigger
 
 if TYPE_CHECKING:
@@ -45,11 +45,11 @@ class PythonProgram:
     def delete(self, application: Application) -> None:
         """It has nothing but what the framework frees."""
 
-    def store_data(self, application: Application, apdu: wire.Apdu, session: Forwarded) -> bytes:
+    def store_data(self, application: Application, apdu: wire.CommandApdu, session: Forwarded) -> bytes:
         return Activation(self._toolkit, application).call(lambda applet: applet.on_store_data(apdu.data))
 
     def select(
-        self, application: Application, channel: int, apdu: wire.Apdu | None, again: bool = False
+        self, application: Application, channel: int, apdu: wire.CommandApdu | None, again: bool = False
     ) -> wire.Reply:
         toolkit = self._toolkit
         is_active = any(each.aid == application.aid for each in toolkit.selected.values())
@@ -68,7 +68,7 @@ class PythonProgram:
         activation = Activation(self._toolkit, application, session=self._sessions.pop(channel, None))
         next(activation.run(lambda applet: applet.on_deselect()), None)
 
-    def process(self, application: Application, channel: int, apdu: wire.Apdu) -> wire.Reply:
+    def process(self, application: Application, channel: int, apdu: wire.CommandApdu) -> wire.Reply:
         activation = Activation(self._toolkit, application, session=self._sessions[channel])
         try:
             return _replying(activation, "on_apdu", _public(apdu))
@@ -89,7 +89,7 @@ class PythonProgram:
         return result
 
 
-def _public(apdu: wire.Apdu) -> Apdu:
+def _public(apdu: wire.CommandApdu) -> Apdu:
     return Apdu(apdu.cla, apdu.ins, apdu.p1, apdu.p2, apdu.data, apdu.le)
 
 
@@ -111,7 +111,7 @@ def _replying(activation: Activation, method: str, command: Apdu) -> wire.Reply:
 
 
 def _arguments(application: Application, method: str, trigger: Trigger) -> tuple[object, ...]:
-    if trigger.event in (Cause.MENU_SELECTION, Cause.MENU_SELECTION_HELP_REQUEST):
+    if trigger.event in (ToolkitEvent.MENU_SELECTION, ToolkitEvent.MENU_SELECTION_HELP_REQUEST):
         entries = enumerate(application.menu, 1)
         return tuple(number for number, entry in entries if entry.identifier == trigger.detail)
     if trigger.detail is not None:

@@ -7,22 +7,30 @@ from simcard.codec.text import encode_alpha
 from simcard.facade import Facade
 from simcard.fs.tree import FileSystem
 from simcard.registry import Application
-from simcard.toolkit.entries import MAX_INTERVAL, MAX_WATCHES, Entry, Item, Watch, store_entry, stored_entry
-from simcard.toolkit.events import Cause, download_event
+from simcard.toolkit.entries import (
+    MAX_INTERVAL,
+    MAX_WATCHES,
+    MenuItem,
+    ToolkitEntry,
+    Watch,
+    store_entry,
+    stored_entry,
+)
+from simcard.toolkit.events import ToolkitEvent, download_event
 
 
 @define
 class Registrant:
     application: Application
     files: FileSystem
-    declared: Entry
+    declared: ToolkitEntry
 
     @property
-    def entry(self) -> Entry:
+    def entry(self) -> ToolkitEntry:
         return stored_entry(self.files.memory, self.application.name)
 
     @entry.setter
-    def entry(self, entry: Entry) -> None:
+    def entry(self, entry: ToolkitEntry) -> None:
         store_entry(self.files.memory, self.application.name, entry)
 
 
@@ -48,9 +56,9 @@ class Registration(Facade[Registrant]):
         if not 1 <= entry <= len(granted):
             raise InputError(f"it sets menu entry {entry}, but its installation grants {len(granted)}")
         identifier = granted[entry - 1].identifier
-        offers_help = Cause.MENU_SELECTION_HELP_REQUEST in own.declared.events
+        offers_help = ToolkitEvent.MENU_SELECTION_HELP_REQUEST in own.declared.events
         item = own.entry.over(own.declared).item(identifier)
-        item = item or Item(identifier, encode_alpha(own.application.name), help=offers_help)
+        item = item or MenuItem(identifier, encode_alpha(own.application.name), help=offers_help)
         if text is not None:
             item = evolve(item, text=encode_alpha(text[: own.application.menu_text_length]))
         own.entry = own.entry.with_item(evolve(item, enabled=bool(shown)))
@@ -61,7 +69,8 @@ class Registration(Facade[Registrant]):
         watches = [watch for watch in own.entry.watches if watch.path != found]
         if wanted:
             watches += [
-                Watch(int(each), found) for each in (Cause.EXTERNAL_FILE_UPDATE, Cause.REMOTE_FILE_UPDATE)
+                Watch(int(each), found)
+                for each in (ToolkitEvent.EXTERNAL_FILE_UPDATE, ToolkitEvent.REMOTE_FILE_UPDATE)
             ]
         if len(watches) > 2 * MAX_WATCHES:
             raise InputError(f"an applet can watch {MAX_WATCHES} files")

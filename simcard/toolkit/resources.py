@@ -90,8 +90,8 @@ class Resources:
         return ""
 
     def require_channel(self, holder: Holder, command: ProactiveCommand) -> None:
-        if obstacle := self.channel_obstacle(holder, command):
-            raise InputError(obstacle)
+        if refusal := self.channel_obstacle(holder, command):
+            raise InputError(refusal)
 
     def exchange(self, holder: Holder, command: ProactiveCommand) -> Exchange:
         """Send a command for one who counts its own timers. Raises `InputError` if it is not allowed."""

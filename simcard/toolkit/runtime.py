@@ -9,20 +9,20 @@ with no proactive handler. When the queue is empty, `announce` tells the termina
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 
-from simcard.codec.apdu import Apdu, Reply
+from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.fs.tree import FileSystem
 from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.agents import CHANNEL_EVENTS, Agent, supervised
 from simcard.toolkit.base import Catalogue, Dialogue
 from simcard.toolkit.declarations import declared_entry
-from simcard.toolkit.entries import BLANK, ENTRIES, Entry, store_entry, stored_entries, stored_entry
-from simcard.toolkit.events import Cause
+from simcard.toolkit.entries import BLANK, ENTRIES, ToolkitEntry, store_entry, stored_entries, stored_entry
+from simcard.toolkit.events import ToolkitEvent
 from simcard.toolkit.proactive import Proactive, Task, resumed
 from simcard.toolkit.program import BYTECODE, Bytecode, Forwarded, Program, Trigger
 from simcard.toolkit.python import PythonProgram
 from simcard.toolkit.resources import Resources
-from simcard.toolkit.terminal_sync import Announcer
+from simcard.toolkit.terminal_sync import TerminalSync
 from simcard.trace import Trace
 
 _NOTHING_SELECTED: Mapping[int, Application] = {}
@@ -79,7 +79,7 @@ class Toolkit:
         self.proactive = Proactive(self.trace)
         self.resources = Resources(self.files.memory)
         self.agents: tuple[Agent, ...] = ()
-        self.announcer: Announcer | None = None
+        self.announcer: TerminalSync | None = None
         """None until the terminal has sent its profile."""
         self._announced: tuple[object, object] = (None, None)
 
@@ -130,10 +130,10 @@ class Toolkit:
         store_entry(self.files.memory, application.name, BLANK)
         self.resources.release_all(application.aid)
 
-    def store_data(self, application: Application, apdu: Apdu, session: Forwarded) -> bytes:
+    def store_data(self, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
         return self.program(application).store_data(application, apdu, session)
 
-    def select(self, application: Application, channel: int, apdu: Apdu | None) -> Reply:
+    def select(self, application: Application, channel: int, apdu: CommandApdu | None) -> Reply:
         """In place of the channel's applet. If this raises, the channel has none."""
         again = channel in self.selected and self.selected[channel].aid == application.aid
         self.deselect(channel, again)
@@ -147,7 +147,7 @@ class Toolkit:
             self.selected = {number: each for number, each in self.selected.items() if number != channel}
             self.program(application).deselect(self._as_now(application), channel, again)
 
-    def process(self, channel: int, apdu: Apdu) -> Reply:
+    def process(self, channel: int, apdu: CommandApdu) -> Reply:
         """A command for the applet that is `selected` on the channel."""
         application = self._as_now(self.selected[channel])
         reply = self.program(application).process(application, channel, apdu)
@@ -159,7 +159,7 @@ class Toolkit:
 
     # Events
 
-    def entry(self, application: Application) -> Entry:
+    def entry(self, application: Application) -> ToolkitEntry:
         """All that it is registered for. Asking does not start the machine."""
         stored = stored_entry(self.files.memory, application.name)
         if application.applet == BYTECODE:
@@ -181,7 +181,7 @@ class Toolkit:
     def deliver(self, trigger: Trigger, applications: Sequence[Application]) -> None:
         if not applications:
             return
-        trigger.obstacle = trigger.obstacle or self.proactive.obstacle
+        trigger.refusal = trigger.refusal or self.proactive.refusal
         if not self.proactive.busy:
             self.proactive.add(self._in_turn(trigger, applications))
         elif not self.proactive.in_session:
@@ -209,12 +209,14 @@ class Toolkit:
             self.proactive.abandon()
             self._start_session()
         self.proactive.profile = profile
-        self.announcer, self._announced = Announcer(self.files), (None, None)
-        applications = self.listeners(Cause.PROFILE_DOWNLOAD)
+        self.announcer, self._announced = TerminalSync(self.files), (None, None)
+        applications = self.listeners(ToolkitEvent.PROFILE_DOWNLOAD)
         if all(each.applet != BYTECODE for each in applications):
             self.announce()  # Python applets find the menu and the event list set up
         if applications:
-            self.proactive.add(self._in_turn(Trigger(Cause.PROFILE_DOWNLOAD, detail=profile), applications))
+            self.proactive.add(
+                self._in_turn(Trigger(ToolkitEvent.PROFILE_DOWNLOAD, detail=profile), applications)
+            )
         self.announce()
 
     def run_agent(self, agent: Agent, dialogue: Dialogue) -> None:
@@ -258,7 +260,7 @@ class Toolkit:
 
     def _offer_handler(self) -> bool:
         """To each applet that waits for it, once, before the framework's own commands (TS 102 241 6.2)."""
-        memory, event = self.files.memory, Cause.PROACTIVE_HANDLER_AVAILABLE
+        memory, event = self.files.memory, ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE
         waiting = self.listeners(event) if stored_entries(memory) else []
         for application in waiting:
             if self.proactive.busy:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from simcard.codec import cat
 from simcard.codec.cat import Kind, ProactiveCommand, data_object
 from simcard.fs.tree import FileSystem
-from simcard.toolkit.entries import Entry, Item
+from simcard.toolkit.entries import MenuItem, ToolkitEntry
 from simcard.toolkit.events import download_code
 from simcard.toolkit.menu import menu_heading, set_up_menu
 from simcard.toolkit.proactive import Task
@@ -14,14 +14,14 @@ DEFAULT_INTERVAL = 30
 _MINUTES, _SECONDS, _TENTHS = 0x00, 0x01, 0x02
 
 
-class Announcer:
+class TerminalSync:
     """Knows what the terminal has been told, and tells it what has changed."""
 
     __slots__ = ("_asked", "_events", "_files", "_heading", "_items", "interval")
 
     def __init__(self, files: FileSystem) -> None:
         self._files = files
-        self._items: tuple[Item, ...] = ()
+        self._items: tuple[MenuItem, ...] = ()
         self._heading = self._events = b""
         self._asked = 0
         self.interval = 0
@@ -31,7 +31,9 @@ class Announcer:
     def has_old_heading(self) -> bool:
         return bool(self._items) and menu_heading(self._files) != self._heading
 
-    def changes(self, order: Sequence[int], entries: Sequence[Entry], codes: Iterable[int]) -> Iterator[Task]:
+    def changes(
+        self, order: Sequence[int], entries: Sequence[ToolkitEntry], codes: Iterable[int]
+    ) -> Iterator[Task]:
         """`order` has the item identifiers by position; `codes` are event downloads that others want."""
         enabled = {item.identifier: item for entry in entries for item in entry.items if item.enabled}
         items = tuple(enabled[identifier] for identifier in order if identifier in enabled)
@@ -55,7 +57,7 @@ class Announcer:
         return None
 
 
-def shortest_interval(entries: Iterable[Entry]) -> int:
+def shortest_interval(entries: Iterable[ToolkitEntry]) -> int:
     """0 if no applet asks for polling."""
     asked = [entry.poll for entry in entries if entry.poll]
     return min((seconds for seconds in asked if seconds > 0), default=DEFAULT_INTERVAL if asked else 0)

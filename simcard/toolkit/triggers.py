@@ -15,7 +15,7 @@ from simcard.toolkit import findings
 from simcard.toolkit.agents import Agent
 from simcard.toolkit.base import Event
 from simcard.toolkit.entries import stored_entries
-from simcard.toolkit.events import Cause, download_event
+from simcard.toolkit.events import ToolkitEvent, download_event
 from simcard.toolkit.files import identifiers_of
 from simcard.toolkit.program import BYTECODE, Answer, Trigger
 from simcard.toolkit.resources import service_of
@@ -25,38 +25,40 @@ from simcard.toolkit.terminal_sync import decode_interval, encode_interval, shor
 _KNOWN_TAGS = range(0xD1, 0xE5)  # TS 101 220 table 7.17
 _TERMINAL_APPLICATIONS = 0xDC
 _CONTROLS = {
-    cat.CALL_CONTROL: Cause.CALL_CONTROL_BY_NAA,
-    cat.SMS_CONTROL: Cause.MO_SHORT_MESSAGE_CONTROL_BY_NAA,
+    cat.CALL_CONTROL: ToolkitEvent.CALL_CONTROL_BY_NAA,
+    cat.SMS_CONTROL: ToolkitEvent.MO_SHORT_MESSAGE_CONTROL_BY_NAA,
 }
 _FROM_TERMINAL = data_object(cat.DEVICES, bytes((cat.TERMINAL, cat.UICC)))
 _INTERVAL_MODIFIED = b"\x02"
 
 
 def first_command(toolkit: Toolkit) -> None:
-    toolkit.broadcast(Trigger(Cause.FIRST_COMMAND_AFTER_ATR))
+    toolkit.broadcast(Trigger(ToolkitEvent.FIRST_COMMAND_AFTER_ATR))
 
 
 def status_poll(toolkit: Toolkit) -> None:
     """Python applets skip a poll that comes while a command is pending, so that dialogues do not pile up."""
-    applications = toolkit.listeners(Cause.STATUS_COMMAND)
+    applications = toolkit.listeners(ToolkitEvent.STATUS_COMMAND)
     if toolkit.proactive.busy:
         applications = [each for each in applications if each.applet == BYTECODE]
     toolkit.announce()
-    toolkit.deliver(Trigger(Cause.STATUS_COMMAND), applications)
+    toolkit.deliver(Trigger(ToolkitEvent.STATUS_COMMAND), applications)
     toolkit.announce()
 
 
 def terminal_capability(toolkit: Toolkit, objects: bytes) -> None:
     toolkit.capability = objects
-    toolkit.broadcast(Trigger(Cause.TERMINAL_CAPABILITY, detail=objects))
+    toolkit.broadcast(Trigger(ToolkitEvent.TERMINAL_CAPABILITY, detail=objects))
     toolkit.announce()
 
 
 def session_ended(toolkit: Toolkit, aid: bytes) -> None:
     """An ADF's session has ended: by SELECT for termination, or because something took its place."""
     objects = _FROM_TERMINAL + data_object(cat.AID, aid)
-    obstacle = "no command may follow the end of an application's session"
-    toolkit.broadcast(Trigger(Cause.APPLICATION_DESELECT, (cat.EVENT_DOWNLOAD, objects), aid, None, obstacle))
+    refusal = "no command may follow the end of an application's session"
+    toolkit.broadcast(
+        Trigger(ToolkitEvent.APPLICATION_DESELECT, (cat.EVENT_DOWNLOAD, objects), aid, None, refusal)
+    )
     toolkit.announce()
 
 
@@ -68,7 +70,7 @@ def is_watching(toolkit: Toolkit) -> bool:
 
 def files_updated(toolkit: Toolkit, updates: Iterable[FileUpdate], *, remote: bool = False) -> None:
     """Each applet that watches a file, its DF or another name for it is triggered once for an update."""
-    event = Cause.REMOTE_FILE_UPDATE if remote else Cause.EXTERNAL_FILE_UPDATE
+    event = ToolkitEvent.REMOTE_FILE_UPDATE if remote else ToolkitEvent.EXTERNAL_FILE_UPDATE
     for update in updates:
         applications = []
         for application in toolkit.listeners(event):
@@ -125,7 +127,7 @@ def offer(toolkit: Toolkit, trigger: Trigger, applications: Sequence[Application
 
 def _menu_selection(toolkit: Toolkit, envelope: DataObjects) -> Reply:
     identifier, wants_help = _one_byte(envelope, cat.ITEM_ID, "an item identifier"), envelope.find(cat.HELP)
-    event = Cause.MENU_SELECTION if wants_help is None else Cause.MENU_SELECTION_HELP_REQUEST
+    event = ToolkitEvent.MENU_SELECTION if wants_help is None else ToolkitEvent.MENU_SELECTION_HELP_REQUEST
     for application in toolkit.registry.applets:
         item = toolkit.entry(application).item(identifier)
         if item and item.enabled and (wants_help is None or item.help):
@@ -154,7 +156,7 @@ def _timer_expiration(toolkit: Toolkit, envelope: DataObjects) -> Reply:
     elif holders:
         offer(
             toolkit,
-            Trigger(Cause.TIMER_EXPIRATION, (cat.TIMER_EXPIRATION, envelope.objects), number),
+            Trigger(ToolkitEvent.TIMER_EXPIRATION, (cat.TIMER_EXPIRATION, envelope.objects), number),
             holders,
         )
     else:
@@ -174,21 +176,21 @@ def _event_download(toolkit: Toolkit, envelope: DataObjects) -> Reply:
     code = _one_byte(envelope, cat.EVENT_LIST, "one event")
     event, resources = download_event(code), toolkit.resources
     applications = toolkit.listeners(event)
-    if event in (Cause.DATA_AVAILABLE, Cause.CHANNEL_STATUS):
+    if event in (ToolkitEvent.DATA_AVAILABLE, ToolkitEvent.CHANNEL_STATUS):
         owner = resources.channels.get(envelope.channel)
         applications = [each for each in applications if each.aid == owner]
         if owner is None:
             toolkit.trace.note(findings.NO_OWNER, what="channel", number=envelope.channel)
         if agent := _agent(toolkit, owner):
             toolkit.run_agent(agent, agent.on_event(Event(code, objects=envelope.objects)))
-    elif event == Cause.LOCAL_CONNECTION:
+    elif event == ToolkitEvent.LOCAL_CONNECTION:
         owner = None if (service := service_of(envelope)) is None else resources.services.get(service)
         applications = [each for each in applications if each.aid == owner or each.applet != BYTECODE]
     elif not applications:
         toolkit.trace.note(findings.NO_LISTENER, event)
     _require_free(toolkit, applications)
     offer(toolkit, Trigger(event, (cat.EVENT_DOWNLOAD, envelope.objects)), applications)
-    return _negotiated(toolkit, envelope) if event == Cause.POLL_INTERVAL_NEGOTIATION else DONE
+    return _negotiated(toolkit, envelope) if event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION else DONE
 
 
 def _negotiated(toolkit: Toolkit, envelope: DataObjects) -> Reply:
@@ -214,10 +216,10 @@ QUEUED: Mapping[int, Callable[[Toolkit, DataObjects], Reply]] = {
 
 def immediate(toolkit: Toolkit, tag: int, objects: bytes) -> Reply:
     """Any other ENVELOPE. The terminal waits for its response, so it is served while a command is pending."""
-    event = _CONTROLS.get(tag, Cause.UNRECOGNIZED_ENVELOPE)
+    event = _CONTROLS.get(tag, ToolkitEvent.UNRECOGNIZED_ENVELOPE)
     applications = toolkit.listeners(event)
-    if tag == _TERMINAL_APPLICATIONS and (own := toolkit.listeners(Cause.TERMINAL_APPLICATIONS)):
-        event, applications = Cause.TERMINAL_APPLICATIONS, own
+    if tag == _TERMINAL_APPLICATIONS and (own := toolkit.listeners(ToolkitEvent.TERMINAL_APPLICATIONS)):
+        event, applications = ToolkitEvent.TERMINAL_APPLICATIONS, own
     if not applications and tag not in _KNOWN_TAGS:
         raise InputError(f"{tag:02X} is not the tag of a toolkit ENVELOPE")
     if not applications:

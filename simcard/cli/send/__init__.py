@@ -10,8 +10,8 @@ from simcard.cli.errors import REFUSED, warn
 from simcard.cli.options import open_card, print_json, print_lines
 from simcard.cli.send import file_jobs, management_jobs, output, phone_jobs
 from simcard.cli.send.options import PACKET_JOBS, send_options
-from simcard.cli.send.orders import Order, OrderedCommand, arrange, is_script, words_of
-from simcard.cli.send.session import Job, Refused, Report, Session
+from simcard.cli.send.orders import Job, OrderedCommand, arrange, is_script, words_of
+from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.cat import ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError, SimcardError
 from simcard.host.dialogue import slips
@@ -20,13 +20,13 @@ from simcard.host.link import Transmitter
 from simcard.host.reader import Reader
 
 
-def _https(session: Session, order: Order) -> Job:
+def _https(session: SendSession, order: Job) -> JobRun:
     from simcard.cli.send.https_job import https  # no other job needs the network's code
 
     return https(session, order)
 
 
-_PLANNERS: Mapping[str, Callable[[Session, Order], Job]] = {
+_PLANNERS: Mapping[str, Callable[[SendSession, Job], JobRun]] = {
     "data": file_jobs.data,
     "read": file_jobs.read,
     "update": file_jobs.update,
@@ -81,7 +81,7 @@ def send(ctx: click.Context, /, **given: Any) -> None:
     with ExitStack() as stack:
         where = given["profile"], given["state"], given["card_name"], given["applets"]
         card = stack.enter_context(open_card(*where, writes=reader is None and not dry_run))
-        session = Session(card, in_reader=reader is not None, dry_run=dry_run)
+        session = SendSession(card, in_reader=reader is not None, dry_run=dry_run)
         if not given["as_json"]:
             session.show = lambda running: print_lines(transcript.lines(reports, running))
         for text in warnings:
@@ -104,7 +104,7 @@ def send(ctx: click.Context, /, **given: Any) -> None:
     raise click.exceptions.Exit(0 if reports[-1].ok else REFUSED)
 
 
-def _plan(session: Session, order: Order, earlier: Sequence[Order]) -> Job:
+def _plan(session: SendSession, order: Job, earlier: Sequence[Job]) -> JobRun:
     """Bad input is found before anything is sent, unless an earlier job may yet make it good."""
     planner = _PLANNERS[order.job.name]
     if order.job.name in PACKET_JOBS:
@@ -117,7 +117,11 @@ def _plan(session: Session, order: Order, earlier: Sequence[Order]) -> Job:
 
 
 def _run(
-    session: Session, target: Transmitter, orders: Sequence[Order], jobs: Sequence[Job], reports: list[Report]
+    session: SendSession,
+    target: Transmitter,
+    orders: Sequence[Job],
+    jobs: Sequence[JobRun],
+    reports: list[Report],
 ) -> SimcardError | KeyboardInterrupt | None:
     """Adds to `reports`. An error is handed back, so that what ran before it can be shown."""
     handset = Handset(trace=session.chip.trace)
@@ -157,7 +161,7 @@ def _run(
 
 
 def _print(
-    session: Session,
+    session: SendSession,
     reports: Sequence[Report],
     given: Mapping[str, Any],
     transcript: output.Transcript,

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from attrs import frozen
 
-from simcard.cli.send.orders import Order
-from simcard.cli.send.session import Job, Refused, Report, Session
+from simcard.cli.send.orders import Job
+from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.apdu import GSM_CLASS
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex
@@ -20,7 +20,7 @@ _PACKET_OVERHEAD = 300
 _BEARER_ROOM = {"broadcast": 15 * 82, "record": 5 * 132}
 
 
-def data(session: Session, order: Order) -> Job:
+def data(session: SendSession, order: Job) -> JobRun:
     pieces = [parse_hex(text) for text in order.pieces]
     script = b"".join(pieces) if order["form"] == "compact" else build_script(pieces, order["form"])
     tar = session.tar_for(order, "rfm")
@@ -51,7 +51,7 @@ class _Target:
     select: list[bytes]
 
 
-def _target(session: Session, order: Order, path: str) -> _Target:
+def _target(session: SendSession, order: Job, path: str) -> _Target:
     tree = session.chip.files
     try:
         ef = files.locate(tree, path)
@@ -72,7 +72,7 @@ def _target(session: Session, order: Order, path: str) -> _Target:
     return _Target(ef, tree.full_name(ef), size, cla, tar, files.select_commands(ef, cla))
 
 
-def read(session: Session, order: Order) -> Job:
+def read(session: SendSession, order: Job) -> JobRun:
     target = _target(session, order, order.job.value)
     ef, cla = target.ef, target.cla
     if ef.structure == "cyclic" and not order["record"]:
@@ -107,7 +107,7 @@ def read(session: Session, order: Order) -> Job:
     return run
 
 
-def update(session: Session, order: Order) -> Job:
+def update(session: SendSession, order: Job) -> JobRun:
     path, value = order.job.value
     target = _target(session, order, path)
     ef, record = target.ef, order["record"] or 1

@@ -10,9 +10,9 @@ from typing import Any
 import click
 from attrs import define
 
-from simcard.cli.send.https_tap import Tap
-from simcard.cli.send.orders import Order
-from simcard.cli.send.session import Job, Refused, Report, Session
+from simcard.cli.send.https_tap import TlsTap
+from simcard.cli.send.orders import Job
+from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.cat import Kind
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
@@ -35,12 +35,12 @@ _BODIES = {"response": "Script", "script": "Answer"}
 
 
 @define
-class _Connection:
+class _ServerLink:
     """A server that is silent for too long has lost its link, so the card always comes to an end."""
 
     connection: socket.socket
     before_waiting: Callable[[], None]
-    tap: Tap | None
+    tap: TlsTap | None
 
     def sendall(self, data: bytes) -> None:
         self.connection.sendall(data)
@@ -67,11 +67,11 @@ class _Connection:
 class _Call:
     """The connector. It makes no link before the packet's own outcome is known."""
 
-    session: Session
+    session: SendSession
     report: Report
     tar: bytes
     is_up: bool = False
-    tap: Tap | None = None
+    tap: TlsTap | None = None
     """On the latest connection of a card in a reader."""
     _steps_read: int = 0
 
@@ -87,8 +87,8 @@ class _Call:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self.session.in_reader:
             keysets = all_keysets(chip.memory, cells_for(chip.memory, self.tar)).values()
-            self.tap = Tap([each.psk for each in keysets if each.psk], chip.trace)
-        return _Connection(connection, self.show, self.tap)
+            self.tap = TlsTap([each.psk for each in keysets if each.psk], chip.trace)
+        return _ServerLink(connection, self.show, self.tap)
 
     def show(self) -> None:
         """What has happened since the last time."""
@@ -123,7 +123,7 @@ class _Call:
         return end.text if end.verdict == "failed" else ""
 
 
-def https(session: Session, order: Order) -> Job:
+def https(session: SendSession, order: Job) -> JobRun:
     address, tar = order.job.value, session.tar_for(order, "isd")
     data = trigger(
         *address,
@@ -161,7 +161,7 @@ def https(session: Session, order: Order) -> Job:
     return run
 
 
-def _check_key_log(session: Session, path: Path) -> None:
+def _check_key_log(session: SendSession, path: Path) -> None:
     given = click.get_current_context().params
     if not session.in_process:
         raise InputError("--key-log needs the card in process: no other gives the secrets of TLS away")
@@ -169,7 +169,7 @@ def _check_key_log(session: Session, path: Path) -> None:
         raise InputError("--key-log must be another file than the profile and --state")
 
 
-def _until_retry(phone: Phone, session: Session, report: Report) -> float | None:
+def _until_retry(phone: Phone, session: SendSession, report: Report) -> float | None:
     """An applet's timer is no retry, and may be started anew for ever."""
     handset = phone.handset
     if session.in_process:
@@ -185,7 +185,7 @@ def _is_attempt(step: Step) -> bool:
     return step.name == "bip" and ("address" in step.inputs or step.inputs.get("command") == "OPEN CHANNEL")
 
 
-def _readings(session: Session, steps: Sequence[Step]) -> Iterator[Reading]:
+def _readings(session: SendSession, steps: Sequence[Step]) -> Iterator[Reading]:
     verbose = click.get_current_context().params["verbose"]
     commands: list[Step] = []
     for step in steps:

@@ -10,10 +10,10 @@ from attrs import define
 
 from simcard.https import findings
 from simcard.https.alerts import FATAL, Stage, explain_alert
-from simcard.https.findings import Fault, printable
-from simcard.https.messages import Exchange, Request
-from simcard.https.records import ALERT, CHANGE_CIPHER, DATA, HANDSHAKE, SUITES, Protection, derive
-from simcard.https.scripts import Outcome
+from simcard.https.findings import SessionFailure, printable
+from simcard.https.messages import HttpConnection, Request
+from simcard.https.records import ALERT, CHANGE_CIPHER, DATA, HANDSHAKE, SUITES, RecordProtection, derive
+from simcard.https.scripts import ScriptOutcome
 from simcard.trace import Trace
 
 _RANDOM = slice(6, 38)  # in either hello
@@ -29,7 +29,7 @@ class _Direction:
     handshake: bytes = b""
     """The messages in the clear."""
     is_protected: bool = False
-    protection: Protection | None = None
+    protection: RecordProtection | None = None
 
     def records(self, data: bytes) -> Iterator[tuple[int, bytes]]:
         self.unread += data
@@ -38,13 +38,13 @@ class _Direction:
             yield kind, body
 
 
-class Tap:
+class TlsTap:
     """Of one connection."""
 
     def __init__(self, keys: Sequence[bytes], trace: Trace) -> None:
         self._keys, self._trace = keys, trace
         self._card, self._server = _Direction(), _Direction()
-        self._requests, self._responses = h11.Connection(h11.SERVER), Exchange(b"any", b"any")
+        self._requests, self._responses = h11.Connection(h11.SERVER), HttpConnection(b"any", b"any")
         self._head: h11.Request | None = None
         self._body = self._target = b""
         self._is_over = self._is_awaited = False
@@ -59,7 +59,7 @@ class Tap:
                     self._take(side, kind, self._opened(side, kind, body))
         except (_Opaque, h11.ProtocolError) as error:
             self._end(f"nothing shows how the session ended, since {printable(str(error))}")
-        except Fault as fault:
+        except SessionFailure as fault:
             self._end(str(fault))
 
     def _end(self, problem: str) -> None:
@@ -125,7 +125,9 @@ class Tap:
         resume = b"x-admin-resume" in headers
         if request.status and not resume:
             application = printable(self._target) or "the Security Domain"
-            self._trace.note(findings.SCRIPT, **Outcome(application, request.status, request.body).inputs())
+            self._trace.note(
+                findings.SCRIPT, **ScriptOutcome(application, request.status, request.body).inputs()
+            )
         self._trace.note(findings.REQUEST, **request.inputs(resume=resume))
         self._responses.post(Request(head.target), resume=False)
         self._is_awaited = True

@@ -9,8 +9,8 @@ import click
 from attrs import evolve
 
 from simcard.cli.send.options import INSTALLATION, PARAMETERS
-from simcard.cli.send.orders import Order
-from simcard.cli.send.session import Job, Refused, Report, Session
+from simcard.cli.send.orders import Job
+from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec import status
 from simcard.codec.errors import InputError
 from simcard.globalplatform import queries
@@ -23,7 +23,7 @@ from simcard.ota.keys import PACKET_VERSIONS, KeySet, cells_for
 _MAX_PAGES = 256
 
 
-def _one_by_one(session: Session, order: Order, *apdus: bytes) -> Job:
+def _one_by_one(session: SendSession, order: Job, *apdus: bytes) -> JobRun:
     tar, scripts = session.tar_for(order, "isd"), [build_script([apdu], order["form"]) for apdu in apdus]
 
     def run(report: Report) -> None:
@@ -60,7 +60,7 @@ def _with_progress(scripts: Sequence[bytes]) -> Iterable[bytes]:
             progress.advance(task)
 
 
-def _installation(session: Session, order: Order) -> management.Installation:
+def _installation(session: SendSession, order: Job) -> management.Installation:
     if order["install_parameters"] is not None and (others := order.flags(*PARAMETERS)):
         raise InputError(f"--install-parameters is the whole field, so {' and '.join(others)} cannot apply")
     return management.Installation(
@@ -80,7 +80,7 @@ def _installation(session: Session, order: Order) -> management.Installation:
     )
 
 
-def install(session: Session, order: Order) -> Job:
+def install(session: SendSession, order: Job) -> JobRun:
     path = order.job.value
     try:
         file = installing.read_cap(path, debug=session.in_process)
@@ -102,29 +102,29 @@ def install(session: Session, order: Order) -> Job:
     return _one_by_one(session, order, *loads, *installs)
 
 
-def instantiate(session: Session, order: Order) -> Job:
+def instantiate(session: SendSession, order: Job) -> JobRun:
     load_file, module = order.job.value
     return _one_by_one(
         session, order, management.install_command(load_file, module, _installation(session, order))
     )
 
 
-def extradite(session: Session, order: Order) -> Job:
+def extradite(session: SendSession, order: Job) -> JobRun:
     return _one_by_one(session, order, management.extradite_command(*order.job.value))
 
 
-def delete(session: Session, order: Order) -> Job:
+def delete(session: SendSession, order: Job) -> JobRun:
     apdu = management.delete_command(order.job.value, with_related=bool(order["with_related"]))
     return _one_by_one(session, order, apdu)
 
 
-def lock(session: Session, order: Order) -> Job:
+def lock(session: SendSession, order: Job) -> JobRun:
     return _one_by_one(
         session, order, management.lock_command(order.job.value, locked=order.job.name == "lock")
     )
 
 
-def listing(session: Session, order: Order) -> Job:
+def listing(session: SendSession, order: Job) -> JobRun:
     tar = session.tar_for(order, "isd")
     if not session.gets_answer(order):
         session.warn(f"{order} gets nothing back: no PoR comes with this SPI and bearer")
@@ -150,7 +150,7 @@ def listing(session: Session, order: Order) -> Job:
     return run
 
 
-def put_key(session: Session, order: Order) -> Job:
+def put_key(session: SendSession, order: Job) -> JobRun:
     version, memory, psk = order.job.value, session.chip.memory, order["new_psk"]
     values = {role: order[f"new_{role}"] for role in ("kic", "kid", "dek")}
     if (bool(values["kic"]), bool(values["kid"])) != (not psk, not psk):

@@ -10,7 +10,7 @@ from simcard.cli.send.options import DEFAULTS, DETAILS, JOBS, LISTS, PACKET_JOBS
 
 
 @frozen(eq=False)
-class Word:
+class Argument:
     """One occurrence of an option, or one HEX."""
 
     place: int
@@ -20,11 +20,11 @@ class Word:
 
 
 @define(eq=False)
-class Order:
-    job: Word
+class Job:
+    job: Argument
     pieces: list[Any]
     """The job's value; for HEX, each of the arguments that make up the one script."""
-    words: dict[str, list[Word]] = Factory(dict)
+    words: dict[str, list[Argument]] = Factory(dict)
 
     def __getitem__(self, name: str) -> Any:
         values = [word.value for word in self.words.get(name, ())]
@@ -57,14 +57,14 @@ class OrderedCommand(click.Command):
         return super().parse_args(ctx, args)
 
 
-def words_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Word]:
+def words_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Argument]:
     values = {name: iter(value) for name, value in given.items() if isinstance(value, tuple)}
     for place, option in enumerate(ctx.meta[__name__]):
         name, flag = (option.name, option.opts[0]) if option else ("data", "HEX")
         if name == "reader" and is_script(given[name]):
-            yield Word(place, "data", "HEX", given[name])
+            yield Argument(place, "data", "HEX", given[name])
         elif name in (*JOBS, *SETTINGS, *DETAILS):
-            yield Word(place, name, flag, next(values[name]) if name in values else True)
+            yield Argument(place, name, flag, next(values[name]) if name in values else True)
 
 
 def is_script(reader: str | None) -> bool:
@@ -72,16 +72,16 @@ def is_script(reader: str | None) -> bool:
     return reader is not None and len(reader) >= 8 and not reader.strip("0123456789abcdefABCDEF :x")
 
 
-def arrange(words: Sequence[Word], flags: Mapping[str, str], warn: Callable[[str], None]) -> list[Order]:
+def arrange(words: Sequence[Argument], flags: Mapping[str, str], warn: Callable[[str], None]) -> list[Job]:
     """`flags` has each option's spelling, by name."""
     by_name = {word.name: [each for each in words if each.name == word.name] for word in words}
-    orders: list[Order] = []
+    orders: list[Job] = []
     joins = False
     for word in words:
         if joins and word.name == "data":
             orders[-1].pieces.append(word.value)
         elif word.name in JOBS:
-            orders.append(Order(word, [word.value]))
+            orders.append(Job(word, [word.value]))
             joins = word.name == "data"
         elif word.name in SETTINGS and len(by_name[word.name]) > 1:
             joins = False
@@ -104,10 +104,10 @@ def arrange(words: Sequence[Word], flags: Mapping[str, str], warn: Callable[[str
     return orders
 
 
-Shares = Iterator[tuple[Word, Sequence[Order]]]
+Shares = Iterator[tuple[Argument, Sequence[Job]]]
 
 
-def _share_detail(words: Sequence[Word], takers: Sequence[Order]) -> Shares:
+def _share_detail(words: Sequence[Argument], takers: Sequence[Job]) -> Shares:
     """Each belongs to one job: that before it, or if all of them come before their jobs, that behind it."""
     leading = words[0].place < takers[0].job.place and words[-1].place < takers[-1].job.place
     for word in words:
@@ -115,10 +115,10 @@ def _share_detail(words: Sequence[Word], takers: Sequence[Order]) -> Shares:
         yield word, [takers[len(before)] if leading or not before else before[-1]]
 
 
-def _share_setting(words: Sequence[Word], takers: Sequence[Order]) -> Shares:
+def _share_setting(words: Sequence[Argument], takers: Sequence[Job]) -> Shares:
     """One holds for all jobs. Of several, each holds from there on, or up to there if one ends the line."""
     trailing = len(words) == 1 or words[-1].place > takers[-1].job.place
-    shares: dict[Word, list[Order]] = {word: [] for word in words}
+    shares: dict[Argument, list[Job]] = {word: [] for word in words}
     for order in takers:
         before = [word for word in words if word.place < order.job.place]
         if trailing:

@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import Factory, define
 
-from simcard.cli.send.session import Outcome, Report
+from simcard.cli.send.session import PacketResult, Report
 from simcard.codec.cat import NO_RESPONSE, Kind, kind_name
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK
@@ -92,7 +92,7 @@ def _job_json(report: Report) -> Json:
     }
 
 
-def _packet_json(outcome: Outcome) -> Json:
+def _packet_json(outcome: PacketResult) -> Json:
     packet, result = outcome.packet, outcome.result
     pors = [
         {
@@ -224,7 +224,7 @@ def _packet_lines(report: Report, verbose: bool) -> Iterator[Line]:
             yield "warning", f"warning: {printable(text)}"
 
 
-def _outcome_lines(outcome: Outcome, verbose: bool, *, with_output: bool) -> Iterator[Line]:
+def _outcome_lines(outcome: PacketResult, verbose: bool, *, with_output: bool) -> Iterator[Line]:
     packet, result, explanation = outcome.packet, outcome.result, outcome.explanation
     style, security = "passed" if outcome.ok else "failed", inner(packet).spi.command_words
     yield "plain", f"Packet  {to_hex(packet.raw)}"

@@ -1,7 +1,7 @@
 """What a user or the network does to the phone: the menu, an APDU, an event, a call, and time."""
 
-from simcard.cli.send.orders import Order
-from simcard.cli.send.session import Job, Refused, Report, Session
+from simcard.cli.send.orders import Job
+from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec import sms
 from simcard.codec.status import is_error
 from simcard.facade import inner
@@ -20,7 +20,7 @@ def _judge(report: Report, sw: int) -> None:
         raise Refused
 
 
-def select(session: Session, order: Order) -> Job:
+def select(session: SendSession, order: Job) -> JobRun:
     def run(report: Report) -> None:
         wanted, menu = order.job.value, session.phone.handset.menu
         by_position = {str(position): key for position, key in enumerate(menu, 1)}
@@ -34,7 +34,7 @@ def select(session: Session, order: Order) -> Job:
     return run
 
 
-def apdu(session: Session, order: Order) -> Job:
+def apdu(session: SendSession, order: Job) -> JobRun:
     def run(report: Report) -> None:
         report.output, sw = session.phone.exchange(order.job.value)
         report.readings += answers.of_apdu(
@@ -45,7 +45,7 @@ def apdu(session: Session, order: Order) -> Job:
     return run
 
 
-def event(session: Session, order: Order) -> Job:
+def event(session: SendSession, order: Job) -> JobRun:
     name, code, objects = order.job.value
 
     def run(report: Report) -> None:
@@ -57,7 +57,7 @@ def event(session: Session, order: Order) -> Job:
     return run
 
 
-def call(session: Session, order: Order) -> Job:
+def call(session: SendSession, order: Job) -> JobRun:
     number = sms.encode_number(order.job.value)
 
     def run(report: Report) -> None:
@@ -69,7 +69,7 @@ def call(session: Session, order: Order) -> Job:
     return run
 
 
-def wait(session: Session, order: Order) -> Job:
+def wait(session: SendSession, order: Job) -> JobRun:
     def run(report: Report) -> None:
         phone, left = session.phone, order.job.value
         while left > 0:

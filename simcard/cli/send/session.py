@@ -8,7 +8,7 @@ from attrs import Factory, define
 
 from simcard.api import Card
 from simcard.cli.errors import warn
-from simcard.cli.send.orders import Order, Word
+from simcard.cli.send.orders import Argument, Job
 from simcard.codec import status
 from simcard.codec.cat import ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError
@@ -30,7 +30,7 @@ from simcard.trace import Step
 
 
 @define
-class Outcome:
+class PacketResult:
     """Of one packet."""
 
     packet: Packet
@@ -50,9 +50,9 @@ class Outcome:
 class Report:
     """Of one job."""
 
-    order: Order
+    order: Job
     ok: bool = True
-    outcomes: list[Outcome] = Factory(list)
+    outcomes: list[PacketResult] = Factory(list)
     output: bytes | None = None
     """A file that was read, joined from all packets; or the data that an APDU gave."""
     sw: int | None = None
@@ -70,10 +70,10 @@ class Refused(Exception):
     """The job ends here; its report says why."""
 
 
-Job = Callable[[Report], None]
+JobRun = Callable[[Report], None]
 
 
-class Session:
+class SendSession:
     """Unless `in_process`, `card` only stands for the real one: it has the paths, TARs, keys and counters."""
 
     phone: Phone
@@ -84,7 +84,7 @@ class Session:
         self.warnings: list[str] = []
         self.show: Callable[[Report], None] = lambda report: None
         """For a job that is about to wait: prints its packets and its readings so far."""
-        self.outdated: set[tuple[str, Word]] = set()
+        self.outdated: set[tuple[str, Argument]] = set()
         """Each ``--counter``, ``--kic`` or ``--kid`` that has had its turn, with its cell."""
 
     def warn(self, text: str) -> None:
@@ -101,7 +101,7 @@ class Session:
                 self.warn(f"as the phone was switched on, {printable(step.text)}")
         return steps
 
-    def tar_for(self, order: Order, kind: str, adf: bytes = b"") -> bytes:
+    def tar_for(self, order: Job, kind: str, adf: bytes = b"") -> bytes:
         """By default of the first such application that starts in `adf`; a UICC's comes before the SIM's."""
         fitting = [
             each.tars
@@ -112,17 +112,17 @@ class Session:
             raise InputError("the profile has no application for this: give --tar")
         return order["tar"] or min(fitting)[0]
 
-    def spi_for(self, order: Order) -> Spi:
+    def spi_for(self, order: Job) -> Spi:
         """A guessed counter could push a real card's out of its server's reach, so none is guessed."""
         counter_known = not self.in_reader or order["counter"] is not None
         return parse_spi(order["spi"] or (b"\x16\x19" if counter_known else b"\x06\x19"))
 
-    def gets_answer(self, order: Order) -> bool:
+    def gets_answer(self, order: Job) -> bool:
         """Whether a PoR comes back when all goes well."""
         spi, bearer = self.spi_for(order), order["bearer"]
         return spi.por is PorWanted.ALWAYS and bearer != "broadcast" and (bearer != "record" or spi.by_submit)
 
-    def check_settings(self, order: Order) -> None:
+    def check_settings(self, order: Job) -> None:
         if self.in_reader and order["bearer"] == "stream":
             raise InputError("--bearer stream reaches only a card that is in process")
         spi = self.spi_for(order)
@@ -144,13 +144,13 @@ class Session:
     ) -> ScriptResult | None:
         """Raises `Refused`, unless all that is wrong is the status word `tolerated`."""
         packet = self._secure(report.order, tar, data)
-        outcome = Outcome(packet) if self.dry_run else self._deliver(report.order, packet, data)
+        outcome = PacketResult(packet) if self.dry_run else self._deliver(report.order, packet, data)
         report.outcomes.append(outcome)
         if not (outcome.ok or (outcome.result and tolerated and outcome.result.sw == tolerated)):
             raise Refused
         return outcome.result
 
-    def _secure(self, order: Order, tar: bytes, data: bytes) -> Packet:
+    def _secure(self, order: Job, tar: bytes, data: bytes) -> Packet:
         memory, version, spi = self.chip.memory, order["keyset"], self.spi_for(order)
         cells = cells_for(memory, tar)
         keys = {role: self._unless_outdated(order, role, cells.keysets[version]) for role in ("kic", "kid")}
@@ -165,13 +165,13 @@ class Session:
             memory.set(cells.counters[version], packet.counter)
         return packet
 
-    def _unless_outdated(self, order: Order, name: str, cell: str) -> Any:
+    def _unless_outdated(self, order: Job, name: str, cell: str) -> Any:
         return (
             None if any((cell, word) in self.outdated for word in order.words.get(name, ())) else order[name]
         )
 
-    def _deliver(self, order: Order, packet: Packet, data: bytes) -> Outcome:
-        outcome, before = Outcome(packet), self.chip.copy()
+    def _deliver(self, order: Job, packet: Packet, data: bytes) -> PacketResult:
+        outcome, before = PacketResult(packet), self.chip.copy()
         with self.card.listen() as steps:
             try:
                 outcome.pors, outcome.problem = self._carry(packet)

@@ -42,7 +42,7 @@ class Meant:
 
 
 @frozen
-class _Piece:
+class _PacketPart:
     data: bytes
     number: int
     is_start: bool
@@ -50,7 +50,7 @@ class _Piece:
 
 
 def meant_packets(messages: Sequence[ShortMessage]) -> Iterator[Meant]:
-    groups: list[list[_Piece]] = [[]]
+    groups: list[list[_PacketPart]] = [[]]
     for piece in dict.fromkeys(_piece(message) for message in messages):
         if piece.is_start and any(each.is_start for each in groups[-1]):
             groups.append([])
@@ -63,7 +63,7 @@ def meant_packets(messages: Sequence[ShortMessage]) -> Iterator[Meant]:
             yield Meant(raw, as_given, len(group), bool(rest) or start.goes_on)
 
 
-def _piece(message: ShortMessage) -> _Piece:
+def _piece(message: ShortMessage) -> _PacketPart:
     user_data = from_hex_text(message.user_data) or message.user_data
     header = _USUAL_HEADER.match(user_data)
     numbers = (header["short"] or header["long"] or b"") if header else b""
@@ -72,7 +72,7 @@ def _piece(message: ShortMessage) -> _Piece:
     is_later = numbers > b"\1" and not (header and header["mark"])
     is_start = not is_later and clear_fields(data) is not None
     is_cut = message.announced_size > len(message.user_data) or len(user_data) == sms.MAX_USER_DATA
-    return _Piece(data, int.from_bytes(numbers), is_start, bool(numbers) or is_cut)
+    return _PacketPart(data, int.from_bytes(numbers), is_start, bool(numbers) or is_cut)
 
 
 def _header_size(user_data: bytes, usual: int) -> int:

@@ -12,7 +12,7 @@ from simcard.diagnosis import hints as hint
 from simcard.diagnosis.bearer.message_faults import too_long
 from simcard.diagnosis.bearer.part_faults import concatenation_faults
 from simcard.diagnosis.hints import Hint
-from simcard.diagnosis.reading.recognise import Item, starts_a_packet
+from simcard.diagnosis.reading.recognise import PastedItem, starts_a_packet
 from simcard.ota import packets
 from simcard.ota.packets import RESPONSE_HEADER, Framing
 
@@ -25,13 +25,13 @@ class GivenPor:
     framing: Framing
     faults: list[Hint]
     """Those of what it came in."""
-    carriers: list[Item] = Factory(list)
+    carriers: list[PastedItem] = Factory(list)
     warnings: list[Hint] = Factory(list)
 
 
 @define(eq=False)
-class _Piece:
-    item: Item
+class _PorPart:
+    item: PastedItem
     message: ShortMessage
     part: Part | None
     marks: set[int]
@@ -49,7 +49,7 @@ class _Piece:
         return sms.RESPONSE_ELEMENT in self.marks or is_like_one
 
 
-def split_off(items: Sequence[Item]) -> tuple[list[Item], list[GivenPor]]:
+def split_off(items: Sequence[PastedItem]) -> tuple[list[PastedItem], list[GivenPor]]:
     """What goes to the card, and the PoRs."""
     pieces = {piece.item: piece for piece in _pieces(items)}
     pors = []
@@ -66,23 +66,23 @@ def split_off(items: Sequence[Item]) -> tuple[list[Item], list[GivenPor]]:
     return commands, pors
 
 
-def _pieces(items: Sequence[Item]) -> Iterator[_Piece]:
+def _pieces(items: Sequence[PastedItem]) -> Iterator[_PorPart]:
     for item in items:
         with suppress(InputError):
             if item.message and item.kind != "envelope":
                 elements, payload = sms.split_header(item.message.user_data)
                 marks = elements.keys() & {sms.COMMAND_ELEMENT, sms.RESPONSE_ELEMENT}
-                yield _Piece(item, item.message, sms.part_of(elements), marks, payload)
+                yield _PorPart(item, item.message, sms.part_of(elements), marks, payload)
 
 
-def _alone(item: Item) -> GivenPor:
+def _alone(item: PastedItem) -> GivenPor:
     """With no message around it, a long one may have been joined already."""
     is_long = item.framing is packets.SMS and len(item.raw) > sms.MAX_USER_DATA
     warnings = [hint.LONG_POR(size=len(item.raw))] if is_long else []
     return GivenPor(item.raw, item.framing, list(item.faults), warnings=warnings)
 
 
-def _joined(first: _Piece, pieces: Sequence[_Piece]) -> GivenPor:
+def _joined(first: _PorPart, pieces: Sequence[_PorPart]) -> GivenPor:
     own = [first, *_later_parts(first, pieces)]
     faults = [fault for piece in own for fault in _faults(piece)]
     if first.part:
@@ -92,7 +92,7 @@ def _joined(first: _Piece, pieces: Sequence[_Piece]) -> GivenPor:
     return GivenPor(packets.SMS.response_id + _payload(own), packets.SMS, faults, [each.item for each in own])
 
 
-def _later_parts(first: _Piece, pieces: Sequence[_Piece]) -> list[_Piece]:
+def _later_parts(first: _PorPart, pieces: Sequence[_PorPart]) -> list[_PorPart]:
     """Those of its reference and total; or all that there are, if only they make it as long as RPL says."""
     later = [piece for piece in pieces if piece.number > 1] if first.part else []
     own = [piece for piece in later if piece.part and first.part and piece.part[:2] == first.part[:2]]
@@ -100,11 +100,11 @@ def _later_parts(first: _Piece, pieces: Sequence[_Piece]) -> list[_Piece]:
     return later if len(_payload([first, *own])) != size == len(_payload([first, *later])) else own
 
 
-def _payload(pieces: Sequence[_Piece]) -> bytes:
+def _payload(pieces: Sequence[_PorPart]) -> bytes:
     return b"".join(data for _, data in sorted({each.number: each.payload for each in pieces}.items()))
 
 
-def _faults(piece: _Piece) -> Iterator[Hint]:
+def _faults(piece: _PorPart) -> Iterator[Hint]:
     message, mark = piece.message, sms.RESPONSE_ELEMENT
     yield from piece.item.faults
     if message.udl not in (None, size := len(message.user_data)):

@@ -30,7 +30,7 @@ _MOST_LABELS = 3
 
 
 @frozen
-class Reading:
+class ExtractedBytes:
     raw: bytes
     start: int
     end: int
@@ -90,7 +90,7 @@ def plain_hex(line: str) -> bytes | None:
     return None
 
 
-def readings(line: str) -> list[Reading]:
+def readings(line: str) -> list[ExtractedBytes]:
     """Every way to take some of the line for bytes, the longest first."""
     if typo := _TYPO.search(line):
         raise InputError(f"expected hex, but {typo[1]!r} stands among the bytes")
@@ -98,23 +98,25 @@ def readings(line: str) -> list[Reading]:
     for pattern, decode in _NOTATIONS:
         for match in pattern.finditer(line):
             with suppress(ValueError, SyntaxError):
-                found.append(Reading(decode(match[0]), *match.span()))
+                found.append(ExtractedBytes(decode(match[0]), *match.span()))
     for match in _BASE64.finditer(line):
         if not re.fullmatch("[0-9A-Fa-f]+", match[0]):
             with suppress(ValueError):
-                found.append(Reading(base64.urlsafe_b64decode(match[0] + "=="), *match.span(), is_guess=True))
+                found.append(
+                    ExtractedBytes(base64.urlsafe_b64decode(match[0] + "=="), *match.span(), is_guess=True)
+                )
     return sorted(found, key=lambda reading: reading.start - reading.end)
 
 
-def _hex_words(line: str) -> Iterator[Reading]:
+def _hex_words(line: str) -> Iterator[ExtractedBytes]:
     """A run of hex words. Its first few may be a log's own: a time, a thread, a length."""
     for match in _WORDS.finditer(line):
         words = match[0].split()
-        yield Reading(parse_hex(match[0]), *match.span())
+        yield ExtractedBytes(parse_hex(match[0]), *match.span())
         for dropped in range(1, min(len(words), _MOST_LABELS + 1)):
             if words[dropped - 1].isdigit() and len(words[dropped - 1]) != len(words[dropped]):
                 rest = " ".join(words[dropped:])
-                yield Reading(parse_hex(rest), match.end() - len(rest), match.end(), is_guess=True)
+                yield ExtractedBytes(parse_hex(rest), match.end() - len(rest), match.end(), is_guess=True)
 
 
 def undumped(lines: Iterable[str]) -> Iterator[tuple[int, str]]:

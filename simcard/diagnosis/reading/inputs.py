@@ -13,10 +13,17 @@ from simcard.codec.sms import ShortMessage
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.reading.gateways import message_in_fields, message_in_pdu, rows_of
-from simcard.diagnosis.reading.hex_extraction import Reading, annotated, plain_hex, readings, tidied, undumped
+from simcard.diagnosis.reading.hex_extraction import (
+    ExtractedBytes,
+    annotated,
+    plain_hex,
+    readings,
+    tidied,
+    undumped,
+)
 from simcard.diagnosis.reading.recognise import (
     SHORTEST,
-    Item,
+    PastedItem,
     from_hex_text,
     has_known_header,
     packet_offset,
@@ -38,8 +45,8 @@ _TRANSPORT = (0xC0, 0x12, 0x14, 0x10, 0xF2)
 
 
 @define
-class Given:
-    items: list[Item]
+class PastedInput:
+    items: list[PastedItem]
     passed_over: list[int]
     """The numbers of the lines that hold no item."""
 
@@ -49,7 +56,7 @@ class _Line:
     number: int
     raw: bytes
     """The best guess at its bytes."""
-    items: list[Item]
+    items: list[PastedItem]
     """What it is beyond doubt."""
     is_plain: bool = False
     faults: tuple[Hint, ...] = ()
@@ -64,13 +71,13 @@ class _Line:
         return len(raw) >= 5 and raw[0] in (0x00, 0x80, 0xA0) and raw[1] in _TRANSPORT and raw[2] < 3
 
 
-def read(inputs: Iterable[bytes | str]) -> Given:
+def read(inputs: Iterable[bytes | str]) -> PastedInput:
     """Each argument or line is one thing, unless that fails: then several are the pieces of one."""
     lines = list(_lines(inputs))
     held = [line for line in lines if line.raw]
     if not lines or sum(len(line.raw) for line in held) > MAX_INPUT:
         raise InputError(f"expected 1 to {MAX_INPUT} bytes of hex")
-    given = Given([], [line.number for line in lines if not line.raw])
+    given = PastedInput([], [line.number for line in lines if not line.raw])
     whole = None if all(line.items for line in held) else _joined(held)
     if whole and _is_complete(whole):
         given.items.append(whole)
@@ -124,7 +131,7 @@ def _line(number: int, text: str) -> _Line:
     if not plain and (message := message_in_fields(text)) and (items := _from_gateway(message)):
         return _Line(number, message.user_data, items)
     found = [each for each in readings(text) if len(each.raw) >= SHORTEST or not each.is_guess]
-    taken: list[tuple[Reading, list[Item]]] = []
+    taken: list[tuple[ExtractedBytes, list[PastedItem]]] = []
     for reading in found:
         is_free = all(reading.end <= other.start or other.end <= reading.start for other, _ in taken)
         if is_free and (items := _items(reading.raw)):
@@ -147,13 +154,13 @@ def _is_one_notation(text: str) -> bool:
     return not re.match(r"\d\d:\d\d:\d\d |\d{6,} \w\w ", text)
 
 
-def _items(raw: bytes) -> list[Item]:
+def _items(raw: bytes) -> list[PastedItem]:
     if message := message_in_pdu(raw):
         return _from_gateway(message)
     return [item] if (item := recognise(raw)) else []
 
 
-def _from_gateway(message: ShortMessage) -> list[Item]:
+def _from_gateway(message: ShortMessage) -> list[PastedItem]:
     """A gateway splits a long message by itself."""
     data, parts = message.user_data, [message.user_data]
     is_ours = has_known_header(data) or packet_offset(data) is not None or is_script(data)
@@ -162,7 +169,7 @@ def _from_gateway(message: ShortMessage) -> list[Item]:
         return []
     if len(data) > sms.MAX_USER_DATA and message.has_header and data[:3] in (sms.COMMAND_HEADER, b"\2\x71\0"):
         parts = sms.segment(data[3:], data[1:3], 0)
-    return [Item("user-data", part, evolve(message, user_data=part)) for part in parts]
+    return [PastedItem("user-data", part, evolve(message, user_data=part)) for part in parts]
 
 
 def _modem_faults(text: str, line: _Line, announcement: re.Match[str] | None) -> Iterator[Hint]:
@@ -187,16 +194,16 @@ def _groups(lines: list[_Line]) -> Iterator[list[_Line]]:
         yield group
 
 
-def _joined(lines: list[_Line], *, leniently: bool = False) -> Item | None:
+def _joined(lines: list[_Line], *, leniently: bool = False) -> PastedItem | None:
     item = recognise(b"".join(line.raw for line in lines), leniently=leniently)
     return item and _with_faults(item, lines[0])
 
 
-def _with_faults(item: Item, line: _Line) -> Item:
+def _with_faults(item: PastedItem, line: _Line) -> PastedItem:
     return evolve(item, faults=line.faults + item.faults)
 
 
-def _is_complete(item: Item) -> bool:
+def _is_complete(item: PastedItem) -> bool:
     """Whether its own lengths say that nothing is missing."""
     if item.kind == "user-data" and item.message:
         with suppress(InputError):
@@ -205,7 +212,7 @@ def _is_complete(item: Item) -> bool:
     return item.message is None or item.message.announced_size == len(item.message.user_data)
 
 
-def _take(group: list[_Line], given: Given) -> None:
+def _take(group: list[_Line], given: PastedInput) -> None:
     while group:
         item, count = _at_start(group)
         first = group[0]
@@ -222,7 +229,7 @@ def _take(group: list[_Line], given: Given) -> None:
         group = group[count:]
 
 
-def _at_start(group: list[_Line]) -> tuple[Item | None, int]:
+def _at_start(group: list[_Line]) -> tuple[PastedItem | None, int]:
     """The item with which the lines start, and how many of them it takes."""
     first = group[0]
     if first.items and (len(first.items) > 1 or _is_complete(first.items[0])):

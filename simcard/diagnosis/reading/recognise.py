@@ -29,7 +29,7 @@ _HEX_DIGITS = re.compile(rb"(?:[0-9A-Fa-f]{2} ?){5,}")
 
 
 @define(eq=False)
-class Item:
+class PastedItem:
     kind: str
     """envelope, fetch, tpdu, user-data, packet, stream-packet or por."""
     raw: bytes
@@ -42,21 +42,21 @@ class Item:
     """Whether `message` is what was meant, and not what `raw` says."""
 
 
-Test = Callable[[bytes], Item | None]
+Test = Callable[[bytes], PastedItem | None]
 
 
-def recognise(raw: bytes, *, leniently: bool = False) -> Item | None:
+def recognise(raw: bytes, *, leniently: bool = False) -> PastedItem | None:
     """With `leniently`, also what is broken, but still resembles one of them."""
     return _first(raw, _CERTAIN + _LIKELY if leniently else _CERTAIN)
 
 
-def envelope_items(apdu: bytes) -> list[Item]:
+def envelope_items(apdu: bytes) -> list[PastedItem]:
     """The APDU as an item, if it is a data download."""
     item = _first(apdu, (_envelope, _broken_envelope))
     return [item] if item else []
 
 
-def _first(raw: bytes, tests: tuple[Test, ...]) -> Item | None:
+def _first(raw: bytes, tests: tuple[Test, ...]) -> PastedItem | None:
     for test in tests if len(raw) >= SHORTEST else ():
         with suppress(InputError, Refusal):
             if item := test(raw):
@@ -111,7 +111,7 @@ def has_known_header(user_data: bytes) -> bool:
     )
 
 
-def _envelope(raw: bytes) -> Item | None:
+def _envelope(raw: bytes) -> PastedItem | None:
     if raw[0] in DOWNLOADS and len(raw) < 256:  # the TLV without its APDU
         unwrap(raw, raw[0])
         return _with_message(raw, raw)
@@ -120,16 +120,16 @@ def _envelope(raw: bytes) -> Item | None:
     return None
 
 
-def _with_message(raw: bytes, envelope: bytes) -> Item:
+def _with_message(raw: bytes, envelope: bytes) -> PastedItem:
     with suppress(InputError):
         tpdu = dict(comprehension_tlvs(unwrap(envelope, cat.SMS_PP))).get(cat.TPDU, b"")
         if mended := _no_deliver(tpdu) or _slipped(tpdu):
             return evolve(mended, kind="envelope", raw=raw)
-        return Item("envelope", raw, _parse_tpdu(tpdu))
-    return Item("envelope", raw)
+        return PastedItem("envelope", raw, _parse_tpdu(tpdu))
+    return PastedItem("envelope", raw)
 
 
-def _no_deliver(value: bytes) -> Item | None:
+def _no_deliver(value: bytes) -> PastedItem | None:
     """What else senders put where an SMS-DELIVER belongs."""
     item = _first(value, (_packet, _user_data, _tpdu))
     if item is None or item.is_mended:
@@ -146,14 +146,14 @@ def _no_deliver(value: bytes) -> Item | None:
     return evolve(item, message=message, faults=(hint.NO_DELIVER(what=what),), is_mended=True)
 
 
-def _broken_envelope(raw: bytes) -> Item | None:
+def _broken_envelope(raw: bytes) -> PastedItem | None:
     is_apdu = raw[0] in (0x00, 0x80, 0xA0) and raw[1] == 0xC2 and (raw[0] or raw[5] in DOWNLOADS)
     is_tlv = raw[0] in DOWNLOADS and (b"\x02\x83\x81" in raw[3:8])
     is_apdu = is_apdu or (raw[5] in DOWNLOADS and b"\x02\x83\x81" in raw[8:13])  # whatever its header
-    return Item("envelope", raw) if is_apdu or is_tlv else None
+    return PastedItem("envelope", raw) if is_apdu or is_tlv else None
 
 
-def _fetch(raw: bytes) -> Item | None:
+def _fetch(raw: bytes) -> PastedItem | None:
     """SEND SHORT MESSAGE or SEND USSD, perhaps with SW1 SW2."""
     if raw[0] != cat.PROACTIVE:
         return None
@@ -165,10 +165,10 @@ def _fetch(raw: bytes) -> Item | None:
         found = ussd.parse(string[1:])
         return _por(found[1]) if found else None
     message = sms.parse_submit(command.find(cat.TPDU) or b"")
-    return Item("fetch", raw[:end], message) if has_known_header(message.user_data) else None
+    return PastedItem("fetch", raw[:end], message) if has_known_header(message.user_data) else None
 
 
-def _broken_fetch(raw: bytes) -> Item | None:
+def _broken_fetch(raw: bytes) -> PastedItem | None:
     """Its lengths do not add up, but a PoR starts in it."""
     at = raw.find(packets.SMS.response_id)
     if raw[0] != cat.PROACTIVE or at < 0:
@@ -181,12 +181,12 @@ def _broken_fetch(raw: bytes) -> Item | None:
         cause = str(error)
     is_length = any(word in cause for word in ("byte", "length", "follows"))
     end = min(len(raw), at + 5 + int.from_bytes(raw[at + 3 : at + 5]))
-    return Item(
+    return PastedItem(
         "por", raw[at:end], faults=((hint.FETCH_LENGTH if is_length else hint.FETCH_TPDU)(cause=cause),)
     )
 
 
-def _por(raw: bytes) -> Item | None:
+def _por(raw: bytes) -> PastedItem | None:
     header = b"" if _is_like_an_open_packet(raw) else packets.SMS.response_id
     for framing, candidates in (
         (packets.SMS, (raw, raw[:-2], header + raw, header + raw[:-2])),  # with SW1 SW2, or with no header
@@ -197,7 +197,7 @@ def _por(raw: bytes) -> Item | None:
             with suppress(InputError):
                 end, length, _ = framing.lengths(candidate, framing.response_id)
                 if end == len(candidate) and length - RESPONSE_HEADER in CHECKSUM_SIZES:
-                    return Item("por", candidate, framing=framing)
+                    return PastedItem("por", candidate, framing=framing)
     return None
 
 
@@ -207,7 +207,7 @@ def _is_like_an_open_packet(raw: bytes) -> bool:
     return is_near and not raw[3] & ~0x18 and raw[4] in (0x01, 0x02, 0x21, 0x22)
 
 
-def _por_behind_a_wrong_header(raw: bytes) -> Item | None:
+def _por_behind_a_wrong_header(raw: bytes) -> PastedItem | None:
     """Behind 02 70 00 it could be a command with a wrong CHL, unless its TAR could be no SPI."""
     header = packets.SMS.response_id
     is_near = sum(one != other for one, other in zip(raw, header, strict=False)) == 1
@@ -218,21 +218,21 @@ def _por_behind_a_wrong_header(raw: bytes) -> Item | None:
     return evolve(por, faults=(hint.POR_HEADER(header=raw[:3]),))
 
 
-def _broken_por(raw: bytes) -> Item | None:
+def _broken_por(raw: bytes) -> PastedItem | None:
     if not raw.startswith(packets.SMS.response_id):
         return None
-    return Item("user-data", raw, ShortMessage(b"", raw)) if parsed(raw[3:]) else Item("por", raw)
+    return PastedItem("user-data", raw, ShortMessage(b"", raw)) if parsed(raw[3:]) else PastedItem("por", raw)
 
 
-def _packet(raw: bytes) -> Item | None:
-    return Item("packet", raw) if parsed(raw) else None
+def _packet(raw: bytes) -> PastedItem | None:
+    return PastedItem("packet", raw) if parsed(raw) else None
 
 
-def _stream_packet(raw: bytes) -> Item | None:
-    return Item("stream-packet", raw) if parsed(raw, packets.STREAM) else None
+def _stream_packet(raw: bytes) -> PastedItem | None:
+    return PastedItem("stream-packet", raw) if parsed(raw, packets.STREAM) else None
 
 
-def _broken_packet(raw: bytes) -> Item | None:
+def _broken_packet(raw: bytes) -> PastedItem | None:
     """Anything with a likely CHL where it belongs, or where it stands when CPL is missing or has one byte."""
     likely = [COMMAND_HEADER + size for size in CHECKSUM_SIZES[:5]]
     if (
@@ -241,18 +241,18 @@ def _broken_packet(raw: bytes) -> Item | None:
         and raw[2] in likely
         and raw[1] >= raw[2] > len(raw) - 200
     ):
-        return Item("stream-packet", raw)
+        return PastedItem("stream-packet", raw)
     is_likely = raw[0] in likely or raw[2] in likely or (raw[1] in likely and raw[0] == len(raw) - 1)
-    return Item("packet", raw) if is_likely or (raw[0] == 0 and raw[1] == len(raw) - 2) else None
+    return PastedItem("packet", raw) if is_likely or (raw[0] == 0 and raw[1] == len(raw) - 2) else None
 
 
-def _user_data(raw: bytes) -> Item | None:
+def _user_data(raw: bytes) -> PastedItem | None:
     if not has_known_header(raw) or raw.startswith(packets.SMS.response_id):
         return None
-    return Item("user-data", raw, ShortMessage(b"", raw))
+    return PastedItem("user-data", raw, ShortMessage(b"", raw))
 
 
-def _broken_user_data(raw: bytes) -> Item | None:
+def _broken_user_data(raw: bytes) -> PastedItem | None:
     """A header that is nearly one of ours."""
     is_near = (
         (0 < raw[0] <= 16 and (raw[1:3] in _ELEMENT_STARTS or raw[1] == sms.COMMAND_ELEMENT))
@@ -260,19 +260,19 @@ def _broken_user_data(raw: bytes) -> Item | None:
         or (raw[:2] in _ELEMENT_STARTS and packet_offset(raw))
         or has_known_header(from_hex_text(raw))
     )
-    return Item("user-data", raw, ShortMessage(b"", raw)) if is_near else None
+    return PastedItem("user-data", raw, ShortMessage(b"", raw)) if is_near else None
 
 
-def _anything_before_a_packet(raw: bytes) -> Item | None:
+def _anything_before_a_packet(raw: bytes) -> PastedItem | None:
     at = packet_offset(raw)
-    return Item("user-data", raw, ShortMessage(b"", raw)) if at and parsed(raw[at:]) else None
+    return PastedItem("user-data", raw, ShortMessage(b"", raw)) if at and parsed(raw[at:]) else None
 
 
 def _parse_tpdu(tpdu: bytes) -> ShortMessage:
     return sms.parse_submit(tpdu) if sms.is_submit(tpdu) else sms.parse_deliver(tpdu)
 
 
-def _tpdu(raw: bytes, *, leniently: bool = False) -> Item | None:
+def _tpdu(raw: bytes, *, leniently: bool = False) -> PastedItem | None:
     behind_centre = raw[1 + raw[0] :] if raw[0] < _LONGEST_ADDRESS else b""  # as a modem has it
     found = []
     for tpdu in (raw, behind_centre):
@@ -285,24 +285,24 @@ def _tpdu(raw: bytes, *, leniently: bool = False) -> Item | None:
                 message.pid == sms.DATA_DOWNLOAD and sms.is_class_2(message.dcs),
             )
             if any(signs if leniently else signs[:2]):
-                found.append((sum(signs), Item("tpdu", tpdu, message)))
+                found.append((sum(signs), PastedItem("tpdu", tpdu, message)))
     signs_of_best, best = max(found, key=lambda each: each[0], default=(0, None))
     return best if signs_of_best > 1 else _slipped(raw) or _slipped(behind_centre) or best
 
 
-def _slipped(tpdu: bytes) -> Item | None:
+def _slipped(tpdu: bytes) -> PastedItem | None:
     for at in range(7, min(len(tpdu), _LONGEST_TPDU_HEADER)):
         is_data = tpdu[at - 1] == len(tpdu) - at and has_known_header(tpdu[at:])
         if is_data and (found := slipped(tpdu, at)):
-            return Item("tpdu", tpdu, found[0], (found[1],), is_mended=True)
+            return PastedItem("tpdu", tpdu, found[0], (found[1],), is_mended=True)
     return None
 
 
-def _broken_tpdu(raw: bytes) -> Item | None:
+def _broken_tpdu(raw: bytes) -> PastedItem | None:
     return _tpdu(raw, leniently=True)
 
 
-def _report(raw: bytes) -> Item | None:
+def _report(raw: bytes) -> PastedItem | None:
     """SMS-DELIVER-REPORT (TS 23.040 9.2.2.1a), with or without a failure cause."""
     at = raw.find(packets.SMS.response_id, 3, 9)
     if raw[0] & ~sms.UDHI or at < 0 or raw[at - 1] != len(raw) - at:

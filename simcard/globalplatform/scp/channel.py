@@ -9,7 +9,7 @@ from hmac import compare_digest
 from typing import Literal
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import CommandError, Status
 from simcard.fs.randomness import random_bytes
 from simcard.fs.tree import FileSystem
@@ -63,18 +63,18 @@ class SecureChannel:
     def key_version(self) -> int | None:
         return self._version if self.is_open else None
 
-    def process(self, application: Application, apdu: Apdu) -> bytes:
+    def process(self, application: Application, apdu: CommandApdu) -> bytes:
         """INITIALIZE UPDATE or EXTERNAL AUTHENTICATE, for a Security Domain or an applet that uses one."""
         if apdu.ins == INITIALIZE_UPDATE:
             return self._initialize(application, apdu)
         self._authenticate(apdu)
         return b""
 
-    def _initialize(self, application: Application, apdu: Apdu) -> bytes:
+    def _initialize(self, application: Application, apdu: CommandApdu) -> bytes:
         self.reset()
         memory = self._files.memory
         registry: Registry = memory.get(REGISTRY)
-        domain = registry.guardian(application)
+        domain = registry.associated_sd(application)
         if registry.life_cycle == TERMINATED:
             raise CommandError(status.NOT_SUPPORTED, "the card is terminated")
         if domain is None or not registry.is_served(application):
@@ -138,7 +138,7 @@ class SecureChannel:
             challenge, ending = random_bytes(self._files.memory, len(host)), b""
         return Scp03(keys, options, host, challenge), bytes((SCP03, options)), ending
 
-    def _authenticate(self, apdu: Apdu) -> None:
+    def _authenticate(self, apdu: CommandApdu) -> None:
         """There is one try for each INITIALIZE UPDATE."""
         session, state, memory = self._session, self._state, self._files.memory
         self._session, self._state, self.level = (
@@ -171,7 +171,7 @@ class SecureChannel:
         self._session, self._state, self.level = session, "open", apdu.p1
         self._trace.note(event.OPENED, protocol=session.name, level=bytes((self.level,)))
 
-    def lacks_own_mac(self, apdu: Apdu) -> bool:
+    def lacks_own_mac(self, apdu: CommandApdu) -> bool:
         """Whether the session wants a C-MAC, and this command's last bytes are not it. Nothing changes."""
         session = self._session
         if not (session and self.level & C_MAC and is_secured(apdu.cla)):
@@ -180,7 +180,7 @@ class SecureChannel:
         clear = session.clear_data(sent) if self.level & C_DECRYPTION else sent
         return not compare_digest(session.expected_mac(apdu, sent, clear or b""), mac)
 
-    def unwrap(self, apdu: Apdu) -> Apdu:
+    def unwrap(self, apdu: CommandApdu) -> CommandApdu:
         """The command in the clear, without its MAC or the bit in its class that announced that."""
         if self._state == "begun":
             self.reset()
@@ -196,11 +196,11 @@ class SecureChannel:
             self._session, self._state, self.level = None, "aborted", 0
             self._trace.note(event.ABORTED)
             raise
-        return Apdu(
+        return CommandApdu(
             apdu.cla & ~(0x20 if apdu.cla & 0x40 else 0x04), apdu.ins, apdu.p1, apdu.p2, clear, apdu.le
         )
 
-    def _check(self, session: Scp02 | Scp03, apdu: Apdu, *, enciphered: bool) -> bytes:
+    def _check(self, session: Scp02 | Scp03, apdu: CommandApdu, *, enciphered: bool) -> bytes:
         trace, size = self._trace, session.mac_size
         if not is_secured(apdu.cla) or len(apdu.data) < size:
             trace.note(event.MAC_MISSING, size=size, level=bytes((self.level,)))
@@ -225,7 +225,7 @@ class SecureChannel:
             trace.note(event.DECIPHERED, length=len(clear))
         return clear
 
-    def wrap(self, command: Apdu, data: bytes, sw: int) -> bytes:
+    def wrap(self, command: CommandApdu, data: bytes, sw: int) -> bytes:
         """The response data as the security level wants it. `command` is what `unwrap` gave."""
         if self._session and self.level & R_MAC:
             return self._session.protect(command, data, sw, bool(self.level & R_ENCRYPTION))

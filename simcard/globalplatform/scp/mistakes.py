@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 from attrs import evolve
 
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.globalplatform.scp import findings as event
 from simcard.globalplatform.scp import scp02, scp03
 from simcard.globalplatform.scp.blocks import deciphered, lc
@@ -77,7 +77,9 @@ def in_cryptogram(session: Session, received: bytes, others: Mapping[int, Static
         yield _named("stale-sequence", sequence=sequence), received in cryptograms
 
 
-def in_mac(session: Session, apdu: Apdu, clear: bytes | None, others: Mapping[int, StaticKeys]) -> Guesses:
+def in_mac(
+    session: Session, apdu: CommandApdu, clear: bytes | None, others: Mapping[int, StaticKeys]
+) -> Guesses:
     """`clear` is the data deciphered, if the level asks for that; None if it could not be."""
     size = session.mac_size
     sent, received = apdu.data[:-size], apdu.data[-size:]

@@ -5,7 +5,7 @@ GlobalPlatform annex E, with i = 15 or 55.
 
 from hmac import compare_digest
 
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import is_error
 from simcard.globalplatform.scp.blocks import deciphered, lc, mac_header, padded, with_icv
 from simcard.globalplatform.scp.choice import StaticKeys
@@ -77,11 +77,11 @@ class Scp02:
         """Hosts differ in whether they pad and encipher an empty data field, so both are taken."""
         return deciphered(self.enc, ZERO, data) if data else b""
 
-    def expected_mac(self, apdu: Apdu, sent: bytes, clear: bytes) -> bytes:
+    def expected_mac(self, apdu: CommandApdu, sent: bytes, clear: bytes) -> bytes:
         """It covers the data in the clear (E.4.6)."""
         return self.c_mac(mac_header(apdu.cla, apdu.ins, apdu.p1, apdu.p2, len(clear) + 8) + clear, self.icv)
 
-    def verifies(self, apdu: Apdu, sent: bytes, clear: bytes, mac: bytes) -> bool:
+    def verifies(self, apdu: CommandApdu, sent: bytes, clear: bytes, mac: bytes) -> bool:
         """A right MAC goes into the chain."""
         if not compare_digest(self.expected_mac(apdu, sent, clear), mac):
             return False
@@ -89,7 +89,7 @@ class Scp02:
         self._response_icv = self._response_icv or mac
         return True
 
-    def protect(self, command: Apdu, data: bytes, sw: int, enciphered: bool) -> bytes:
+    def protect(self, command: CommandApdu, data: bytes, sw: int, enciphered: bool) -> bytes:
         """An error has an R-MAC too (E.4.5)."""
         data = b"" if is_error(sw) else data
         stripped = bytes((command.cla & 0x80, command.ins, command.p1, command.p2)) + lc(len(command.data))

@@ -5,7 +5,7 @@ Challenges, cryptograms and MACs have 8 bytes in mode S8, and 16 in mode S16.
 
 from hmac import compare_digest
 
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import OK
 from simcard.globalplatform.scp.blocks import deciphered, mac_header, padded, with_icv
 from simcard.globalplatform.scp.choice import StaticKeys
@@ -58,15 +58,15 @@ class Scp03:
         icv = self.enc.encrypt_ecb((self.counter if counter is None else counter).to_bytes(16))
         return deciphered(self.enc, icv, data) if data else b""
 
-    def _chaining_value(self, apdu: Apdu, sent: bytes) -> bytes:
+    def _chaining_value(self, apdu: CommandApdu, sent: bytes) -> bytes:
         header = mac_header(apdu.cla, apdu.ins, apdu.p1, apdu.p2, len(sent) + self.mac_size)
         return self.c_mac.mac(self.icv + header + sent)
 
-    def expected_mac(self, apdu: Apdu, sent: bytes, clear: bytes) -> bytes:
+    def expected_mac(self, apdu: CommandApdu, sent: bytes, clear: bytes) -> bytes:
         """It covers the data as it was sent (6.2.6)."""
         return self._chaining_value(apdu, sent)[: self.mac_size]
 
-    def verifies(self, apdu: Apdu, sent: bytes, clear: bytes, mac: bytes) -> bool:
+    def verifies(self, apdu: CommandApdu, sent: bytes, clear: bytes, mac: bytes) -> bool:
         """A right MAC goes into the chain."""
         value = self._chaining_value(apdu, sent)
         if not compare_digest(value[: self.mac_size], mac):
@@ -75,7 +75,7 @@ class Scp03:
         self.counter += 1
         return True
 
-    def protect(self, command: Apdu, data: bytes, sw: int, enciphered: bool) -> bytes:
+    def protect(self, command: CommandApdu, data: bytes, sw: int, enciphered: bool) -> bytes:
         """An error has no protection (6.2.5, 6.2.7)."""
         if sw != OK and sw >> 8 not in (0x62, 0x63):
             return b""

@@ -11,27 +11,27 @@ from simcard.javacard.native import ApiPackage
 from simcard.javacard.objects import BYTES, INTS, SHORTS, to_byte
 
 
-class Reason(IntEnum):
+class UtilReason(IntEnum):
     ILLEGAL_VALUE = 1
     TYPE_MISMATCHED = 2
 
 
 PACKAGE = ApiPackage("javacardx.framework.util", "A000000062020801", (1, 1), uses=[FRAMEWORK])
 _LOGIC = PACKAGE.add_class(0, "ArrayLogic", OBJECT)
-_EXCEPTION = card_exception(PACKAGE, 1, "UtilException", Reason)
+_EXCEPTION = card_exception(PACKAGE, 1, "UtilException", UtilReason)
 _WIDTHS = {BYTES.key: 1, SHORTS.key: 2, INTS.key: 4}
 
 
 def _width(vm: Machine, array: Reference) -> int:
     key = vm.readable(array).cls.key
     if key not in _WIDTHS:
-        raise _EXCEPTION.thrown(Reason.ILLEGAL_VALUE, f"a {array!r} is no array of byte, short or int")
+        raise _EXCEPTION.thrown(UtilReason.ILLEGAL_VALUE, f"a {array!r} is no array of byte, short or int")
     return _WIDTHS[key]
 
 
 def _require_alike(vm: Machine, one: Reference, other: Reference) -> None:
     if _width(vm, one) != _width(vm, other):
-        raise _EXCEPTION.thrown(Reason.TYPE_MISMATCHED, f"a {one!r} and a {other!r} differ in their type")
+        raise _EXCEPTION.thrown(UtilReason.TYPE_MISMATCHED, f"a {one!r} and a {other!r} differ in their type")
 
 
 def _elements(vm: Machine, array: Reference, offset: int, length: int) -> list[int]:
@@ -52,7 +52,7 @@ def _repacked(
     raw = b"".join(each.to_bytes(width, signed=True) for each in _elements(vm, source, start, length))
     if len(raw) % new_width:
         raise _EXCEPTION.thrown(
-            Reason.ILLEGAL_VALUE, f"{len(raw)} bytes make no whole elements of {new_width}"
+            UtilReason.ILLEGAL_VALUE, f"{len(raw)} bytes make no whole elements of {new_width}"
         )
     return _as_stored(new_width, raw)
 

@@ -2,7 +2,7 @@
 
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.toolkit import editing, receiving, registering, sending, viewing
-from simcard.javacard.api.toolkit.errors import Reason
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.invocation import handler_getter
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.terminal import declare_profile
@@ -10,12 +10,16 @@ from simcard.javacard.api.types import CARD_RUNTIME_EXCEPTION, FRAMEWORK, SHAREA
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiPackage
 from simcard.javacard.objects import JavaObject, to_byte
-from simcard.toolkit.events import Cause
+from simcard.toolkit.events import ToolkitEvent
 
 PACKAGE = ApiPackage("sim.toolkit", "A0000000090003FFFFFFFF8910710002", (2, 6), uses=[FRAMEWORK])
 
 _EVENTS = frozenset(
-    (Cause.UNRECOGNIZED_ENVELOPE, *range(1, Cause.FORMATTED_SMS_CB + 1), Cause.FIRST_COMMAND_AFTER_ATR)
+    (
+        ToolkitEvent.UNRECOGNIZED_ENVELOPE,
+        *range(1, ToolkitEvent.FORMATTED_SMS_CB + 1),
+        ToolkitEvent.FIRST_COMMAND_AFTER_ATR,
+    )
 )
 
 PACKAGE.add_interface(0, "ToolkitConstants")
@@ -124,9 +128,9 @@ for _handler, _getter in (
 # Alone among the exceptions, it has ``throwIt`` before its constructor.
 EXCEPTION = PACKAGE.add_class(7, "ToolkitException", CARD_RUNTIME_EXCEPTION)
 EXCEPTION.reasons = {
-    **{reason: reason.name for reason in Reason if reason <= Reason.COMMAND_NOT_ALLOWED},
-    Reason.TERMINAL_PROFILE_NOT_AVAILABLE: "ME_PROFILE_NOT_AVAILABLE",
-    16: Reason.TAR_NOT_DEFINED.name,
+    **{reason: reason.name for reason in ToolkitReason if reason <= ToolkitReason.COMMAND_NOT_ALLOWED},
+    ToolkitReason.TERMINAL_PROFILE_NOT_AVAILABLE: "ME_PROFILE_NOT_AVAILABLE",
+    16: ToolkitReason.TAR_NOT_DEFINED.name,
 }
 
 

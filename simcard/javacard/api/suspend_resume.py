@@ -14,7 +14,7 @@ from simcard.javacard.machine import Call, Machine, Reference
 from simcard.javacard.native import ApiMethod, ApiPackage
 
 
-class Reason(IntEnum):
+class SuspendReason(IntEnum):
     UNEXPECTED_TIME_UNIT = 1
     UNEXPECTED_COMPARE = 2
     UNEXPECTED_OVERFLOW = 3
@@ -23,7 +23,7 @@ class Reason(IntEnum):
 PACKAGE = ApiPackage("uicc.suspendresume", "A0000000090005FFFFFFFF8917000000", (1, 0), uses=[FRAMEWORK])
 PACKAGE.add_interface(0, "SuspendConstants")
 MECHANISM = PACKAGE.add_interface(1, "SuspendMechanism")
-EXCEPTION = card_exception(PACKAGE, 2, "SuspendException", Reason)
+EXCEPTION = card_exception(PACKAGE, 2, "SuspendException", SuspendReason)
 UTIL = PACKAGE.add_class(3, "SuspendUtil", OBJECT)
 
 _REQUEST = MECHANISM.abstract(0, "short suspendRequest(byte, short, byte, short)")
@@ -36,7 +36,7 @@ _MINIMUM_TOO_LONG = Status(0x9864, 0x9864)
 
 def _seconds(unit: int, value: int) -> int:
     if unit not in range(len(UNIT_SECONDS)):
-        raise EXCEPTION.thrown(Reason.UNEXPECTED_TIME_UNIT, f"there is no time unit {unit}")
+        raise EXCEPTION.thrown(SuspendReason.UNEXPECTED_TIME_UNIT, f"there is no time unit {unit}")
     return UNIT_SECONDS[unit] * (value & 0xFF)
 
 
@@ -44,7 +44,7 @@ def _seconds(unit: int, value: int) -> int:
 def compare(vm: Machine, unit: int, value: int, comparison: int, other_unit: int, other_value: int) -> bool:
     times = _seconds(unit, value), _seconds(other_unit, other_value)
     if comparison not in _COMPARISONS:
-        raise EXCEPTION.thrown(Reason.UNEXPECTED_COMPARE, f"there is no comparison {comparison}")
+        raise EXCEPTION.thrown(SuspendReason.UNEXPECTED_COMPARE, f"there is no comparison {comparison}")
     return bool(_COMPARISONS[comparison](*times))
 
 
@@ -59,7 +59,7 @@ def from_seconds(vm: Machine, array: Reference, offset: int, length: int) -> int
     for unit, (size, longest) in enumerate(zip(UNIT_SECONDS, _LONGEST_BY_UNIT, strict=True)):
         if seconds <= longest:
             return unit << 8 | min((seconds + size // 2) // size, 0xFF)
-    raise EXCEPTION.thrown(Reason.UNEXPECTED_OVERFLOW, "the time is 2,560 days or more")
+    raise EXCEPTION.thrown(SuspendReason.UNEXPECTED_OVERFLOW, "the time is 2,560 days or more")
 
 
 def _tell_each(vm: Machine, method: ApiMethod, *arguments: int) -> Iterator[tuple[str, object]]:

@@ -5,7 +5,7 @@ from simcard.codec.status import CommandError
 from simcard.commands import records
 from simcard.fs.selection import Selection
 from simcard.javacard.api.access import data_objects, files
-from simcard.javacard.api.access.types import ACCESS, FILE_VIEW, UICC_EXCEPTION, VIEW, Reason
+from simcard.javacard.api.access.types import ACCESS, FILE_VIEW, UICC_EXCEPTION, VIEW, UiccReason
 from simcard.javacard.api.access.views import Reasons, declare_getters, opened, view_of
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.machine import Machine, Reference
@@ -20,15 +20,15 @@ declare_getters(
 
 _AFTER_VALUE = 0x0800
 _SEARCHING: Reasons = {
-    status.WRONG_DATA: (UICC_EXCEPTION, Reason.INVALID_MODE),
-    status.WRONG_LENGTH: (UICC_EXCEPTION, Reason.OUT_OF_RECORD_BOUNDARIES),
+    status.WRONG_DATA: (UICC_EXCEPTION, UiccReason.INVALID_MODE),
+    status.WRONG_LENGTH: (UICC_EXCEPTION, UiccReason.OUT_OF_RECORD_BOUNDARIES),
 }
 
 
 def selection_of(vm: Machine, view: JavaObject) -> Selection:
     """Where a FileView stands. One that an applet has implemented itself stands nowhere."""
     if "root" not in view.state:
-        raise UICC_EXCEPTION.thrown(Reason.INTERNAL_ERROR, "this FileView is not the card's")
+        raise UICC_EXCEPTION.thrown(UiccReason.INTERNAL_ERROR, "this FileView is not the card's")
     return view_of(vm, view).selection
 
 

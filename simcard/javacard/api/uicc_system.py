@@ -2,7 +2,7 @@
 
 from simcard.javacard.api import uicc_toolkit
 from simcard.javacard.api.lang import OBJECT, SECURITY
-from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
 from simcard.javacard.api.toolkit.invocation import APDU_CAPACITY
 from simcard.javacard.api.toolkit.lists import LIST, TlvList
 from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason, card_exception
@@ -50,7 +50,9 @@ def build_from(
     _require_valid(kind, capacity)
     data = vm.read(array, offset, length)
     if length > capacity:
-        raise toolkit_exception(BUILDER, Reason.BAD_INPUT_PARAMETER, f"{length} bytes do not fit {capacity}")
+        raise toolkit_exception(
+            BUILDER, ToolkitReason.BAD_INPUT_PARAMETER, f"{length} bytes do not fit {capacity}"
+        )
     return build(vm, kind, capacity, data)
 
 

@@ -52,7 +52,7 @@ def _nothing(frame: Frame) -> tuple[()]:
     return ()
 
 
-class _Pending(NamedTuple):
+class _PendingValue(NamedTuple):
     operand: Operand
     at: int
     depth: int
@@ -72,7 +72,7 @@ class Builder:
         self._constants: dict[int | None, int] = {}
         self._temporaries: list[int] = []
         self._used = 0
-        self._stack: list[_Pending] = []
+        self._stack: list[_PendingValue] = []
         self._depth = 0
         self.at = 0
 
@@ -109,9 +109,9 @@ class Builder:
 
     def push(self, operand: Operand, kind: str = "s", operation: Operation | None = None) -> None:
         """Of kind ``i``, with its second word."""
-        self._stack.append(_Pending(operand, self.at, self._depth + 1, operation))
+        self._stack.append(_PendingValue(operand, self.at, self._depth + 1, operation))
         if kind == "i":
-            self._stack.append(_Pending(self.constant(0), self.at, 0))
+            self._stack.append(_PendingValue(self.constant(0), self.at, 0))
         if len(self._stack) > self._method.max_stack:
             raise Stopped("bad bytecode: the operand stack overflows")
         if self._depth > _DEEPEST:
@@ -156,7 +156,7 @@ class Builder:
             if not isinstance(operand, int) or operand == changing:
                 slot = self._temporary()
                 self._add(arithmetic.assign(slot, operand), at)
-                self._stack[index] = _Pending(slot, at, 0)
+                self._stack[index] = _PendingValue(slot, at, 0)
 
     def emit(self, step: Closure, changing: int | None = None) -> None:
         """Add a step with an effect, which must not overtake what was pushed before it."""

@@ -13,7 +13,7 @@ _INTERFACE, _REMOTE = 0x80, 0x20
 _WIDTHS = {2: 1, 3: 1, 4: 2, 5: 4}
 
 
-class Reader(Cursor):
+class ComponentCursor(Cursor):
     def word(self, name: str) -> int:
         return int.from_bytes(self.take(2, name))
 
@@ -56,7 +56,7 @@ class Export(NamedTuple):
 
 
 @frozen
-class Program:
+class PackageCode:
     classes: Mapping[int, ClassInfo]
     """By offset."""
     constants: tuple[bytes, ...]
@@ -69,27 +69,30 @@ class Program:
     debug: bytes
 
 
-def parse_program(load_file: bytes) -> Program:
+def parse_program(load_file: bytes) -> PackageCode:
     """Of a load file that `parse_load_file` has accepted."""
     components = split_components(load_file)
     minor = components["Header"][4]
     if minor not in (1, 2):
         raise InputError(f"the card runs CAP formats 2.1 and 2.2, and this is 2.{minor}")
-    pool, applets = Reader(components["ConstantPool"]), Reader(components.get("Applet", b"\0"))
-    return Program(
+    pool, applets = (
+        ComponentCursor(components["ConstantPool"]),
+        ComponentCursor(components.get("Applet", b"\0")),
+    )
+    return PackageCode(
         _classes(components["Class"], minor),
         tuple(pool.take(4, "a constant") for _ in range(pool.word("the count of constants"))),
         components["Method"],
-        _handlers(Reader(components["Method"])),
-        _statics(Reader(components["StaticField"])),
-        _exports(Reader(components.get("Export", b"\0"))),
+        _handlers(ComponentCursor(components["Method"])),
+        _statics(ComponentCursor(components["StaticField"])),
+        _exports(ComponentCursor(components.get("Export", b"\0"))),
         {applets.lv("an AID"): applets.word("an offset") for _ in range(applets.byte("the applet count"))},
         components.get("Debug", b""),
     )
 
 
 def _classes(info: bytes, minor: int) -> dict[int, ClassInfo]:
-    reader, classes = Reader(info), {}
+    reader, classes = ComponentCursor(info), {}
     if minor == 2:
         reader.take(reader.word("the signature pool"), "the signature pool")
     while reader:
@@ -105,7 +108,7 @@ def _classes(info: bytes, minor: int) -> dict[int, ClassInfo]:
     return classes
 
 
-def _class(reader: Reader, interface_count: int) -> ClassInfo:
+def _class(reader: ComponentCursor, interface_count: int) -> ClassInfo:
     parent = reader.word("a superclass")
     fields, first, references, public_base, public, package_base, package = reader.take(7, "a class")
     if references and first + references > fields:
@@ -121,12 +124,12 @@ def _class(reader: Reader, interface_count: int) -> ClassInfo:
     )
 
 
-def _handlers(reader: Reader) -> tuple[Handler, ...]:
+def _handlers(reader: ComponentCursor) -> tuple[Handler, ...]:
     rows = (reader.words(4, "an exception handler") for _ in range(reader.byte("the count of handlers")))
     return tuple(Handler(start, start + (size & 0x7FFF), to, catches) for start, size, to, catches in rows)
 
 
-def _statics(reader: Reader) -> StaticImage:
+def _statics(reader: ComponentCursor) -> StaticImage:
     size, references, count = reader.words(3, "the static field image")
     arrays = []
     for _ in range(count):
@@ -141,7 +144,7 @@ def _statics(reader: Reader) -> StaticImage:
     return StaticImage(references, tuple(arrays), bytes(zeros) + reader.take(given, "the static values"))
 
 
-def _exports(reader: Reader) -> tuple[Export, ...]:
+def _exports(reader: ComponentCursor) -> tuple[Export, ...]:
     exports = []
     for _ in range(reader.byte("the count of exports")):
         offset = reader.word("an exported class")

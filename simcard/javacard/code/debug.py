@@ -3,7 +3,7 @@
 from attrs import Factory, frozen
 
 from simcard.codec.errors import InputError
-from simcard.javacard.code.components import Reader
+from simcard.javacard.code.components import ComponentCursor
 
 _FIELD_SIZE, _VARIABLE_SIZE = 10, 9
 _LONGEST_NAME = 200
@@ -30,7 +30,7 @@ class Names:
 
 def parse_debug(info: bytes) -> Names:
     """As much as can be read of it."""
-    reader, names = Reader(info), Names()
+    reader, names = ComponentCursor(info), Names()
     try:
         strings = [_text(reader.take(reader.word("a name"), "a name")) for _ in range(reader.word("names"))]
         for _ in range(reader.words(2, "the package")[1]):
@@ -45,7 +45,7 @@ def _text(raw: bytes) -> str:
     return "".join(each if each.isprintable() else "?" for each in text)
 
 
-def _read_class(reader: Reader, strings: list[str], names: Names) -> None:
+def _read_class(reader: ComponentCursor, strings: list[str], names: Names) -> None:
     name, _, location, _, source = reader.words(5, "a class")
     interfaces = reader.byte("a class")
     fields, methods = reader.words(2, "a class")

@@ -75,7 +75,7 @@ class LoadedClass(JavaClass):
         return super().implementation(interface, token, actual)
 
 
-class Field(NamedTuple):
+class JavaField(NamedTuple):
     position: int
 
 
@@ -158,7 +158,7 @@ class Linked:
         if tag == _FIELD:
             if not isinstance(cls, LoadedClass) or cls.first_field + token >= len(cls.blank):
                 raise InputError(f"{cls.name} has no field with token {token}")
-            return Field(cls.first_field + token)
+            return JavaField(cls.first_field + token)
         holder = cls.parent if tag == _SUPER else cls
         method = holder.virtual(token, self) if holder and not holder.is_interface else None
         if method is None:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from simcard.javacard.code import access, arithmetic, dispatch
 from simcard.javacard.code.arithmetic import CONDITIONS, MODULAR, OPERATORS, SHIFTS, Operand, Operation
 from simcard.javacard.code.blocks import Block, Builder
-from simcard.javacard.code.linker import Direct, Field, Method, StaticField, Virtual
+from simcard.javacard.code.linker import Direct, JavaField, Method, StaticField, Virtual
 from simcard.javacard.code.opcodes import Instruction, decode
 from simcard.javacard.objects import (
     BYTES_AN_INSTRUCTION,
@@ -318,13 +318,13 @@ class _Translator(Builder):
     @_means("getfield_(.)(_this|)")
     def _get_field(self, kind: str, this: str, index: int) -> None:
         holder = self.variable(0) if this else self.pop()
-        self.push(access.get_field(holder, self._constant(index, Field).position), kind)
+        self.push(access.get_field(holder, self._constant(index, JavaField).position), kind)
 
     @_means("putfield_(.)(_this|)")
     def _put_field(self, kind: str, this: str, index: int) -> None:
         value = self.pop_low_bits() if kind in "bs" else self.pop(kind)
         holder = self.variable(0) if this else self.pop()
-        self.emit(access.put_field(kind, holder, self._constant(index, Field).position, value))
+        self.emit(access.put_field(kind, holder, self._constant(index, JavaField).position, value))
 
     @_means("invoke(special|static)")
     def _invoke_directly(self, how: str, index: int) -> None:

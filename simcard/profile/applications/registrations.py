@@ -5,18 +5,18 @@ from typing import Any
 import attrs
 
 from simcard.profile.format.model import ItemSpec, RegisteredSpec, WatchSpec
-from simcard.toolkit.entries import Entry, Item, Watch
+from simcard.toolkit.entries import MenuItem, ToolkitEntry, Watch
 
-_MEMBERS: dict[type, type] = {ItemSpec: Item, WatchSpec: Watch, RegisteredSpec: Entry}
+_MEMBERS: dict[type, type] = {ItemSpec: MenuItem, WatchSpec: Watch, RegisteredSpec: ToolkitEntry}
 
 
 def entry_of(given: Any) -> Any:
-    """The `Entry` for a `RegisteredSpec`, whose members have the same names."""
+    """The `ToolkitEntry` for a `RegisteredSpec`, whose members have the same names."""
     if type(given) in _MEMBERS:
         members = attrs.asdict(given, recurse=False)
         return _MEMBERS[type(given)](**{name: entry_of(value) for name, value in members.items()})
     return tuple(map(entry_of, given)) if isinstance(given, list) else given
 
 
-def registered(entry: Entry) -> dict[str, Any] | None:
+def registered(entry: ToolkitEntry) -> dict[str, Any] | None:
     return attrs.asdict(entry, filter=lambda field, value: bool(value != field.default)) or None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from simcard.codec.tlv import tlv
 from simcard.commands.responses import FCP
 from simcard.fs.tree import FileSystem
-from simcard.profile.cloning.dump import Dump, Entry
+from simcard.profile.cloning.dump import Dump, DumpedFile
 from simcard.profile.cloning.secrets import key_files
 
 _USIM_KEY = 0xAF20
@@ -45,7 +45,7 @@ def model_of(files: FileSystem) -> Model | None:
     return _MODELS.get(next(sizes, 0))
 
 
-def overlooked_files(model: Model, dump: Dump) -> Iterator[Entry]:
+def overlooked_files(model: Model, dump: Dump) -> Iterator[DumpedFile]:
     """Entries for the files that the dump says nothing of. One that it shows to be absent stays so."""
     usim = next((entry for entry in dump.entries if entry.names[-1] == "ADF.USIM" and entry.selected), None)
     if usim is None:
@@ -53,7 +53,7 @@ def overlooked_files(model: Model, dump: Dump) -> Iterator[Entry]:
     tried = {tuple(entry.identifiers) for entry in dump.entries}
     for file in model.late_files:
         if (*usim.identifiers, file.fid) not in tried:
-            yield Entry(
+            yield DumpedFile(
                 usim.line,
                 [*usim.names, file.name],
                 [*usim.identifiers, file.fid],

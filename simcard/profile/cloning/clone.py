@@ -19,7 +19,7 @@ from simcard.fs.pins import PINS, Pin
 from simcard.fs.rights import ADM, ALW, PIN1, PIN2, level_name, levels_in
 from simcard.fs.tree import MF, MF_ID, RECORD_STRUCTURES, File, FileSystem, child_path
 from simcard.profile.cloning.card_models import model_of, overlooked_files
-from simcard.profile.cloning.dump import Dump, Entry
+from simcard.profile.cloning.dump import Dump, DumpedFile
 from simcard.profile.cloning.gsm_files import FALLBACK, gsm_file
 from simcard.profile.cloning.phonebook import complete_phone_books
 from simcard.profile.cloning.secrets import bind_key_files
@@ -60,7 +60,7 @@ class _Clone:
         self._files.replace(File(MF, "MF", "df", MF_ID, EXPANDED, compile_access(AccessSpec(), True)))
         self._paths: dict[tuple[str, ...], str] = {(MF,): MF}
         self._notes = ["a dump does not show which files are linked: each has its own copy of the contents"]
-        self._first: dict[str, Entry] = {}
+        self._first: dict[str, DumpedFile] = {}
         self._unread: set[str] = set()
         self._applications: dict[str, Json] = {}
         """What differs from the test card's."""
@@ -120,7 +120,7 @@ class _Clone:
         self._notes = [first, *self._notes, *notes]
         return model.atr if model else self._template.atr
 
-    def _add_application(self, entry: Entry) -> None:
+    def _add_application(self, entry: DumpedFile) -> None:
         """One with no file system."""
         aid, name = _identifier(entry.identifiers[-1]), "/".join(entry.names)
         with suppress(InputError):  # pySim's own AID for it may be a part only
@@ -134,7 +134,7 @@ class _Clone:
         else:
             self._notes.append(f"{name} is left out: it is an application with no file system")
 
-    def _add(self, entry: Entry) -> None:
+    def _add(self, entry: DumpedFile) -> None:
         key, name = tuple(entry.identifiers), "/".join(entry.names)
         if key[0] != MF:
             raise InputError("the path does not start at 3F00")
@@ -172,7 +172,7 @@ class _Clone:
             unique = f"{name}-{number}"
         return evolve(file, name=unique)
 
-    def _parent(self, entry: Entry) -> str:
+    def _parent(self, entry: DumpedFile) -> str:
         """Before 2024 a dump had no entries for DFs, so they are made as their files need them."""
         key = tuple(entry.identifiers)
         for depth in range(2, len(key)):
@@ -191,7 +191,7 @@ class _Clone:
             raise InputError("its parent is an EF")
         return self._paths[key[:-1]]
 
-    def _describe(self, entry: Entry, parent: str) -> tuple[File, int]:
+    def _describe(self, entry: DumpedFile, parent: str) -> tuple[File, int]:
         response, identifier = entry.response, _identifier(entry.identifiers[-1])
         if response[:1] == bytes((FCP,)):
             template = Template(response)
@@ -219,7 +219,7 @@ class _Clone:
         if note not in self._notes:
             self._notes.append(note)
 
-    def _contents(self, entry: Entry, file: File, size: int) -> bytes:
+    def _contents(self, entry: DumpedFile, file: File, size: int) -> bytes:
         if file.structure == "ber_tlv":
             return entry.objects
         data = b"".join(entry.records.values()) if file.record_length else entry.binary or b""
@@ -323,11 +323,11 @@ class _Clone:
                 )
 
 
-def _held(entry: Entry) -> tuple[object, ...]:
+def _held(entry: DumpedFile) -> tuple[object, ...]:
     return entry.binary, entry.records, entry.objects
 
 
-def _require_fitting(entry: Entry, file: File) -> None:
+def _require_fitting(entry: DumpedFile, file: File) -> None:
     structures = (("transparent",), RECORD_STRUCTURES, ("ber_tlv",))
     for contents, fitting in zip(_held(entry), structures, strict=True):
         if contents and file.structure not in fitting:

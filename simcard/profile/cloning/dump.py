@@ -20,7 +20,7 @@ _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 
 
 @define
-class Entry:
+class DumpedFile:
     """One file that pySim tried."""
 
     line: int
@@ -41,7 +41,7 @@ class Entry:
 
 @define
 class Dump:
-    entries: list[Entry] = Factory(list)
+    entries: list[DumpedFile] = Factory(list)
     access_rules: list[bytes] = Factory(list)
     """Those of the ARA-M, each a REF-AR-DO."""
     skipped: list[int] = Factory(list)
@@ -80,14 +80,14 @@ def parse_dump(text: str) -> Dump:
     return dump
 
 
-def _start(number: int, line: str) -> Entry:
+def _start(number: int, line: str) -> DumpedFile:
     match = _DIRECTORY.fullmatch(line)
     if not match or match[1].count("/") != match[2].count("/"):
         raise InputError("expected '# directory: NAMES (IDENTIFIERS)'")
-    return Entry(number, match[1].split("/"), match[2].upper().split("/"))
+    return DumpedFile(number, match[1].split("/"), match[2].upper().split("/"))
 
 
-def _comment(dump: Dump, entry: Entry, line: str, number: int) -> None:
+def _comment(dump: Dump, entry: DumpedFile, line: str, number: int) -> None:
     label, _, value = line.partition(":")
     if label == "# file":
         match = _FILE.fullmatch(line)
@@ -105,7 +105,7 @@ def _comment(dump: Dump, entry: Entry, line: str, number: int) -> None:
         entry.problem = value.partition(", ")[2].strip() or "pySim could not read it"
 
 
-def _command(dump: Dump, entry: Entry, line: str, number: int) -> None:
+def _command(dump: Dump, entry: DumpedFile, line: str, number: int) -> None:
     match = _COMMAND.fullmatch(line)
     name, rest = (match[1], match[2] or "") if match else ("", "")
     first, _, second = rest.partition(" ")

@@ -5,7 +5,7 @@ from simcard.commands.responses import GSM_STRUCTURES
 from simcard.fs.access import EXPANDED
 from simcard.fs.rights import GSM_LEVELS, level_name
 from simcard.fs.tree import RECORD_STRUCTURES, File, Structure, child_path
-from simcard.profile.cloning.dump import Entry
+from simcard.profile.cloning.dump import DumpedFile
 from simcard.profile.files.build import compile_access
 from simcard.profile.format.model import AccessSpec
 
@@ -13,7 +13,7 @@ FALLBACK = AccessSpec(read="PIN1")
 _STRUCTURES: dict[int, Structure] = {code: structure for structure, code in GSM_STRUCTURES.items()}
 
 
-def gsm_file(entry: Entry, parent: str, fid: int) -> tuple[File, int]:
+def gsm_file(entry: DumpedFile, parent: str, fid: int) -> tuple[File, int]:
     """From a TS 51.011 response; with none, from the contents alone."""
     response, path = entry.response, child_path(parent, fid)
     if not response:

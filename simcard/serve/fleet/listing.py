@@ -36,7 +36,7 @@ class Row(NamedTuple):
     """The other cells that are not empty. Those of a key set have its number."""
 
 
-class Records(Protocol):
+class FleetRows(Protocol):
     """Each card's checked cells, joined by commas, with the identity first."""
 
     def __len__(self) -> int: ...
@@ -73,7 +73,7 @@ class ParsedRecords:
 class Listing:
     """The cards that a fleet file lists, whether just read from it or kept in a state file."""
 
-    def __init__(self, columns: Sequence[Column], records: Records, notes: Sequence[str]) -> None:
+    def __init__(self, columns: Sequence[Column], records: FleetRows, notes: Sequence[str]) -> None:
         self.columns = columns
         """Of a record's cells after the identity."""
         self.records = records

@@ -19,7 +19,7 @@ from simcard.fs.tree import MF, File
 from simcard.javacard import HEAP
 from simcard.ota.keys import KeySet
 from simcard.registry import REGISTRY, Registry
-from simcard.toolkit.entries import ENTRIES, Entry
+from simcard.toolkit.entries import ENTRIES, ToolkitEntry
 
 _TYPES: Mapping[str, Any] = {
     "data": bytes,
@@ -34,7 +34,7 @@ _TYPES: Mapping[str, Any] = {
     REGISTRY: Registry,
     RANDOM: bytes,
     HEAP: tuple[str, ...],
-    ENTRIES: dict[str, Entry],
+    ENTRIES: dict[str, ToolkitEntry],
 }
 
 _converter = Converter()

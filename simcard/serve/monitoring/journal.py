@@ -12,7 +12,7 @@ from attrs import define, field
 from simcard.card.blueprint import Blueprint
 from simcard.card.chip import Chip
 from simcard.diagnosis.explain import Explanation, describe
-from simcard.diagnosis.reading.recognise import Item
+from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.diagnosis.report import walk_lines
 from simcard.diagnosis.summary import Summary, printable, summarise
 from simcard.fs.memory import Cells, Memory
@@ -32,7 +32,7 @@ class Exchange:
     card: str
     front: str
     steps: list[Step]
-    items: Sequence[Item]
+    items: Sequence[PastedItem]
     before: Cells
     after: Cells
     detailed: bool

@@ -148,7 +148,7 @@ class KeyLog:
         os.close(self._descriptor)
 
 
-class Tap:
+class GsmtapTap:
     """Stands between a terminal and a card."""
 
     __slots__ = ("_capture", "_card", "_number")

@@ -28,7 +28,7 @@ class Caller(NamedTuple):
 
 
 @define
-class Session:
+class SessionRecord:
     id: int
     card: str
     front: Literal["bip", "pcsc"]
@@ -49,8 +49,8 @@ class Session:
 
 class Sessions:
     def __init__(self) -> None:
-        self.recent: deque[Session] = deque(maxlen=KEPT)
-        self.open: dict[Caller, Session] = {}
+        self.recent: deque[SessionRecord] = deque(maxlen=KEPT)
+        self.open: dict[Caller, SessionRecord] = {}
         self.totals: Counter[str] = Counter()
         """Of sessions by how they ended, and of their events."""
 
@@ -85,7 +85,9 @@ class Sessions:
     def _start(self, caller: Caller, card: str) -> None:
         self._cut_short(caller)
         self.totals["sessions"] += 1
-        session = Session(self.totals["sessions"], card, "pcsc" if caller.in_reader else "bip", time.time())
+        session = SessionRecord(
+            self.totals["sessions"], card, "pcsc" if caller.in_reader else "bip", time.time()
+        )
         self.open[caller] = session
         self.recent.append(session)
 

@@ -11,7 +11,7 @@ from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import TOOLKIT_BUSY
 from simcard.diagnosis.explain import phone_refusal
-from simcard.diagnosis.reading.recognise import Item
+from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.facade import inner
 from simcard.ota.keys import ISSUER_KEYS, MAX_COUNTER, PACKET_VERSIONS
 from simcard.serve.faults import Fault
@@ -53,7 +53,7 @@ def hand_to_card(testbed: Testbed, station: MobileStation, message: ShortMessage
 def _through_phone(testbed: Testbed, station: MobileStation, message: ShortMessage) -> Arrival:
     phone = inner(testbed.phone(station))
     earlier = _counter_faults(testbed, station, part_number(message)) if testbed.faults.active else ()
-    with testbed.exchange(station, "smpp", [Item("tpdu", message.deliver_tpdu(), message)]) as steps:
+    with testbed.exchange(station, "smpp", [PastedItem("tpdu", message.deliver_tpdu(), message)]) as steps:
         if not testbed.faults.active:
             delivery = phone.receive(message)
         else:

@@ -13,7 +13,7 @@ _FIRST_ID, _IDS = 10_000_000, 90_000_000
 """Eight digits are the most that SMPP 3.3 allows."""
 
 
-class Outcome(NamedTuple):
+class MessageOutcome(NamedTuple):
     source: SmeAddress
     fate: str
     ended: float | None = None
@@ -24,13 +24,13 @@ class _Ended:
 
     def __init__(self) -> None:
         self._ids = array("l", [0]) * KEPT
-        self._outcomes: list[Outcome | None] = [None] * KEPT
+        self._outcomes: list[MessageOutcome | None] = [None] * KEPT
 
-    def put(self, message_id: str, outcome: Outcome) -> None:
+    def put(self, message_id: str, outcome: MessageOutcome) -> None:
         number = int(message_id)
         self._ids[number % KEPT], self._outcomes[number % KEPT] = number, outcome
 
-    def get(self, message_id: str) -> Outcome | None:
+    def get(self, message_id: str) -> MessageOutcome | None:
         if not (len(message_id) == 8 and message_id.isdecimal()):
             return None
         number = int(message_id)
@@ -44,7 +44,7 @@ class Ledger:
         self._count = time.time_ns() // 1_000_000  # so that a restart does not repeat them at once
         self._pending: dict[str, list[Submission]] = {}
         self._ended = _Ended()
-        self._latest = Outcome(SmeAddress(0, 0, ""), "")
+        self._latest = MessageOutcome(SmeAddress(0, 0, ""), "")
 
     def next_id(self) -> str:
         self._count += 1
@@ -64,7 +64,7 @@ class Ledger:
                 return
             fate = next((each.fate for each in group if each.fate != "DELIVRD"), fate)
         self._pending.pop(submission.id, None)
-        outcome = Outcome(submission.submit.source, fate, now)
+        outcome = MessageOutcome(submission.submit.source, fate, now)
         if outcome != self._latest:  # those of one batch are mostly alike, and share it
             self._latest = outcome
         self._ended.put(submission.id, self._latest)
@@ -74,10 +74,10 @@ class Ledger:
             submission.fate, submission.waiting = "DELETED", 0
             self.close(submission, time.time())
 
-    def outcome(self, message_id: str, source: SmeAddress, status: int) -> Outcome:
+    def outcome(self, message_id: str, source: SmeAddress, status: int) -> MessageOutcome:
         """`status` refuses a request for another's message."""
         group = self._pending.get(message_id)
-        outcome = Outcome(group[0].submit.source, "ENROUTE") if group else self._ended.get(message_id)
+        outcome = MessageOutcome(group[0].submit.source, "ENROUTE") if group else self._ended.get(message_id)
         if outcome is None:
             raise SmppError(smpp.INVALID_MESSAGE_ID, f"no message has the id {message_id[:65]!r}")
         if not outcome.source.matches(source):

@@ -79,7 +79,7 @@ class Replace:
     data: bytes
 
 
-class _Fields:
+class _BodyCursor:
     """Reads a body from the start. Past its end it raises ValueError or IndexError."""
 
     __slots__ = ("_at", "_body")
@@ -140,25 +140,25 @@ class _Fields:
         return tlvs
 
 
-def parse(layout: Callable[[_Fields], Request], body: bytes) -> Request:
+def parse(layout: Callable[[_BodyCursor], Request], body: bytes) -> Request:
     """`layout` is one of the functions below."""
     try:
-        return layout(_Fields(body))
+        return layout(_BodyCursor(body))
     except (ValueError, IndexError):
         raise SmppError(smpp.INVALID_COMMAND_LENGTH, "the PDU ends before its last mandatory field") from None
 
 
-def bind(fields: _Fields) -> Bind:
+def bind(fields: _BodyCursor) -> Bind:
     system_id, password, _ = fields.string(), fields.string(), fields.string()
     return Bind(system_id, password, fields.octets(4)[0])
 
 
-def submit_sm(fields: _Fields) -> Submit:
+def submit_sm(fields: _BodyCursor) -> Submit:
     service_type, source = fields.string(), fields.address(smpp.INVALID_SOURCE)
     return _submit(fields, service_type, source, [fields.address(smpp.INVALID_DESTINATION)])
 
 
-def submit_multi(fields: _Fields) -> Submit:
+def submit_multi(fields: _BodyCursor) -> Submit:
     service_type, source = fields.string(), fields.address(smpp.INVALID_SOURCE)
     (count,) = fields.octets(1)
     if not 1 <= count <= _MAX_DESTINATIONS:
@@ -168,14 +168,16 @@ def submit_multi(fields: _Fields) -> Submit:
     return _submit(fields, service_type, source, [_destination(fields) for _ in range(count)])
 
 
-def _destination(fields: _Fields) -> SmeAddress | str:
+def _destination(fields: _BodyCursor) -> SmeAddress | str:
     (flag,) = fields.octets(1)
     if flag not in (_SME, _LIST):
         raise SmppError(smpp.INVALID_DESTINATION_FLAG, f"dest_flag is {flag}, not 1 or 2")
     return fields.address(smpp.INVALID_DESTINATION) if flag == _SME else fields.text()[:_MAX_ADDRESS]
 
 
-def _submit(fields: _Fields, service_type: bytes, source: SmeAddress, to: list[SmeAddress | str]) -> Submit:
+def _submit(
+    fields: _BodyCursor, service_type: bytes, source: SmeAddress, to: list[SmeAddress | str]
+) -> Submit:
     esm_class, pid, _ = fields.octets(3)
     due, expires = fields.times()
     receipt, replaces, coding = fields.octets(3)
@@ -186,7 +188,7 @@ def _submit(fields: _Fields, service_type: bytes, source: SmeAddress, to: list[S
     return _with_options(submit) if tlvs else submit
 
 
-def data_sm(fields: _Fields) -> Submit:
+def data_sm(fields: _BodyCursor) -> Submit:
     """It has no protocol_id; with 8-bit class 2 data it is taken for a data download."""
     service_type, source = fields.string(), fields.address(smpp.INVALID_SOURCE)
     destination = fields.address(smpp.INVALID_DESTINATION)
@@ -216,11 +218,11 @@ def _with_options(submit: Submit) -> Submit:
     return submit
 
 
-def query_sm(fields: _Fields) -> Query:
+def query_sm(fields: _BodyCursor) -> Query:
     return Query(fields.text(), fields.address(smpp.INVALID_SOURCE))
 
 
-def cancel_sm(fields: _Fields) -> Cancel:
+def cancel_sm(fields: _BodyCursor) -> Cancel:
     service_type, message_id = fields.string(), fields.text()
     return Cancel(
         service_type,
@@ -230,7 +232,7 @@ def cancel_sm(fields: _Fields) -> Cancel:
     )
 
 
-def replace_sm(fields: _Fields) -> Replace:
+def replace_sm(fields: _BodyCursor) -> Replace:
     message_id, source = fields.text(), fields.address(smpp.INVALID_SOURCE)
     due, expires = fields.times()
     return Replace(message_id, source, due, expires, fields.octets(1)[0] & 3, fields.short_message())

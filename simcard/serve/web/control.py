@@ -17,13 +17,13 @@ from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.smsc.smpp_server import SmppServer
 from simcard.serve.testbed import Testbed
 from simcard.serve.web.bodies import CounterSpec, RestoreSpec
-from simcard.serve.web.records import Records, changed_files
+from simcard.serve.web.records import JournalRoutes, changed_files
 from simcard.serve.web.sending import Sending
 
 MAX_SNAPSHOTS = 1000
 
 
-class Control(Sending, Records):
+class Control(Sending, JournalRoutes):
     def __init__(self, testbed: Testbed, smpp: SmppServer | None) -> None:
         self._testbed = testbed
         self._smpp = smpp

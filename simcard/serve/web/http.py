@@ -21,7 +21,7 @@ from simcard.serve.monitoring.metrics import Metrics
 from simcard.serve.smsc.smpp_server import SmppServer
 from simcard.serve.testbed import Testbed
 from simcard.serve.web.control import Control
-from simcard.serve.web.routes import MAX_BODY, ROUTES, Route, openapi
+from simcard.serve.web.routes import MAX_BODY, ROUTES, HttpRoute, openapi
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _PAGE = Path(__file__).parent / "page"
@@ -102,7 +102,7 @@ def _authorise(request: web.Request, token: str, *, is_page: bool) -> None:
         )
 
 
-def _handler(route: Route, testbed: Testbed, control: Control) -> Handler:
+def _handler(route: HttpRoute, testbed: Testbed, control: Control) -> Handler:
     kinds = route.parameters
 
     async def handle(request: web.Request) -> web.Response:

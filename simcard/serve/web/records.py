@@ -10,13 +10,13 @@ from simcard.host import answers, dialogue
 from simcard.profile.format.documents import Json
 from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.monitoring.journal import Exchange
-from simcard.serve.monitoring.sessions import Session
+from simcard.serve.monitoring.sessions import SessionRecord
 from simcard.serve.testbed import Testbed
 
-Record = TypeVar("Record", Exchange, Session)
+Record = TypeVar("Record", Exchange, SessionRecord)
 
 
-class Records:
+class JournalRoutes:
     _testbed: Testbed
 
     def list_exchanges(self, after: int = 0, limit: int = 100, card: str = "") -> Json:

@@ -15,7 +15,7 @@ MAX_BODY = 256 * 1024
 
 
 @frozen
-class Route:
+class HttpRoute:
     method: str
     path: str
     handler: Callable[..., Json]
@@ -29,34 +29,34 @@ class Route:
 
 
 ROUTES = (
-    Route("GET", "/health", Control.health),
-    Route("POST", "/reset", Control.reset_all),
-    Route("GET", "/cards", Control.list_cards),
-    Route("GET", "/cards/{card}", Control.show_card),
-    Route("GET", "/cards/{card}/profile", Control.export_card),
-    Route("GET", "/cards/{card}/files", Control.list_files),
-    Route("GET", "/cards/{card}/files/{path}", Control.read_file),
-    Route("GET", "/cards/{card}/counters", Control.read_counters),
-    Route("PUT", "/cards/{card}/counters/{keyset}", Control.set_counter),
-    Route("POST", "/cards/{card}/reset", Control.reset_card),
-    Route("POST", "/cards/{card}/power-cycle", Control.power_cycle),
-    Route("POST", "/cards/{card}/snapshots", Control.take_snapshot),
-    Route("POST", "/cards/{card}/restore", Control.restore),
-    Route("POST", "/cards/{card}/apdu", Control.send_apdu),
-    Route("POST", "/cards/{card}/packet", Control.send_packet),
-    Route("POST", "/cards/{card}/compose", Control.compose),
-    Route("POST", "/cards/{card}/install", Control.install, 2 * MAX_CAP + MAX_BODY),
-    Route("POST", "/cards/{card}/explain", Control.explain),
-    Route("GET", "/cards/{card}/phone", Control.show_phone),
-    Route("POST", "/cards/{card}/phone", Control.use_phone),
-    Route("GET", "/exchanges", Control.list_exchanges),
-    Route("GET", "/exchanges/{id}", Control.show_exchange),
-    Route("GET", "/sessions", Control.list_sessions),
-    Route("GET", "/spi", Control.show_spi),
-    Route("GET", "/faults", Control.list_faults),
-    Route("POST", "/faults", Control.add_fault),
-    Route("DELETE", "/faults", Control.clear_faults),
-    Route("DELETE", "/faults/{id}", Control.remove_fault),
+    HttpRoute("GET", "/health", Control.health),
+    HttpRoute("POST", "/reset", Control.reset_all),
+    HttpRoute("GET", "/cards", Control.list_cards),
+    HttpRoute("GET", "/cards/{card}", Control.show_card),
+    HttpRoute("GET", "/cards/{card}/profile", Control.export_card),
+    HttpRoute("GET", "/cards/{card}/files", Control.list_files),
+    HttpRoute("GET", "/cards/{card}/files/{path}", Control.read_file),
+    HttpRoute("GET", "/cards/{card}/counters", Control.read_counters),
+    HttpRoute("PUT", "/cards/{card}/counters/{keyset}", Control.set_counter),
+    HttpRoute("POST", "/cards/{card}/reset", Control.reset_card),
+    HttpRoute("POST", "/cards/{card}/power-cycle", Control.power_cycle),
+    HttpRoute("POST", "/cards/{card}/snapshots", Control.take_snapshot),
+    HttpRoute("POST", "/cards/{card}/restore", Control.restore),
+    HttpRoute("POST", "/cards/{card}/apdu", Control.send_apdu),
+    HttpRoute("POST", "/cards/{card}/packet", Control.send_packet),
+    HttpRoute("POST", "/cards/{card}/compose", Control.compose),
+    HttpRoute("POST", "/cards/{card}/install", Control.install, 2 * MAX_CAP + MAX_BODY),
+    HttpRoute("POST", "/cards/{card}/explain", Control.explain),
+    HttpRoute("GET", "/cards/{card}/phone", Control.show_phone),
+    HttpRoute("POST", "/cards/{card}/phone", Control.use_phone),
+    HttpRoute("GET", "/exchanges", Control.list_exchanges),
+    HttpRoute("GET", "/exchanges/{id}", Control.show_exchange),
+    HttpRoute("GET", "/sessions", Control.list_sessions),
+    HttpRoute("GET", "/spi", Control.show_spi),
+    HttpRoute("GET", "/faults", Control.list_faults),
+    HttpRoute("POST", "/faults", Control.add_fault),
+    HttpRoute("DELETE", "/faults", Control.clear_faults),
+    HttpRoute("DELETE", "/faults/{id}", Control.remove_fault),
 )
 
 

@@ -10,7 +10,7 @@ from simcard.codec.hexes import to_hex
 from simcard.diagnosis.explain import explain
 from simcard.diagnosis.handover import hand_over
 from simcard.diagnosis.reading import inputs
-from simcard.diagnosis.reading.recognise import Item, envelope_items
+from simcard.diagnosis.reading.recognise import PastedItem, envelope_items
 from simcard.diagnosis.summary import summarise
 from simcard.facade import facing, inner
 from simcard.host import answers, dialogue, files, installing, management
@@ -41,7 +41,7 @@ class Sending:
 
     @contextmanager
     def _exchange(
-        self, station: MobileStation, front: str = "http", items: Sequence[Item] = ()
+        self, station: MobileStation, front: str = "http", items: Sequence[PastedItem] = ()
     ) -> Iterator[list[Step]]:
         """Whoever asked for it may want every step, even in a burst."""
         with self._testbed.exchange(station, front, items) as steps:

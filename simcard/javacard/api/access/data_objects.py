@@ -8,16 +8,16 @@ from simcard.codec.tlv import encode_length, encode_tag, iter_tlvs, read_tag
 from simcard.commands.data_objects import Transfer, set_data
 from simcard.fs.contents import open_ef
 from simcard.javacard.api.access.files import require_mode
-from simcard.javacard.api.access.types import BER_TLV_FILE_VIEW, UICC_EXCEPTION, Reason
+from simcard.javacard.api.access.types import BER_TLV_FILE_VIEW, UICC_EXCEPTION, UiccReason
 from simcard.javacard.api.access.views import Reasons, View, opened
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject, Thrown
 
 _FIRST, _NEXT = -0x80, 0x00
 _SETTING: Reasons = {
-    status.WRONG_LENGTH: (UICC_EXCEPTION, Reason.OUT_OF_DATA_BOUNDARIES),
-    status.WRONG_PARAMETERS: (UICC_EXCEPTION, Reason.CONDITIONS_OF_USE_NOT_SATISFIED),
-    status.NO_MEMORY: (UICC_EXCEPTION, Reason.NOT_ENOUGH_MEMORY_SPACE),
+    status.WRONG_LENGTH: (UICC_EXCEPTION, UiccReason.OUT_OF_DATA_BOUNDARIES),
+    status.WRONG_PARAMETERS: (UICC_EXCEPTION, UiccReason.CONDITIONS_OF_USE_NOT_SATISFIED),
+    status.NO_MEMORY: (UICC_EXCEPTION, UiccReason.NOT_ENOUGH_MEMORY_SPACE),
 }
 
 
@@ -34,7 +34,7 @@ def _encoded(tag: int) -> bytes:
     except InputError:
         pass
     raise UICC_EXCEPTION.thrown(
-        Reason.INVALID_TAG_VALUE, f"{encoded.hex().upper()} is no context-specific tag"
+        UiccReason.INVALID_TAG_VALUE, f"{encoded.hex().upper()} is no context-specific tag"
     )
 
 
@@ -47,12 +47,14 @@ def _objects(vm: Machine, view: View, operation: str) -> dict[int, bytes]:
 def _value(vm: Machine, view: View, operation: str, tag: int) -> bytes:
     objects, view.selection.transfer = _objects(vm, view, operation), None
     if tag not in objects:
-        raise UICC_EXCEPTION.thrown(Reason.REFERENCED_DATA_NOT_FOUND, f"the file holds no object {tag:02X}")
+        raise UICC_EXCEPTION.thrown(
+            UiccReason.REFERENCED_DATA_NOT_FOUND, f"the file holds no object {tag:02X}"
+        )
     return objects[tag]
 
 
 def _outside(why: str) -> Thrown:
-    return UICC_EXCEPTION.thrown(Reason.OUT_OF_DATA_BOUNDARIES, why)
+    return UICC_EXCEPTION.thrown(UiccReason.OUT_OF_DATA_BOUNDARIES, why)
 
 
 @BER_TLV_FILE_VIEW.method(12, "int retrieveData(int, int, byte[], short, short)")
@@ -77,7 +79,9 @@ def get_tags(vm: Machine, this: JavaObject, mode: int, into: Reference, at: int,
         tags, listing = list(_objects(vm, view, "read")), view.selection.transfer
         if mode == _NEXT:
             if not isinstance(listing, _Listing):
-                raise UICC_EXCEPTION.thrown(Reason.CONDITIONS_OF_USE_NOT_SATISFIED, "no list has been begun")
+                raise UICC_EXCEPTION.thrown(
+                    UiccReason.CONDITIONS_OF_USE_NOT_SATISFIED, "no list has been begun"
+                )
             tags = listing.rest
         if count > len(tags):
             raise _outside(f"{count} tags are asked for, and {len(tags)} are left")

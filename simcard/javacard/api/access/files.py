@@ -6,7 +6,7 @@ from simcard.commands.responses import fcp, gsm_response
 from simcard.commands.select import settle_gsm
 from simcard.fs import contents
 from simcard.fs.tree import File
-from simcard.javacard.api.access.types import FILE_VIEW, SIM_VIEW, Reason
+from simcard.javacard.api.access.types import FILE_VIEW, SIM_VIEW, UiccReason
 from simcard.javacard.api.access.views import View, opened
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
@@ -57,7 +57,7 @@ def _open_binary(view: View, operation: str, offset: int, length: int) -> tuple[
     data = contents.open_ef(view.selection, ef, operation, "transparent")
     if offset < 0 or offset + length > len(data):
         why = f"{length} bytes from offset {offset} are outside the {len(data)} of {ef.name}"
-        raise view.exception.thrown(Reason.OUT_OF_FILE_BOUNDARIES, why)
+        raise view.exception.thrown(UiccReason.OUT_OF_FILE_BOUNDARIES, why)
     return ef, data
 
 
@@ -84,7 +84,7 @@ def update_binary(
 
 def require_mode(view: View, mode: int, *known: int) -> None:
     if mode not in known:
-        raise view.exception.thrown(Reason.INVALID_MODE, f"there is no mode {mode}")
+        raise view.exception.thrown(UiccReason.INVALID_MODE, f"there is no mode {mode}")
 
 
 def require_in_record(view: View, offset: int, length: int) -> File:
@@ -92,7 +92,7 @@ def require_in_record(view: View, offset: int, length: int) -> File:
     ef = view.selection.current_ef()
     if ef.record_length and (offset < 0 or offset + length > ef.record_length):
         why = f"{length} bytes from offset {offset} are outside a record of {ef.record_length} in {ef.name}"
-        raise view.exception.thrown(Reason.OUT_OF_RECORD_BOUNDARIES, why)
+        raise view.exception.thrown(UiccReason.OUT_OF_RECORD_BOUNDARIES, why)
     return ef
 
 
@@ -145,7 +145,7 @@ def increase(
         ef = view.selection.current_ef()
         if length > _MAX_INCREMENT:
             why = f"the value to add has at most {_MAX_INCREMENT} bytes"
-            raise view.exception.thrown(Reason.OUT_OF_RECORD_BOUNDARIES, why)
+            raise view.exception.thrown(UiccReason.OUT_OF_RECORD_BOUNDARIES, why)
         vm.check(into, at, ef.record_length if ef.structure == "cyclic" else 0)
         record = records.add_to_record(view.selection, ef, increment)
     return vm.write(into, at, record) - at

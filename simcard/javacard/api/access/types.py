@@ -7,7 +7,7 @@ from simcard.javacard.api.types import FRAMEWORK, SHAREABLE, card_exception
 from simcard.javacard.native import ApiPackage
 
 
-class Reason(IntEnum):
+class UiccReason(IntEnum):
     """Of a UICCException. Up to 13, but for 11, a SIMViewException has the same under other names."""
 
     NO_EF_SELECTED = 1
@@ -57,7 +57,7 @@ class AdminReason(IntEnum):
 ACCESS = ApiPackage("uicc.access", "A0000000090005FFFFFFFF8911000000", (1, 2), uses=[FRAMEWORK])
 FILE_VIEW = ACCESS.add_interface(0, "FileView", [SHAREABLE])
 ACCESS.add_interface(1, "UICCConstants")
-UICC_EXCEPTION = card_exception(ACCESS, 2, "UICCException", Reason)
+UICC_EXCEPTION = card_exception(ACCESS, 2, "UICCException", UiccReason)
 
 ADMINISTRATION = ApiPackage(
     "uicc.access.fileadministration", "A0000000090005FFFFFFFF8911010000", (1, 0), uses=[ACCESS]

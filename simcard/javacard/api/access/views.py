@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from functools import partial
 
 from simcard.codec import status
-from simcard.codec.apdu import GSM_CLASS, Apdu, Reply
+from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError, Status
-from simcard.commands.link import Session
+from simcard.commands.link import CardSession
 from simcard.fs.memory import FREE, Cells, Memory
 from simcard.fs.pins import Pins
 from simcard.fs.selection import RightsFor, Selection
 from simcard.fs.tree import MF, File
-from simcard.javacard.api.access.types import ADMIN_VIEW, SIM_VIEW_EXCEPTION, UICC_EXCEPTION, Reason
+from simcard.javacard.api.access.types import ADMIN_VIEW, SIM_VIEW_EXCEPTION, UICC_EXCEPTION, UiccReason
 from simcard.javacard.api.framework.aid import bytes_of
 from simcard.javacard.api.lang import SECURITY
 from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason
@@ -28,20 +28,20 @@ _CONTEXT_SIZE = 8
 _COST = 50
 """A file command, in instructions of the applet's budget."""
 _REASONS = {
-    status.NO_EF_SELECTED: Reason.NO_EF_SELECTED,
-    status.WRONG_STRUCTURE: Reason.COMMAND_INCOMPATIBLE,
-    status.ACCESS_DENIED: Reason.SECURITY_STATUS_NOT_SATISFIED,
-    status.FILE_NOT_FOUND: Reason.FILE_NOT_FOUND,
-    status.DEACTIVATED: Reason.REF_DATA_INVALIDATED,
-    status.OUT_OF_RANGE: Reason.OUT_OF_FILE_BOUNDARIES,
-    status.RECORD_NOT_FOUND: Reason.RECORD_NOT_FOUND,
-    status.WRONG_PARAMETERS: Reason.INVALID_MODE,
-    status.MAXIMUM_REACHED: Reason.MAX_VALUE_REACHED,
-    status.NO_MEMORY: Reason.MEMORY_PROBLEM,
+    status.NO_EF_SELECTED: UiccReason.NO_EF_SELECTED,
+    status.WRONG_STRUCTURE: UiccReason.COMMAND_INCOMPATIBLE,
+    status.ACCESS_DENIED: UiccReason.SECURITY_STATUS_NOT_SATISFIED,
+    status.FILE_NOT_FOUND: UiccReason.FILE_NOT_FOUND,
+    status.DEACTIVATED: UiccReason.REF_DATA_INVALIDATED,
+    status.OUT_OF_RANGE: UiccReason.OUT_OF_FILE_BOUNDARIES,
+    status.RECORD_NOT_FOUND: UiccReason.RECORD_NOT_FOUND,
+    status.WRONG_PARAMETERS: UiccReason.INVALID_MODE,
+    status.MAXIMUM_REACHED: UiccReason.MAX_VALUE_REACHED,
+    status.NO_MEMORY: UiccReason.MEMORY_PROBLEM,
 }
 
 
-class View(Session):
+class View(CardSession):
     __slots__ = ("cla", "exception", "root")
 
     def __init__(self, vm: Machine, root: str, cla: int) -> None:
@@ -58,10 +58,14 @@ class View(Session):
         return file
 
     def run(
-        self, handler: Callable[[Session, Apdu], Reply], p1: int = 0, p2: int = 0, data: bytes = b""
+        self,
+        handler: Callable[[CardSession, CommandApdu], Reply],
+        p1: int = 0,
+        p2: int = 0,
+        data: bytes = b"",
     ) -> bytes:
         """A file command, as the terminal would send it but for the limits of an APDU."""
-        return handler(self, Apdu(self.cla, 0, p1, p2, data))[0]
+        return handler(self, CommandApdu(self.cla, 0, p1, p2, data))[0]
 
 
 def _root_of(file: File) -> str:
@@ -137,7 +141,7 @@ def opened(vm: Machine, this: JavaObject, special: Reasons | None = None) -> Ite
         yield view
     except (CommandError, InputError) as error:
         condition = error.status if isinstance(error, CommandError) else status.WRONG_DATA
-        usual = view.exception, _REASONS.get(condition, Reason.INTERNAL_ERROR)
+        usual = view.exception, _REASONS.get(condition, UiccReason.INTERNAL_ERROR)
         exception, reason = (special or {}).get(condition, usual)
         raise exception.thrown(reason, str(error)) from None
     if vm.heap.undo is not None and vm.memory.changes is not before:

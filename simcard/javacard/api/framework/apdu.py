@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.javacard.api import apdu_util
 from simcard.javacard.api.extended_length import EXTENDED_LENGTH
 from simcard.javacard.api.lang import SECURITY
@@ -27,10 +27,10 @@ class State(IntEnum):
     FULL_OUTGOING = 6
 
 
-class Exchange:
+class ApduExchange:
     """One command and its response. The buffer starts with the header alone."""
 
-    def __init__(self, vm: Machine, command: Apdu, aid: bytes) -> None:
+    def __init__(self, vm: Machine, command: CommandApdu, aid: bytes) -> None:
         self.command = command
         applet = vm.heap.applets.get(aid)
         is_extended = applet is not None and EXTENDED_LENGTH in applet.cls.supertypes
@@ -60,8 +60,8 @@ class Exchange:
         return self.sent if self.chains else self.sent.ljust(self.announced, b"\0")
 
 
-def _exchange(this: JavaObject) -> Exchange:
-    exchange: Exchange = this.scratch["exchange"]
+def _exchange(this: JavaObject) -> ApduExchange:
+    exchange: ApduExchange = this.scratch["exchange"]
     return exchange
 
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from attrs import define
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu
+from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import CommandError
 from simcard.globalplatform.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE, SecureChannel
-from simcard.javacard.api.framework.apdu import Exchange, State
+from simcard.javacard.api.framework.apdu import ApduExchange, State
 from simcard.javacard.api.globalplatform.types import PACKAGE, SECURE_CHANNEL, SYSTEM
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import ISO_EXCEPTION
@@ -28,7 +28,7 @@ _AUTHENTICATED, _HEADER_SIZE, _COST = 0x80, 5, 500
 @define
 class _Session:
     channel: SecureChannel
-    command: Apdu | None = None
+    command: CommandApdu | None = None
     """The latest that was unwrapped, which SCP02's R-MAC covers."""
 
 
@@ -59,7 +59,7 @@ def get_secure_channel(vm: Machine) -> JavaObject:
 
 @SECURE_CHANNEL.method(0, "short processSecurity(APDU)")
 def process_security(vm: Machine, this: JavaObject, apdu: Reference) -> int:
-    exchange: Exchange = vm.callable(apdu).scratch["exchange"]
+    exchange: ApduExchange = vm.callable(apdu).scratch["exchange"]
     with _throwing(vm):
         if exchange.command.ins not in (INITIALIZE_UPDATE, EXTERNAL_AUTHENTICATE):
             raise CommandError(status.UNKNOWN_INSTRUCTION, "this is no command of the secure channel")
@@ -74,7 +74,7 @@ def process_security(vm: Machine, this: JavaObject, apdu: Reference) -> int:
 def unwrap(vm: Machine, this: JavaObject, buffer: Reference, start: int, length: int) -> int:
     session = _session(vm)
     with _throwing(vm):
-        sent = Apdu.parse(vm.read(buffer, start, length))
+        sent = CommandApdu.parse(vm.read(buffer, start, length))
         clear = session.command = session.channel.unwrap(sent)
     if clear is sent:
         return length

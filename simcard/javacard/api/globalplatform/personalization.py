@@ -1,7 +1,7 @@
 """STORE DATA that a Security Domain hands on to an applet (GlobalPlatform 7.3.2)."""
 
 from simcard.codec import status
-from simcard.codec.apdu import Apdu, command
+from simcard.codec.apdu import CommandApdu, command
 from simcard.codec.status import OK, CommandError, Status
 from simcard.javacard.api.framework.apdu import BUFFER_SIZE
 from simcard.javacard.api.globalplatform.channel import FORWARDED
@@ -15,7 +15,7 @@ from simcard.toolkit.program import Forwarded
 _UNKNOWN = 0x6F00
 
 
-def store_data(vm: Machine, application: Application, apdu: Apdu, session: Forwarded) -> bytes:
+def store_data(vm: Machine, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
     """The applet's response."""
     if not {PERSONALIZATION, APPLICATION} & applet_of(vm, application.aid).cls.supertypes:
         why = f"{application.name} implements neither Personalization nor Application of org.globalplatform"

@@ -18,7 +18,7 @@ _EC_BITS = (112, 128, 160, 192, 224, 256, 320, 384, 512, 521)
 
 
 class _Family(NamedTuple):
-    kind: keys.Kind
+    kind: keys.KeyKind
     lengths: Container[int]
     types: tuple[int, ...]
     """Its ``TYPE_`` when persistent, cleared on reset, and cleared on deselect; 0 where there is none."""

@@ -26,16 +26,16 @@ DOMAIN = ("Field", "A", "B", "G", "R")
 CRT = ("P", "Q", "DP1", "DQ1", "PQ")
 
 
-class Kind(NamedTuple):
+class KeyKind(NamedTuple):
     cls: ApiClass
     parts: tuple[str, ...]
     """All that an initialised key has."""
     with_encryption: ApiClass
 
 
-def _kind(name: str, parts: tuple[str, ...], *interfaces: ApiClass) -> Kind:
+def _kind(name: str, parts: tuple[str, ...], *interfaces: ApiClass) -> KeyKind:
     cls = SECURITY.add_class(None, name, OBJECT, interfaces)
-    return Kind(cls, parts, SECURITY.add_class(None, f"Enciphered{name}", cls, [KEY_ENCRYPTION]))
+    return KeyKind(cls, parts, SECURITY.add_class(None, f"Enciphered{name}", cls, [KEY_ENCRYPTION]))
 
 
 DES = _kind("DesKey", ("Key",), _interface(10, "DESKey", [_SECRET_KEY]))
@@ -48,7 +48,7 @@ EC_PRIVATE = _kind("EcPrivate", (*DOMAIN, "S"), _interface(18, "ECPrivateKey", [
 EC_PUBLIC = _kind("EcPublic", (*DOMAIN, "W"), _interface(19, "ECPublicKey", [PUBLIC_KEY, _EC_KEY]))
 EC_DOMAIN = _kind("EcDomain", DOMAIN, KEY, _EC_KEY)
 RSA_KINDS, EC_KINDS = (RSA_PUBLIC, RSA_PRIVATE, RSA_CRT), (EC_PRIVATE, EC_PUBLIC, EC_DOMAIN)
-KINDS: Mapping[object, Kind] = {
+KINDS: Mapping[object, KeyKind] = {
     cls: kind for kind in (DES, AES, HMAC, *RSA_KINDS, *EC_KINDS) for cls in (kind.cls, kind.with_encryption)
 }
 
@@ -87,7 +87,7 @@ def set_parts(vm: Machine, key: JavaObject, **parts: bytes | None) -> None:
             vm.store(holder, atomic=True, **{name: value})
 
 
-def usable(vm: Machine, key: Reference, *kinds: Kind) -> JavaObject:
+def usable(vm: Machine, key: Reference, *kinds: KeyKind) -> JavaObject:
     """A key that is given to ``init``."""
     key = vm.callable(key)
     if KINDS.get(key.cls) not in kinds:

@@ -30,24 +30,24 @@ _ALGORITHM_3 = (blocks.METHOD_1_ALG3, blocks.METHOD_2_ALG3)
 _BLOCK_PADDINGS = (blocks.NOPAD, blocks.METHOD_1, blocks.METHOD_2, blocks.PKCS5)
 
 
-class _Scheme(NamedTuple):
+class _SignatureScheme(NamedTuple):
     digest: int
     cipher: int
     padding: int
 
 
-def _by_hash(cipher: int, padding: int, algorithms: Mapping[int, int]) -> dict[int, _Scheme]:
-    return {algorithm: _Scheme(digest, cipher, padding) for algorithm, digest in algorithms.items()}
+def _by_hash(cipher: int, padding: int, algorithms: Mapping[int, int]) -> dict[int, _SignatureScheme]:
+    return {algorithm: _SignatureScheme(digest, cipher, padding) for algorithm, digest in algorithms.items()}
 
 
 _NAMED = {  # by ALG_; each DES_MAC8 follows its DES_MAC4
     **{
-        first + longer: _Scheme(NULL, _DES_MAC4 + longer, padding)
+        first + longer: _SignatureScheme(NULL, _DES_MAC4 + longer, padding)
         for first, padding in zip((1, 3, 5, 7, 47, 19), (*_BLOCK_PADDINGS, *_ALGORITHM_3), strict=True)
         for longer in (0, 1)
     },
-    18: _Scheme(NULL, _AES_MAC, blocks.NOPAD),
-    49: _Scheme(NULL, _CMAC, blocks.METHOD_2),
+    18: _SignatureScheme(NULL, _AES_MAC, blocks.NOPAD),
+    49: _SignatureScheme(NULL, _CMAC, blocks.METHOD_2),
     **_by_hash(
         _HMAC, blocks.PAD_NULL, {24: SHA1, 25: SHA256, 26: SHA384, 27: SHA512, 28: MD5, 29: RIPEMD160}
     ),
@@ -63,13 +63,17 @@ _NAMED = {  # by ALG_; each DES_MAC8 follows its DES_MAC4
 }
 _SUPPORTED = {
     *_NAMED.values(),
-    _Scheme(NULL, _CMAC, blocks.PAD_NULL),
-    _Scheme(NULL, _RSA, rsa.PKCS1),
-    *(_Scheme(NULL, _AES_MAC, padding) for padding in _BLOCK_PADDINGS),
-    *(_Scheme(digest, _HMAC, blocks.PAD_NULL) for digest in hashes.HASHES),
-    *(_Scheme(digest, _RSA, each) for digest in hashes.HASHES for each in (rsa.PKCS1, rsa.PSS, rsa.ISO9796)),
+    _SignatureScheme(NULL, _CMAC, blocks.PAD_NULL),
+    _SignatureScheme(NULL, _RSA, rsa.PKCS1),
+    *(_SignatureScheme(NULL, _AES_MAC, padding) for padding in _BLOCK_PADDINGS),
+    *(_SignatureScheme(digest, _HMAC, blocks.PAD_NULL) for digest in hashes.HASHES),
     *(
-        _Scheme(digest, each, blocks.PAD_NULL)
+        _SignatureScheme(digest, _RSA, each)
+        for digest in hashes.HASHES
+        for each in (rsa.PKCS1, rsa.PSS, rsa.ISO9796)
+    ),
+    *(
+        _SignatureScheme(digest, each, blocks.PAD_NULL)
         for digest in (NULL, *hashes.HASHES)
         for each in (_ECDSA, _ECDSA_PLAIN)
     ),
@@ -85,15 +89,15 @@ def get_named(vm: Machine, algorithm: int, shared: bool) -> JavaObject:
 
 @SIGNATURE.static(2, "Signature getInstance(byte, byte, byte, boolean)")
 def get_composed(vm: Machine, digest: int, cipher: int, padding: int, shared: bool) -> JavaObject:
-    return _new(vm, SIGNATURE, _Scheme(digest, cipher, padding))
+    return _new(vm, SIGNATURE, _SignatureScheme(digest, cipher, padding))
 
 
 @_ONE_SHOT.static(0, "Signature$OneShot open(byte, byte, byte)")
 def open_one_shot(vm: Machine, digest: int, cipher: int, padding: int) -> JavaObject:
-    return _new(vm, _ONE_SHOT, _Scheme(digest, cipher, padding))
+    return _new(vm, _ONE_SHOT, _SignatureScheme(digest, cipher, padding))
 
 
-def _new(vm: Machine, cls: ApiClass, scheme: _Scheme) -> JavaObject:
+def _new(vm: Machine, cls: ApiClass, scheme: _SignatureScheme) -> JavaObject:
     if scheme not in _SUPPORTED:
         raise engines.left_out("Signature of digest {}, cipher {} and padding {}".format(*scheme))
     algorithm = next((number for number, named in _NAMED.items() if named == scheme), 0)

@@ -6,7 +6,7 @@ from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject, Stopped, Thrown
 
 
-class Reason(IntEnum):
+class ToolkitReason(IntEnum):
     HANDLER_OVERFLOW = 1
     HANDLER_NOT_AVAILABLE = 2
     UNAVAILABLE_ELEMENT = 3
@@ -27,7 +27,7 @@ class Reason(IntEnum):
     TAR_NOT_DEFINED = 18
 
 
-def toolkit_exception(source: JavaObject | ApiClass, reason: Reason, why: str) -> Thrown:
+def toolkit_exception(source: JavaObject | ApiClass, reason: ToolkitReason, why: str) -> Thrown:
     """That of the API to which an object or a class belongs, with that API's number for the reason."""
     cls = source if isinstance(source, ApiClass) else source.cls
     exception = cls.package.find("ToolkitException") if isinstance(cls, ApiClass) else None

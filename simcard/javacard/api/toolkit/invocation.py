@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
-from simcard.javacard.api.toolkit.errors import Reason, forged, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
 from simcard.javacard.api.toolkit.lists import LIST, TlvList
 from simcard.javacard.machine import Machine
 from simcard.javacard.native import ApiClass
@@ -20,7 +20,7 @@ APDU_CAPACITY = 255
 Role = Literal["envelope", "envelope response", "proactive", "proactive response"]
 
 
-class Turn:
+class Invocation:
     """Each applet starts with handlers of its own, so a reentrant one cannot disturb another's."""
 
     __slots__ = ("commands", "handlers", "lists", "trigger")
@@ -31,13 +31,13 @@ class Turn:
         self.handlers: dict[ApiClass, JavaObject] = {}
         self.commands = 0
 
-    def obstacle(self, role: Role) -> str:
+    def refusal(self, role: Role) -> str:
         """Why a handler is not available; empty if it is."""
         trigger = self.trigger
         if role == "envelope":
             return "" if trigger.envelope else f"{event_name(trigger.event)} has no ENVELOPE"
         if role != "envelope response":
-            return trigger.obstacle
+            return trigger.refusal
         if trigger.answer is None:
             return f"{event_name(trigger.event)} takes no response"
         return "" if trigger.answer.is_open else "the ENVELOPE is answered already"
@@ -63,8 +63,8 @@ class Turn:
             contents.is_available = False
 
 
-def turn_of(vm: Machine, handler: JavaObject) -> Turn:
-    turn: Turn | None = vm.call.local.get(TURN)
+def invocation_of(vm: Machine, handler: JavaObject) -> Invocation:
+    turn: Invocation | None = vm.call.local.get(TURN)
     if turn is None or handler not in turn.handlers.values():
         raise forged(handler)
     return turn
@@ -74,11 +74,13 @@ def handler_getter(cls: ApiClass, role: Role) -> Callable[[Machine], JavaObject]
     """``getTheHandler`` for the handlers of this class."""
 
     def get_the_handler(vm: Machine) -> JavaObject:
-        turn: Turn | None = vm.call.local.get(TURN)
+        turn: Invocation | None = vm.call.local.get(TURN)
         if turn is None:
-            raise toolkit_exception(cls, Reason.HANDLER_NOT_AVAILABLE, "no toolkit event is being processed")
-        if obstacle := turn.obstacle(role):
-            raise toolkit_exception(cls, Reason.HANDLER_NOT_AVAILABLE, obstacle)
+            raise toolkit_exception(
+                cls, ToolkitReason.HANDLER_NOT_AVAILABLE, "no toolkit event is being processed"
+            )
+        if refusal := turn.refusal(role):
+            raise toolkit_exception(cls, ToolkitReason.HANDLER_NOT_AVAILABLE, refusal)
         if cls not in turn.handlers:
             turn.handlers[cls] = vm.temporary(cls, **{LIST: turn.contents(role)})
         return turn.handlers[cls]

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from attrs import evolve
 
 from simcard.codec import cat
-from simcard.javacard.api.toolkit.errors import Reason, forged, toolkit_exception
-from simcard.javacard.api.toolkit.invocation import TURN, Turn
+from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
+from simcard.javacard.api.toolkit.invocation import TURN, Invocation
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject
@@ -15,21 +15,21 @@ from simcard.toolkit.entries import (
     ANY_INTERVAL,
     ENTRIES,
     MAX_INTERVAL,
-    Entry,
-    Item,
+    MenuItem,
+    ToolkitEntry,
     store_entry,
     stored_entries,
     stored_entry,
 )
-from simcard.toolkit.events import EXCLUSIVE, FORMATTED, Cause, event_name
+from simcard.toolkit.events import EXCLUSIVE, FORMATTED, ToolkitEvent, event_name
 from simcard.toolkit.terminal_sync import decode_interval, shortest_interval
 
 IMPLIED = frozenset(
     (
-        Cause.MENU_SELECTION,
-        Cause.MENU_SELECTION_HELP_REQUEST,
-        Cause.TIMER_EXPIRATION,
-        Cause.STATUS_COMMAND,
+        ToolkitEvent.MENU_SELECTION,
+        ToolkitEvent.MENU_SELECTION_HELP_REQUEST,
+        ToolkitEvent.TIMER_EXPIRATION,
+        ToolkitEvent.STATUS_COMMAND,
     )
 )
 """Events that come with a menu entry, a timer or a poll interval, and cannot be set by themselves."""
@@ -48,15 +48,15 @@ def application_of(vm: Machine, this: JavaObject) -> Application:
         raise forged(this)
     application = vm.toolkit.registry.find(this.state["aid"])
     if application is None:
-        raise toolkit_exception(this, Reason.REGISTRY_ERROR, "its applet is deleted")
+        raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, "its applet is deleted")
     return application
 
 
-def entry_of(vm: Machine, this: JavaObject) -> Entry:
+def entry_of(vm: Machine, this: JavaObject) -> ToolkitEntry:
     return stored_entry(vm.memory, application_of(vm, this).name)
 
 
-def change(vm: Machine, this: JavaObject, entry: Entry) -> None:
+def change(vm: Machine, this: JavaObject, entry: ToolkitEntry) -> None:
     memory, name = vm.memory, application_of(vm, this).name
     vm.charge(_COST + len(stored_entries(memory)) + len(entry.items) + len(entry.watches) + len(entry.events))
     vm.heap.keep_cell(ENTRIES, memory.get(ENTRIES))
@@ -70,22 +70,22 @@ def set_events(
     application = application_of(vm, this)
     for event in events:
         if event not in supported:
-            raise toolkit_exception(this, Reason.EVENT_NOT_SUPPORTED, f"this API has no event {event}")
+            raise toolkit_exception(this, ToolkitReason.EVENT_NOT_SUPPORTED, f"this API has no event {event}")
         require_settable(this, event, barred)
         if event in FORMATTED.values() and not application.tars:
             why = f"{event_name(event)} needs a TAR, and its installation gives none"
-            raise toolkit_exception(this, Reason.TAR_NOT_DEFINED, why)
+            raise toolkit_exception(this, ToolkitReason.TAR_NOT_DEFINED, why)
         holder = vm.toolkit.holder_of(event) if event in EXCLUSIVE else None
         if holder and holder.aid != application.aid:
             why = f"only one applet can have {event_name(event)}, and {holder.name} has it"
-            raise toolkit_exception(this, Reason.EVENT_ALREADY_REGISTERED, why)
+            raise toolkit_exception(this, ToolkitReason.EVENT_ALREADY_REGISTERED, why)
     change(vm, this, entry_of(vm, this).with_events(*events))
 
 
 def require_settable(this: JavaObject, event: int, barred: Collection[int]) -> None:
     if event in barred:
         why = f"{event_name(event)} is set and cleared by methods of its own"
-        raise toolkit_exception(this, Reason.EVENT_NOT_ALLOWED, why)
+        raise toolkit_exception(this, ToolkitReason.EVENT_NOT_ALLOWED, why)
 
 
 def clear_event(vm: Machine, this: JavaObject, event: int, barred: Collection[int]) -> None:
@@ -97,19 +97,19 @@ def is_event_set(vm: Machine, this: JavaObject, event: int) -> bool:
     return event in entry_of(vm, this).all_events
 
 
-def _item(vm: Machine, this: JavaObject, identifier: int) -> Item:
+def _item(vm: Machine, this: JavaObject, identifier: int) -> MenuItem:
     item = entry_of(vm, this).item(identifier & 0xFF)
     if item is None:
         raise toolkit_exception(
-            this, Reason.MENU_ENTRY_NOT_FOUND, f"it has no menu entry {identifier & 0xFF}"
+            this, ToolkitReason.MENU_ENTRY_NOT_FOUND, f"it has no menu entry {identifier & 0xFF}"
         )
     return item
 
 
-def _change_item(vm: Machine, this: JavaObject, item: Item) -> None:
+def _change_item(vm: Machine, this: JavaObject, item: MenuItem) -> None:
     if len(item.text) > (granted := application_of(vm, this).menu_text_length):
         why = f"the text has {len(item.text)} bytes, but its installation grants {granted}"
-        raise toolkit_exception(this, Reason.ALLOWED_LENGTH_EXCEEDED, why)
+        raise toolkit_exception(this, ToolkitReason.ALLOWED_LENGTH_EXCEEDED, why)
     change(vm, this, entry_of(vm, this).with_item(item))
 
 
@@ -136,11 +136,11 @@ def init_menu_entry(
     identifier = next((each.identifier for each in granted if not entry.item(each.identifier)), None)
     if identifier is None:
         why = f"it sets up menu entry {len(granted) + 1}, but its installation grants {len(granted)}"
-        raise toolkit_exception(this, Reason.REGISTRY_ERROR, why)
+        raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, why)
     _change_item(
         vm,
         this,
-        Item(identifier, text, True, has_help, next_action & 0xFF, icon & 0xFF, icon_qualifier & 0xFF),
+        MenuItem(identifier, text, True, has_help, next_action & 0xFF, icon & 0xFF, icon_qualifier & 0xFF),
     )
     return identifier
 
@@ -158,7 +158,9 @@ def change_menu_entry(
     icon: int,
 ) -> None:
     text, old = vm.read(array, offset, length), _item(vm, this, identifier)
-    new = Item(old.identifier, text, True, has_help, next_action & 0xFF, icon & 0xFF, icon_qualifier & 0xFF)
+    new = MenuItem(
+        old.identifier, text, True, has_help, next_action & 0xFF, icon & 0xFF, icon_qualifier & 0xFF
+    )
     _change_item(vm, this, evolve(new, attribute=old.attribute))
 
 
@@ -168,7 +170,7 @@ def set_menu_entry_text_attribute(
     attribute, item = vm.read(array, offset, length), _item(vm, this, identifier)
     if length != _ATTRIBUTE_SIZE:
         why = f"a text attribute has {_ATTRIBUTE_SIZE} bytes, not {length}"
-        raise toolkit_exception(this, Reason.BAD_INPUT_PARAMETER, why)
+        raise toolkit_exception(this, ToolkitReason.BAD_INPUT_PARAMETER, why)
     _change_item(vm, this, evolve(item, attribute=attribute))
 
 
@@ -179,9 +181,13 @@ def allocate_timer(vm: Machine, this: JavaObject) -> int:
         vm.toolkit.resources.free_timer(),
     )
     if len(entry.timers) >= granted:
-        raise toolkit_exception(this, Reason.NO_TIMER_AVAILABLE, f"its installation grants {granted} timers")
+        raise toolkit_exception(
+            this, ToolkitReason.NO_TIMER_AVAILABLE, f"its installation grants {granted} timers"
+        )
     if timer is None:
-        raise toolkit_exception(this, Reason.NO_TIMER_AVAILABLE, "all of the terminal's timers are taken")
+        raise toolkit_exception(
+            this, ToolkitReason.NO_TIMER_AVAILABLE, "all of the terminal's timers are taken"
+        )
     change(vm, this, evolve(entry, timers=(*entry.timers, timer)))
     return timer
 
@@ -189,7 +195,7 @@ def allocate_timer(vm: Machine, this: JavaObject) -> int:
 def release_timer(vm: Machine, this: JavaObject, timer: int) -> None:
     entry = entry_of(vm, this)
     if timer not in entry.timers:
-        raise toolkit_exception(this, Reason.INVALID_TIMER_ID, f"timer {timer} is not allocated to it")
+        raise toolkit_exception(this, ToolkitReason.INVALID_TIMER_ID, f"timer {timer} is not allocated to it")
     change(vm, this, evolve(entry, timers=tuple(each for each in entry.timers if each != timer)))
     vm.toolkit.resources.release_timer(timer)
 
@@ -200,10 +206,12 @@ def allocate_service_identifier(vm: Machine, this: JavaObject) -> int:
     service = next((each for each in range(MAX_SERVICES) if each not in taken), None)
     if len(entry.services) >= granted:
         raise toolkit_exception(
-            this, Reason.NO_SERVICE_ID_AVAILABLE, f"its installation grants {granted} services"
+            this, ToolkitReason.NO_SERVICE_ID_AVAILABLE, f"its installation grants {granted} services"
         )
     if service is None:
-        raise toolkit_exception(this, Reason.NO_SERVICE_ID_AVAILABLE, "all service identifiers are taken")
+        raise toolkit_exception(
+            this, ToolkitReason.NO_SERVICE_ID_AVAILABLE, "all service identifiers are taken"
+        )
     change(vm, this, evolve(entry, services=(*entry.services, service)))
     return service
 
@@ -211,7 +219,9 @@ def allocate_service_identifier(vm: Machine, this: JavaObject) -> int:
 def release_service_identifier(vm: Machine, this: JavaObject, service: int) -> None:
     entry = entry_of(vm, this)
     if service not in entry.services:
-        raise toolkit_exception(this, Reason.INVALID_SERVICE_ID, f"service {service} is not allocated to it")
+        raise toolkit_exception(
+            this, ToolkitReason.INVALID_SERVICE_ID, f"service {service} is not allocated to it"
+        )
     change(vm, this, evolve(entry, services=tuple(each for each in entry.services if each != service)))
 
 
@@ -219,9 +229,9 @@ def request_poll_interval(vm: Machine, this: JavaObject, seconds: int) -> None:
     """While the terminal proposes an interval, a request for a longer one has no effect."""
     if not ANY_INTERVAL <= seconds <= MAX_INTERVAL:
         why = f"a poll interval is at most {MAX_INTERVAL} seconds, not {seconds & 0xFFFF}"
-        raise toolkit_exception(this, Reason.REGISTRY_ERROR, why)
-    turn: Turn | None = vm.call.local.get(TURN)
-    is_negotiating = turn and turn.trigger.event == Cause.POLL_INTERVAL_NEGOTIATION
+        raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, why)
+    turn: Invocation | None = vm.call.local.get(TURN)
+    is_negotiating = turn and turn.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION
     if turn and is_negotiating and seconds > decode_interval(turn.contents("envelope").value(cat.DURATION)):
         return
     change(vm, this, evolve(entry_of(vm, this), poll=seconds))

@@ -4,8 +4,8 @@ from simcard.codec import cat
 from simcard.codec.cat import BuiltCommand, Kind, TerminalResponse, data_object, kind_name
 from simcard.codec.errors import InputError
 from simcard.javacard.api.toolkit.editing import element
-from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
-from simcard.javacard.api.toolkit.invocation import turn_of
+from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.invocation import invocation_of
 from simcard.javacard.api.toolkit.lists import TlvList, list_of, replace_contents
 from simcard.javacard.api.types import APDU_EXCEPTION, ApduReason
 from simcard.javacard.machine import Machine, Reference, Waiting
@@ -75,11 +75,11 @@ def init_more_time(vm: Machine, this: JavaObject) -> None:
 
 
 def send(vm: Machine, this: JavaObject) -> Waiting:
-    turn, command, application = turn_of(vm, this), _command(list_of(vm, this)), vm.call.application
+    turn, command, application = invocation_of(vm, this), _command(list_of(vm, this)), vm.call.application
     try:
         _require_allowed(vm, command)
     except InputError as error:
-        raise toolkit_exception(this, Reason.COMMAND_NOT_ALLOWED, str(error)) from None
+        raise toolkit_exception(this, ToolkitReason.COMMAND_NOT_ALLOWED, str(error)) from None
     turn.commands += 1
     if turn.commands > MAX_COMMANDS:
         raise Stopped(f"it issued more than {MAX_COMMANDS} commands for one event")
@@ -89,10 +89,12 @@ def send(vm: Machine, this: JavaObject) -> Waiting:
     contents = turn.contents("proactive response")
     contents.data, contents.selected = response.objects, None
     if contents.find(cat.RESULT) is None:
-        raise toolkit_exception(this, Reason.UNAVAILABLE_ELEMENT, "the TERMINAL RESPONSE has no result")
+        raise toolkit_exception(
+            this, ToolkitReason.UNAVAILABLE_ELEMENT, "the TERMINAL RESPONSE has no result"
+        )
     if not contents.value(cat.RESULT):
         raise toolkit_exception(
-            this, Reason.OUT_OF_TLV_BOUNDARIES, "the TERMINAL RESPONSE has an empty result"
+            this, ToolkitReason.OUT_OF_TLV_BOUNDARIES, "the TERMINAL RESPONSE has an empty result"
         )
     return response.result
 
@@ -127,7 +129,7 @@ def _require_allowed(vm: Machine, command: BuiltCommand) -> None:
 
 
 def _post(vm: Machine, this: JavaObject, data: bytes, accepted: bool) -> None:
-    turn = turn_of(vm, this)
+    turn = invocation_of(vm, this)
     if len(data) > max(list_of(vm, this).capacity, _LONGEST_RESPONSE):
         raise APDU_EXCEPTION.thrown(ApduReason.BAD_LENGTH, f"{len(data)} bytes do not fit the response")
     turn.answer(data, accepted=accepted)

@@ -1,6 +1,6 @@
 """TerminalProfile and MEProfile. A facility's index counts the bits from 0, each byte's lowest first."""
 
-from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 
@@ -12,10 +12,10 @@ def declare_profile(cls: ApiClass, *, get_value_token: int, copy_token: int) -> 
         received = vm.toolkit.proactive.profile
         if received is None:
             raise toolkit_exception(
-                cls, Reason.TERMINAL_PROFILE_NOT_AVAILABLE, "the terminal has sent no profile"
+                cls, ToolkitReason.TERMINAL_PROFILE_NOT_AVAILABLE, "the terminal has sent no profile"
             )
         if min(indices, default=0) < 0:
-            raise toolkit_exception(cls, Reason.BAD_INPUT_PARAMETER, "an index is negative")
+            raise toolkit_exception(cls, ToolkitReason.BAD_INPUT_PARAMETER, "an index is negative")
         return received
 
     @cls.static(0, "boolean check(byte)")
@@ -33,7 +33,7 @@ def declare_profile(cls: ApiClass, *, get_value_token: int, copy_token: int) -> 
         bits, count = int.from_bytes(profile(vm, highest, lowest), "little"), highest - lowest + 1
         if not 1 <= count <= _SHORT:
             raise toolkit_exception(
-                cls, Reason.BAD_INPUT_PARAMETER, f"bits {highest} to {lowest} are no short"
+                cls, ToolkitReason.BAD_INPUT_PARAMETER, f"bits {highest} to {lowest} are no short"
             )
         return bits >> lowest & (1 << count) - 1
 

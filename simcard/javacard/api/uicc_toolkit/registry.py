@@ -8,7 +8,7 @@ from simcard.codec.hexes import chunks, to_hex
 from simcard.fs.tree import CURRENT_ADF_ID, MF
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.toolkit import registering
-from simcard.javacard.api.toolkit.errors import Reason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.registering import IMPLIED, change, entry_of
 from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason
@@ -17,11 +17,11 @@ from simcard.javacard.api.uicc_toolkit.types import PACKAGE
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 from simcard.toolkit.entries import MAX_WATCHES, Watch
-from simcard.toolkit.events import Cause
+from simcard.toolkit.events import ToolkitEvent
 
-_EVENTS = frozenset(Cause)
-_FILE_EVENTS = frozenset((Cause.EXTERNAL_FILE_UPDATE, Cause.REMOTE_FILE_UPDATE))
-_NOT_CLEARED = IMPLIED | {Cause.LOCAL_CONNECTION}
+_EVENTS = frozenset(ToolkitEvent)
+_FILE_EVENTS = frozenset((ToolkitEvent.EXTERNAL_FILE_UPDATE, ToolkitEvent.REMOTE_FILE_UPDATE))
+_NOT_CLEARED = IMPLIED | {ToolkitEvent.LOCAL_CONNECTION}
 _NOT_SET = _NOT_CLEARED | _FILE_EVENTS
 _LONGEST_PATH = 127
 """What one File List object can hold."""
@@ -56,7 +56,7 @@ def get_entry(vm: Machine) -> Reference:
 
 @SYSTEM.static(1, "boolean isPrioritizedProactiveHandlerAvailableEventSet()")
 def is_another_waiting(vm: Machine) -> bool:
-    own, waiting = vm.application, vm.toolkit.listeners(Cause.PROACTIVE_HANDLER_AVAILABLE)
+    own, waiting = vm.application, vm.toolkit.listeners(ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE)
     return any(each.aid != own.aid and each.priority <= own.priority for each in waiting)
 
 
@@ -138,16 +138,20 @@ def _listed(vm: Machine, file_list: bytes, aid: Reference, offset: int, length: 
             paths.append([])
         paths[-1].append(step)
     if any(len(path) > _LONGEST_PATH for path in paths):
-        raise toolkit_exception(REGISTRY, Reason.REGISTRY_ERROR, f"a path has at most {_LONGEST_PATH} files")
+        raise toolkit_exception(
+            REGISTRY, ToolkitReason.REGISTRY_ERROR, f"a path has at most {_LONGEST_PATH} files"
+        )
     return ["/".join(path) for path in paths]
 
 
 def _watch(vm: Machine, this: JavaObject, event: int, paths: Sequence[str], *, wanted: bool) -> None:
     registering.require_settable(this, event, IMPLIED)
     if event not in _FILE_EVENTS:
-        raise toolkit_exception(this, Reason.EVENT_NOT_SUPPORTED, f"{event} is no file event")
+        raise toolkit_exception(this, ToolkitReason.EVENT_NOT_SUPPORTED, f"{event} is no file event")
     entry, named = entry_of(vm, this), dict.fromkeys(Watch(event, path) for path in paths)
     watches = [watch for watch in entry.watches if watch not in named] + list(named if wanted else ())
     if sum(watch.event == event for watch in watches) > MAX_WATCHES:
-        raise toolkit_exception(this, Reason.REGISTRY_ERROR, f"an applet can watch {MAX_WATCHES} files")
+        raise toolkit_exception(
+            this, ToolkitReason.REGISTRY_ERROR, f"an applet can watch {MAX_WATCHES} files"
+        )
     change(vm, this, evolve(entry, watches=tuple(watches)))

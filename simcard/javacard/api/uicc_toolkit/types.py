@@ -3,7 +3,7 @@
 from simcard.javacard.api import uicc_access
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.toolkit import editing, receiving, sending, viewing
-from simcard.javacard.api.toolkit.errors import Reason
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.invocation import Role, handler_getter
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.terminal import declare_profile
@@ -108,7 +108,7 @@ BER_EDIT_HANDLER = declare(
 CONSTANTS = PACKAGE.add_interface(7, "ToolkitConstants")
 TOOLKIT_INTERFACE = PACKAGE.add_interface(8, "ToolkitInterface", [SHAREABLE])
 PROCESS_TOOLKIT = TOOLKIT_INTERFACE.abstract(0, "void processToolkit(short)")
-card_exception(PACKAGE, 13, "ToolkitException", Reason)
+card_exception(PACKAGE, 13, "ToolkitException", ToolkitReason)
 declare_profile(PACKAGE.add_class(11, "TerminalProfile", OBJECT), get_value_token=3, copy_token=4)
 
 
