@@ -1,16 +1,23 @@
-"""The events in which the card says what it checked, and why it refused."""
+"""The events in which the card says what it checked, and why it refused.
 
-from collections.abc import Callable, Mapping
-from typing import Literal
+Each kind of event is a subclass of `TraceEvent`, declared with its wording in its package's `findings.py`.
+A listener gets the public `Step`. Code that must decide something matches on `event_of(step)`, and never
+reads a step's name, inputs or text.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import ClassVar, Literal, ParamSpec, Protocol, TypeVar, dataclass_transform
 
 from attrs import Factory, define, field, frozen
+
+from simcard.facade import Facade, inner, put_behind
 
 Verdict = Literal["passed", "failed", "info"]
 Value = bytes | int | str
 
 
 @define
-class Step:
+class Step(Facade["TraceEvent"]):
     """One check or action of the card. It never holds a key."""
 
     name: str
@@ -44,6 +51,67 @@ class Step:
 
 
 Listener = Callable[[Step], object]
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class TraceEvent:
+    """Something that the card reports. A subclass annotates its fields, as an attrs class would.
+
+    It is no attrs class, since making a hundred of those would slow every start. The class attributes
+    are inherited, and may be given as keywords: ``class PartKept(TraceEvent, name="reassembly")``.
+    A field holds an immutable value, and never a key: the server's journal keeps events.
+    """
+
+    name: ClassVar[str]
+    """The stage, as `Step.name` gives it."""
+    verdict: ClassVar[Verdict] = "info"
+    clause: ClassVar[str] = ""
+    wording: ClassVar[str]
+    """It refers to the inputs by name. Outside text belongs in the inputs, never in it."""
+    routine: ClassVar[bool] = False
+    """Only a listener that wants detail hears it. By default, so it is with each check that passed."""
+    __match_args__: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **attributes: object) -> None:
+        if "verdict" in attributes:
+            attributes.setdefault("routine", attributes["verdict"] == "passed")
+        own = [name for name, kind in cls.__annotations__.items() if "ClassVar" not in str(kind)]
+        for name, value in {**attributes, "__match_args__": (*cls.__match_args__, *own)}.items():
+            setattr(cls, name, value)
+
+    def __init__(self, *values: object, **named: object) -> None:
+        self.__dict__.update(zip(self.__match_args__, values, strict=False), **named)
+
+    def inputs(self) -> Mapping[str, Value]:
+        """`Step.inputs`: by default, the fields that were given."""
+        return self.__dict__
+
+    def step(self) -> Step:
+        step = Step(self.name, self.verdict, self.wording, self.clause, self.inputs())
+        put_behind(step, self)
+        return step
+
+
+E = TypeVar("E", bound=TraceEvent)
+P = ParamSpec("P")
+
+
+def event_of(step: Step) -> TraceEvent | None:
+    """The event behind a step. One that a user made or copied has none."""
+    try:
+        return inner(step)
+    except AttributeError:
+        return None
+
+
+def events_in(steps: Iterable[Step], kind: type[E]) -> Iterator[E]:
+    return (event for step in steps if isinstance(event := event_of(step), kind))
+
+
+class _EventClass(Protocol[P]):
+    routine: bool
+
+    def __call__(self, *values: P.args, **named: P.kwargs) -> TraceEvent: ...
 
 
 @frozen
@@ -83,6 +151,11 @@ class Trace:
     def note(self, finding: Finding, /, *arguments: object, **named: object) -> None:
         if self.listener and (self.detailed or not finding.routine):
             self.listener(finding.step(*arguments, **named))
+
+    def emit(self, kind: _EventClass[P], /, *values: P.args, **named: P.kwargs) -> None:
+        """Report an event, which is made only if somebody listens."""
+        if self.listener and (self.detailed or not kind.routine):
+            self.listener(kind(*values, **named).step())
 
     def add(self, step: Step) -> None:
         """Hand on a step that is made already, such as a refusal's."""
