@@ -13,7 +13,8 @@ from attrs import define, frozen
 from simcard.codec import cat
 from simcard.codec.cat import Kind, ProactiveCommand, TerminalResponse, data_object
 from simcard.codec.errors import InputError
-from simcard.trace import Finding, Trace
+from simcard.host.findings import ChannelClosed, ChannelOpened, ChannelRefused, LinkDropped
+from simcard.trace import Trace
 
 MAX_CHANNELS = 7
 MAX_BUFFER = 16_384
@@ -32,17 +33,6 @@ _NO_NETWORK, _VALUES_MISSING = b"\x21\x00", b"\x36"
 _NO_CHANNEL, _CLOSED, _INVALID_CHANNEL = b"\x3a\x01", b"\x3a\x02", b"\x3a\x03"
 _NO_BUFFER, _NO_TRANSPORT = b"\x3a\x04", b"\x3a\x06"
 
-OPENED = Finding(
-    "bip", "info", "channel {channel} is open; the card asked for {address}", "TS 102 223 6.4.27"
-)
-CLOSED = Finding(
-    "bip",
-    "info",
-    "channel {channel} is closed, after {sent} bytes out and {received} in",
-    "TS 102 223 6.4.28",
-)
-DROPPED = Finding("bip", "info", "the link of channel {channel} is gone: {cause}", "TS 102 223 7.5.11")
-REFUSED = Finding("bip", "failed", "the phone refuses {command}: {cause}", "TS 102 223 8.12")
 _UNHEARD = Trace()
 
 
@@ -136,7 +126,7 @@ class Channels:
             refusal = _RefusedError(bytes((cat.DATA_NOT_UNDERSTOOD,)), str(error))
         except _RefusedError as error:
             refusal = error
-        self._trace.note(REFUSED, command=cat.kind_name(command.kind), cause=str(refusal))
+        self._trace.emit(ChannelRefused, command.kind, str(refusal))
         return _Refusal(refusal.result[0], refusal.result[1:])
 
     def expect(self) -> None:
@@ -186,7 +176,7 @@ class Channels:
     def _drop(self, channel: _Channel, cause: str) -> None:
         _hang_up(channel)
         channel.unreported = True
-        self._trace.note(DROPPED, channel=channel.number, cause=cause)
+        self._trace.emit(LinkDropped, channel=channel.number, cause=cause)
 
     def _addressed(self, command: ProactiveCommand) -> _Channel:
         if (channel := self.open.get(command.destination - cat.CHANNEL)) is None:
@@ -212,7 +202,7 @@ class Channels:
         else:
             channel.deferred = host, port
         self.open[number] = channel
-        self._trace.note(OPENED, channel=number, address=_address(host, port))
+        self._trace.emit(ChannelOpened, channel=number, address=_address(host, port))
         granted = data_object(cat.BEARER, bearer[:32]) + data_object(
             cat.BUFFER_SIZE, channel.size.to_bytes(2)
         )
@@ -237,7 +227,7 @@ class Channels:
     def close_channel(self, command: ProactiveCommand) -> TerminalResponse:
         channel = self.open.pop(self._addressed(command).number)
         _hang_up(channel)
-        self._trace.note(CLOSED, channel=channel.number, sent=channel.sent, received=channel.received)
+        self._trace.emit(ChannelClosed, channel=channel.number, sent=channel.sent, received=channel.received)
         return TerminalResponse(cat.PERFORMED)
 
     def send_data(self, command: ProactiveCommand) -> TerminalResponse:
