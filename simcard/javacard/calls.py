@@ -56,7 +56,7 @@ def run_as(vm: Machine, call: Call, owner: Owner, work: Waiting) -> Waiting:
         except StopIteration as end:
             if vm.heap.undo is not None:
                 call.error = "it left a transaction open"
-                vm.trace.note(findings.TRANSACTION_ABORTED, applet=call.application.name)
+                vm.trace.emit(findings.TransactionAborted, call.application.name)
             return end.value
         except (Thrown, Stopped) as error:
             _fail(vm, call, error)
@@ -104,13 +104,16 @@ def _fail(vm: Machine, call: Call, failure: Thrown | Stopped) -> None:
     failure.__context__ = None  # tracebacks would tie the card into a cycle of references
     if isinstance(failure, Stopped):
         call.error = f"it is stopped: {failure}"
-        vm.trace.note(findings.STOPPED, name, failure)
+        vm.trace.emit(findings.AppletStopped, failure.frames(), name, str(failure))
         return
-    call.error = f"it threw {findings.named(failure)}"
+    call.error = f"it threw {failure.described()}"
     if ISO_EXCEPTION in failure.exception.cls.supertypes:
         call.status = failure.reason or 0
-    is_an_answer = call.status is not None and "apdu" in call.local
-    vm.trace.note(findings.STATUS_THROWN if is_an_answer else findings.UNCAUGHT, name, failure)
+    if vm.trace.listener:
+        kind = (
+            findings.StatusThrown if call.status is not None and "apdu" in call.local else findings.Uncaught
+        )
+        vm.trace.emit(kind, failure.frames(), name, failure.described(), failure.reason_name)
 
 
 def finish(work: Waiting) -> object:

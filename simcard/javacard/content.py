@@ -49,7 +49,7 @@ def load(vm: Machine, loaded: LoadFile, code: bytes, rules: Rules) -> LoadFile:
     except InputError as error:
         if rules.refuse_unlinked_code:
             raise CommandError(status.WRONG_DATA, f"the package cannot be linked: {error}") from None
-        vm.trace.note(findings.NOT_RUN, loaded.aid, str(error))
+        vm.trace.emit(findings.BytecodeNotRun, loaded.aid, str(error))
         return loaded
     digest = hashlib.sha256(code).hexdigest()
     vm.memory.set(CODE + digest, linked.load_file)  # the copy that other cards hold already

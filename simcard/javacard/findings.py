@@ -1,76 +1,87 @@
-"""What the virtual machine reports."""
+"""The events that the virtual machine reports. They hold text, never a Java object."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping
 
-from simcard.javacard.native import ApiClass, ApiMethod
-from simcard.javacard.objects import Stopped, Thrown
-from simcard.trace import Finding, Value
-
-_FRAMES_SHOWN = 16
+from simcard.toolkit.findings import AppletEvent
+from simcard.trace import TraceEvent, Value
 
 
-def named(thrown: Thrown) -> str:
-    """Such as ``ISOException 6A82``, or ``SystemException ILLEGAL_AID (the AID is in use)``."""
-    cls, reason = thrown.exception.cls, thrown.reason
-    words = [repr(thrown.exception)]
-    if reason is not None:
-        words.append(cls.reasons.get(reason, "") if isinstance(cls, ApiClass) else "")
-        words[-1] = words[-1] or f"{reason:04X}"
-    if thrown.why:
-        words.append(f"({thrown.why})")
-    return " ".join(words)
+class ApiEvent(TraceEvent, name="api", routine=True):
+    """A call that bytecode makes to the Java Card API."""
 
 
-def stack_of(failure: Thrown | Stopped) -> str:
-    places = [f"at {method.place(at)}" for method, at in failure.stack[:_FRAMES_SHOWN]]
-    if len(failure.stack) > _FRAMES_SHOWN:
-        places.append(f"and {len(failure.stack) - _FRAMES_SHOWN} more")
-    return ", ".join(places) or "outside any method"
+class ApiCalled(ApiEvent):
+    wording = "{method}({arguments}) starts"
+    method: str
+    arguments: str
 
 
-def _shown(value: Any) -> str:
-    """Of an array only its type and length: it may hold a key."""
-    if value is None:
-        return "null"
-    return str(value).lower() if isinstance(value, bool) else repr(value)
+class ApiReturned(ApiEvent):
+    wording = "{method}({arguments}){result}"
+    method: str
+    arguments: str
+    result: str
 
 
-def _call(method: ApiMethod, arguments: Sequence[Any]) -> dict[str, Value]:
-    return {"method": method.name, "arguments": ", ".join(map(_shown, arguments[method.has_this :]))}
+class ApiThrew(ApiEvent):
+    wording = "{method}({arguments}) throws {exception}"
+    method: str
+    arguments: str
+    exception: str
 
 
-def _returned(method: ApiMethod, arguments: Sequence[Any], words: Sequence[Any]) -> dict[str, Value]:
-    result = f" = {_shown(method.result_of(words))}" if words else ""
-    return {**_call(method, arguments), "result": result}
+class ApiCallsLeftOut(ApiEvent):
+    wording = "API calls after the first {count} are not shown"
+    count: int
 
 
-def _threw(method: ApiMethod, arguments: Sequence[Any], thrown: Thrown) -> dict[str, Value]:
-    return {**_call(method, arguments), "exception": named(thrown)}
+class StackTrace(AppletEvent):
+    """An applet's code ended early. The wording ends with `stack`."""
+
+    frames: tuple[str, ...]
+    """Innermost first, each as ``at Class.method``."""
+
+    @property
+    def stack(self) -> str:
+        return ", ".join(self.frames)
 
 
-def _uncaught(applet: str, thrown: Thrown) -> dict[str, Value]:
-    return {"applet": applet, "exception": named(thrown), "stack": stack_of(thrown)}
+class _ExceptionThrown(StackTrace, clause="JCRE 3.3"):
+    applet: str
+    exception: str
+    reason: str
+    """The name of its reason code, such as NO_TIMER_AVAILABLE; or the code in hex; or empty."""
+
+    def inputs(self) -> Mapping[str, Value]:
+        return {"applet": self.applet, "exception": self.exception, "stack": self.stack}
 
 
-def _stopped(applet: str, stopped: Stopped) -> dict[str, Value]:
-    return {"applet": applet, "cause": str(stopped), "stack": stack_of(stopped)}
+class StatusThrown(_ExceptionThrown):
+    wording = "{applet} answers with {exception} {stack}"
 
 
-API_CALLED = Finding("api", "info", "{method}({arguments}) starts", "", _call, routine=True)
-API_RETURNED = Finding("api", "info", "{method}({arguments}){result}", "", _returned, routine=True)
-API_THREW = Finding("api", "info", "{method}({arguments}) throws {exception}", "", _threw, routine=True)
-API_CALLS_LEFT_OUT = Finding("api", "info", "API calls after the first {count} are not shown", routine=True)
-UNCAUGHT = Finding("applet", "failed", "{applet} did not catch {exception} {stack}", "JCRE 3.3", _uncaught)
-STATUS_THROWN = Finding("applet", "info", "{applet} answers with {exception} {stack}", "JCRE 3.3", _uncaught)
-STOPPED = Finding("applet", "failed", "{applet} is stopped: {cause}; {stack}", "", _stopped)
-TRANSACTION_ABORTED = Finding(
-    "applet", "failed", "{applet} left a transaction open, and the card aborts it", "JCRE 7.6.2"
-)
-NOT_RUN = Finding(
-    "warning",
-    "info",
-    "package {package} is loaded, but its applets will only record what they get: {cause}",
-    "JCVM 4.5",
-    lambda package, cause: {"kind": "bytecode-not-run", "package": package, "cause": cause},
-)
+class Uncaught(_ExceptionThrown, verdict="failed"):
+    wording = "{applet} did not catch {exception} {stack}"
+
+
+class AppletStopped(StackTrace, verdict="failed", clause=""):
+    wording = "{applet} is stopped: {cause}; {stack}"
+    applet: str
+    cause: str
+
+    def inputs(self) -> Mapping[str, Value]:
+        return {"applet": self.applet, "cause": self.cause, "stack": self.stack}
+
+
+class TransactionAborted(AppletEvent, verdict="failed", clause="JCRE 7.6.2"):
+    wording = "{applet} left a transaction open, and the card aborts it"
+    applet: str
+
+
+class BytecodeNotRun(TraceEvent, name="warning", clause="JCVM 4.5"):
+    wording = "package {package} is loaded, but its applets will only record what they get: {cause}"
+    package: bytes
+    cause: str
+
+    def inputs(self) -> Mapping[str, Value]:
+        return {"kind": "bytecode-not-run", **vars(self)}

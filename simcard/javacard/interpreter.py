@@ -154,7 +154,7 @@ def _call_api(vm: "Machine", method: ApiMethod, words: Sequence[Any]) -> Sequenc
     except Exception as error:
         raise _failure(vm, method, arguments, error) from None
     if vm.trace.detailed:
-        _note(vm, findings.API_RETURNED, method, arguments, result)
+        _report_return(vm, method, arguments, result)
     return result
 
 
@@ -163,14 +163,14 @@ def _wait_for_api(
 ) -> Generator[Any, Any, Sequence[Any]]:
     vm.left -= _API_CALL
     arguments = method.arguments(words)
-    if vm.trace.detailed:
-        _note(vm, findings.API_CALLED, method, arguments)
+    if vm.trace.detailed and _may_report(vm):
+        vm.trace.emit(findings.ApiCalled, method.name, _listed(method, arguments))
     try:
         result = method.words_of((yield from method.function(vm, *arguments)))
     except Exception as error:
         raise _failure(vm, method, arguments, error) from None
     if vm.trace.detailed:
-        _note(vm, findings.API_RETURNED, method, arguments, result)
+        _report_return(vm, method, arguments, result)
     return result
 
 
@@ -182,14 +182,31 @@ def _failure(
         error = Stopped(f"{method.name} cannot work with what it is given ({type(error).__name__})")
     if not error.stack:
         error.stack = [(method, 0)]
-    if isinstance(error, Thrown) and vm.trace.detailed:
-        _note(vm, findings.API_THREW, method, arguments, error)
+    if isinstance(error, Thrown) and vm.trace.detailed and _may_report(vm):
+        vm.trace.emit(findings.ApiThrew, method.name, _listed(method, arguments), error.described())
     return error
 
 
-def _note(vm: "Machine", finding: Any, *inputs: object) -> None:
+def _may_report(vm: "Machine") -> bool:
+    """Count one more API event, of which a call reports only the first `MAX_STEPS`."""
     vm.call.noted += 1
-    if vm.call.noted <= MAX_STEPS:
-        vm.trace.note(finding, *inputs)
-    elif vm.call.noted == MAX_STEPS + 1:
-        vm.trace.note(findings.API_CALLS_LEFT_OUT, count=MAX_STEPS)
+    if vm.call.noted == MAX_STEPS + 1:
+        vm.trace.emit(findings.ApiCallsLeftOut, MAX_STEPS)
+    return vm.call.noted <= MAX_STEPS
+
+
+def _report_return(vm: "Machine", method: ApiMethod, arguments: Sequence[Any], words: Sequence[Any]) -> None:
+    if _may_report(vm):
+        result = f" = {_shown(method.result_of(words))}" if words else ""
+        vm.trace.emit(findings.ApiReturned, method.name, _listed(method, arguments), result)
+
+
+def _listed(method: ApiMethod, arguments: Sequence[Any]) -> str:
+    return ", ".join(map(_shown, arguments[method.has_this :]))
+
+
+def _shown(value: object) -> str:
+    """A value as Java writes it. Of an array only its type and length: it may hold a key."""
+    if value is None:
+        return "null"
+    return str(value).lower() if isinstance(value, bool) else repr(value)

@@ -95,8 +95,6 @@ class ApiClass(JavaClass):
         self.lineage: tuple[ApiClass, ...] = (self, *(parent.lineage if parent else ()))
         self.statics: dict[int, ApiMethod] = {}
         self.methods: dict[int, ApiMethod] = {}
-        self.reasons: Mapping[int, str] = {}
-        """Of an exception: the names of its reason codes."""
         self._by_signature: dict[str, ApiMethod] = {}
         self._found: dict[str, ApiMethod | None] = {}
         package.by_name[name] = self

@@ -5,12 +5,14 @@ which the first holds it all.
 """
 
 from array import array
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 NOT_TRANSIENT, CLEAR_ON_RESET, CLEAR_ON_DESELECT = 0, 1, 2
 BYTES_AN_INSTRUCTION = 64
 """Copying or clearing this many counts as one instruction."""
+_FRAMES_SHOWN = 16
 
 Stack = list[tuple[Any, int]]
 """Methods, innermost first, each with the offset of its current instruction."""
@@ -64,6 +66,8 @@ class JavaClass:
         self.supertypes: set[JavaClass] = {self, *(parent.supertypes if parent else ())}
         self.blank: list[Any] = list(parent.blank) if parent else []
         """The fields of a new instance."""
+        self.reasons: Mapping[int, str] = {}
+        """Of an exception of the API: the names of its reason codes."""
         self._array: ArrayClass | None = None
 
     def __repr__(self) -> str:
@@ -162,17 +166,31 @@ class JavaObject:
         return f"{cls[:-1]}{len(self.data)}]" if isinstance(self.cls, ArrayClass) else cls
 
 
-class Thrown(Exception):
+class AbruptEnd(Exception):
+    """Ends Java methods before they return."""
+
+    def __init__(self, why: str) -> None:
+        super().__init__(why)
+        self.why = why
+        """The cause in words, where the card is the cause."""
+        self.stack: Stack = []
+        self.located = False
+        """Whether the stack is complete."""
+
+    def frames(self) -> tuple[str, ...]:
+        """The stack in words."""
+        places = [f"at {method.place(at)}" for method, at in self.stack[:_FRAMES_SHOWN]]
+        if len(self.stack) > _FRAMES_SHOWN:
+            places.append(f"and {len(self.stack) - _FRAMES_SHOWN} more")
+        return tuple(places) or ("outside any method",)
+
+
+class Thrown(AbruptEnd):
     """A Java exception on its way up."""
 
     def __init__(self, exception: JavaObject, why: str = "") -> None:
         super().__init__(why)
         self.exception = exception
-        self.why = why
-        """The cause in words, where the card threw it."""
-        self.stack: Stack = []
-        self.located = False
-        """Whether the stack is complete."""
 
     @classmethod
     def again(cls, exception: JavaObject) -> "Thrown":
@@ -193,12 +211,15 @@ class Thrown(Exception):
         reason = self.exception.scratch.get("reason", self.exception.state.get("reason"))
         return None if reason is None else reason & 0xFFFF
 
+    @property
+    def reason_name(self) -> str:
+        reason = self.reason
+        return "" if reason is None else self.exception.cls.reasons.get(reason) or f"{reason:04X}"
 
-class Stopped(Exception):
+    def described(self) -> str:
+        """Such as ``ISOException 6A82``, or ``SystemException ILLEGAL_AID (the AID is in use)``."""
+        return " ".join(filter(None, (repr(self.exception), self.reason_name, self.why and f"({self.why})")))
+
+
+class Stopped(AbruptEnd):
     """The machine ends the call, and no handler can catch that: bad bytecode, or a spent budget."""
-
-    def __init__(self, why: str) -> None:
-        super().__init__(why)
-        self.stack: Stack = []
-        self.located = False
-        """Whether the stack is complete."""

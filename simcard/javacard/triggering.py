@@ -26,9 +26,9 @@ budget."""
 def trigger(vm: Machine, application: Application, cause: Trigger) -> Dialogue:
     name = event_name(cause.event) if vm.trace.listener else ""
     if cause.event in _FORMATTED and cause.event not in vm.toolkit.entry(application).all_events:
-        vm.trace.note(findings.NOT_REGISTERED, applet=application.name, event=name)
+        vm.trace.emit(findings.NotRegistered, application.name, name)
         return None
-    vm.trace.note(findings.TRIGGERED, applet=application.name, handler=name)
+    vm.trace.emit(findings.Triggered, application.name, name)
     call, goes_on = Call(application), cause.event == ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE
     if goes_on:
         call.spent = vm.volatile.pop(_SPENT, 0)

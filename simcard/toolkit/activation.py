@@ -88,7 +88,7 @@ class Activation:
         if isinstance(error, CommandError):  # an applet's own has a plain number
             self.status = error.status if isinstance(error.status, int) else error.sw
         log.warning("applet %r raised %r", name, error, exc_info=log.isEnabledFor(logging.DEBUG))
-        self._toolkit.trace.note(findings.APPLET_FAILED, applet=name, error=self.error)
+        self._toolkit.trace.emit(findings.AppletRaised, name, self.error)
 
     def _start(self) -> Applet:
         applet, application, toolkit = self._kind(), self._application, self._toolkit
@@ -138,7 +138,7 @@ class Activation:
             if not proactive.supports(command.kind):
                 response = proactive.unsupported(command)
             elif cause := self._toolkit.resources.channel_obstacle(self._application, command):
-                self._toolkit.trace.note(findings.NOT_SENT, applet=self._application.name, cause=cause)
+                self._toolkit.trace.emit(findings.CommandNotSent, self._application.name, cause)
                 response = TerminalResponse(cat.CHANNEL_ERROR)
             else:
                 if self._answer and self.reply is not None:

@@ -85,7 +85,7 @@ class Proactive:
 
     def add(self, task: Task) -> None:
         if len(self._tasks) >= MAX_TASKS:
-            self._trace.note(findings.QUEUE_FULL)
+            self._trace.emit(findings.QueueFull)
             return
         self._tasks += (task,)
         if len(self._tasks) == 1:
@@ -128,7 +128,7 @@ class Proactive:
         if not (self._fetched and command):
             raise CommandError(status.OUT_OF_SEQUENCE, "no proactive command was fetched")
         if command.kind == Kind.RECEIVE_DATA and (cause := cat.one_byte_data_length(data)):
-            self._trace.note(findings.ONE_BYTE_LENGTH, cause=cause)
+            self._trace.emit(findings.OneByteLength, cause)
             self._advance(cat.MisreadResponse(cat.DATA_NOT_UNDERSTOOD, cause))
             return
         result = objects.find(cat.RESULT)
@@ -136,8 +136,8 @@ class Proactive:
             raise InputError("a TERMINAL RESPONSE needs a result")
         details = bytes((cat.COMMAND_NUMBER, command.kind, command.qualifier))
         if self._trace.listener and (objects.find(cat.DETAILS) or b"")[:2] != details[:2]:
-            self._trace.note(findings.OTHER_DETAILS, details=details)
-        self._trace.note(findings.RESPONSE, command, result or b"", data)
+            self._trace.emit(findings.OtherDetails, details)
+        self._trace.emit(findings.TerminalResponded, command.kind, result, data)
         self._advance(TerminalResponse(result[0] if result else cat.DATA_NOT_UNDERSTOOD, objects=data))
 
     def _advance(self, response: TerminalResponse | None) -> None:
@@ -153,10 +153,10 @@ class Proactive:
                 continue
             self._command, raw = command, command.encode(cat.COMMAND_NUMBER)
             self.announcement = 0x9100 | len(raw) & 0xFF
-            self._trace.note(findings.COMMAND_WAITS, command, raw)
+            self._trace.emit(findings.CommandWaits, command.kind, raw)
             return
 
     def unsupported(self, command: ProactiveCommand) -> TerminalResponse:
         """The card does not ask what the profile rules out; it answers in the terminal's place."""
-        self._trace.note(findings.COMMAND_UNSUPPORTED, command)
+        self._trace.emit(findings.CommandUnsupported, command.kind)
         return TerminalResponse(cat.BEYOND_CAPABILITIES)

@@ -81,7 +81,7 @@ class PythonProgram:
         answer = None if method == "on_message" else trigger.answer
         arguments = _arguments(application, method, trigger)
         if method != "on_packet":
-            self._toolkit.trace.note(findings.TRIGGERED, applet=application.name, handler=method)
+            self._toolkit.trace.emit(findings.Triggered, application.name, method)
         activation = Activation(self._toolkit, application, answer)
         result = yield from activation.run(lambda applet: getattr(applet, method)(*arguments))
         if answer and (activation.reply is not None or result is not None):

@@ -134,9 +134,7 @@ def _menu_selection(toolkit: Toolkit, envelope: DataObjects) -> Reply:
             _require_free(toolkit, [application])
             offer(toolkit, Trigger(event, (cat.MENU_SELECTION, envelope.objects), identifier), [application])
             return DONE
-    toolkit.trace.note(
-        findings.NO_OWNER, what="menu item" if wants_help is None else "help for item", number=identifier
-    )
+    toolkit.trace.emit(findings.NoOwner, "menu item" if wants_help is None else "help for item", identifier)
     return DONE
 
 
@@ -160,7 +158,7 @@ def _timer_expiration(toolkit: Toolkit, envelope: DataObjects) -> Reply:
             holders,
         )
     else:
-        toolkit.trace.note(findings.NO_OWNER, what="timer", number=identifier)
+        toolkit.trace.emit(findings.NoOwner, "timer", identifier)
     return DONE
 
 
@@ -180,14 +178,14 @@ def _event_download(toolkit: Toolkit, envelope: DataObjects) -> Reply:
         owner = resources.channels.get(envelope.channel)
         applications = [each for each in applications if each.aid == owner]
         if owner is None:
-            toolkit.trace.note(findings.NO_OWNER, what="channel", number=envelope.channel)
+            toolkit.trace.emit(findings.NoOwner, "channel", envelope.channel)
         if agent := _agent(toolkit, owner):
             toolkit.run_agent(agent, agent.on_event(Event(code, objects=envelope.objects)))
     elif event == ToolkitEvent.LOCAL_CONNECTION:
         owner = None if (service := service_of(envelope)) is None else resources.services.get(service)
         applications = [each for each in applications if each.aid == owner or each.applet != BYTECODE]
     elif not applications:
-        toolkit.trace.note(findings.NO_LISTENER, event)
+        toolkit.trace.emit(findings.NoListener, event)
     _require_free(toolkit, applications)
     offer(toolkit, Trigger(event, (cat.EVENT_DOWNLOAD, envelope.objects)), applications)
     return _negotiated(toolkit, envelope) if event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION else DONE
@@ -223,7 +221,7 @@ def immediate(toolkit: Toolkit, tag: int, objects: bytes) -> Reply:
     if not applications and tag not in _KNOWN_TAGS:
         raise InputError(f"{tag:02X} is not the tag of a toolkit ENVELOPE")
     if not applications:
-        toolkit.trace.note(findings.NO_LISTENER, event)
+        toolkit.trace.emit(findings.NoListener, event)
     answer = Answer()
     trigger = Trigger(event, (tag, objects), answer=answer)
     if tag in _CONTROLS:  # the response itself says whether the call is allowed
