@@ -1,23 +1,84 @@
-"""The events of a script: each command that ran, and how the script ended."""
+"""The events of a script: each command that ran, and how the script ended. Also the base of all warnings."""
 
-from functools import cache
+from collections.abc import Mapping
+from typing import ClassVar
 
-from simcard.trace import Finding
+from simcard.codec.status import is_error
+from simcard.facade import put_behind
+from simcard.trace import Step, TraceEvent, Value, Verdict
 
-NOT_RUN = Finding(
-    "script", "failed", "an output command must be the last: {rest} is not run", "TS 23.048 8.2.2"
-)
-OUTPUT_CUT = Finding(
-    "script", "info", "the output of {length} bytes is cut to {kept} to fit the PoR: 62F1", "TS 102 226 5.1.1"
-)
-RAN_ONE = Finding("script", "info", "ran {commands} command, {sw}", "TS 102 226 5")
-RAN_SEVERAL = Finding("script", "info", "ran {commands} commands, {sw}", "TS 102 226 5")
-SCRIPT_STOPPED = Finding("script", "failed", "{cause}", "TS 102 226 5.2")
 UNKNOWN_COMMAND = "unknown command", "TS 102 226 5.1"
 """Stands for a command's name and clause."""
 
 
-@cache
-def command_ran(clause: str, *, failed: bool, on_file: bool, has_cause: bool) -> Finding:
-    template = "{command}" + " at {file}" * on_file + ": {sw}" + ", {cause}" * has_cause
-    return Finding("command", "failed" if failed else "passed", template, clause, routine=False)
+class CardWarning(TraceEvent, name="warning"):
+    """The card has accepted something that the sender may not have meant. `kind` names it in the JSON."""
+
+    kind: ClassVar[str]
+
+    def inputs(self) -> Mapping[str, Value]:
+        return {"kind": self.kind, **vars(self)}
+
+
+class CommandRan(TraceEvent, name="command"):
+    """One command of a script, whether it succeeded or failed."""
+
+    command: str
+    apdu: bytes
+    file: str
+    """The current file afterwards. Empty unless it is a file command."""
+    sw: bytes
+    output: bytes
+    cause: str
+    defined_in: str
+    """The clause of the command."""
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the application has such a command."""
+        return self.command != UNKNOWN_COMMAND[0]
+
+    def step(self) -> Step:
+        inputs = dict(vars(self))
+        wording = "{command}" + " at {file}" * bool(self.file) + ": {sw}" + ", {cause}" * bool(self.cause)
+        verdict: Verdict = "failed" if is_error(int.from_bytes(self.sw)) else "passed"
+        step = Step(self.name, verdict, wording, inputs.pop("defined_in"), inputs)
+        put_behind(step, self)
+        return step
+
+
+class ScriptEvent(TraceEvent, name="script"):
+    """How a script as a whole has ended."""
+
+
+class ScriptRan(ScriptEvent, clause="TS 102 226 5"):
+    wording = "ran {commands} commands, {sw}"
+    commands: int
+    sw: bytes
+
+
+class ScriptRanOne(ScriptRan):
+    wording = "ran {commands} command, {sw}"
+
+
+class OutputCut(ScriptEvent, clause="TS 102 226 5.1.1"):
+    wording = "the output of {length} bytes is cut to {kept} to fit the PoR: 62F1"
+    length: int
+    kept: int
+
+
+class RestNotRun(ScriptEvent, verdict="failed", clause="TS 23.048 8.2.2"):
+    wording = "an output command must be the last: {rest} is not run"
+    rest: bytes
+
+
+class ScriptStopped(ScriptEvent, verdict="failed", clause="TS 102 226 5.2"):
+    wording = "{cause}"
+    cause: str
+    item: bytes
+    """The error TLV in the response."""
+
+    @property
+    def is_length_error(self) -> bool:
+        """Whether it is a bad format TLV that says "wrong length" or "length not found"."""
+        return self.item[::2] in (b"\x90\2", b"\x90\3")

@@ -5,7 +5,7 @@ from typing import Generic
 from attrs import define
 
 from simcard.codec.errors import InputError
-from simcard.codec.status import CommandError, is_error
+from simcard.codec.status import CommandError
 from simcard.commands import findings as event
 from simcard.commands.link import Command, S, Table, status_word
 from simcard.trace import Trace
@@ -31,20 +31,13 @@ class Script(Generic[S]):
     def record(self, command: Command[S] | None, raw: bytes, data: bytes, sw: int, cause: str = "") -> None:
         selection = self.session.selection
         file = selection.files.get(selection.ef or selection.df)
-        on_file = file is not None and command is not None and not command.clause.startswith("Global")
+        on_file = command is not None and not command.clause.startswith("Global")
         name, clause = (command.name, command.clause) if command else event.UNKNOWN_COMMAND
-        self.trace.note(
-            event.command_ran(clause, failed=is_error(sw), on_file=on_file, has_cause=bool(cause)),
-            command=name,
-            apdu=raw,
-            file=selection.files.full_name(file) if file and on_file else "",
-            sw=sw.to_bytes(2),
-            output=data,
-            cause=cause,
-        )
+        path = selection.files.full_name(file) if file and on_file else ""
+        self.trace.emit(event.CommandRan, name, raw, path, sw.to_bytes(2), data, cause, clause)
 
     def record_end(self, count: int, sw: int) -> None:
-        self.trace.note(event.RAN_ONE if count == 1 else event.RAN_SEVERAL, commands=count, sw=sw.to_bytes(2))
+        self.trace.emit(event.ScriptRanOne if count == 1 else event.ScriptRan, count, sw.to_bytes(2))
 
     def record_cut(self, length: int, kept: int) -> None:
-        self.trace.note(event.OUTPUT_CUT, length=length, kept=kept)
+        self.trace.emit(event.OutputCut, length=length, kept=kept)

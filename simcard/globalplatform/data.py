@@ -41,7 +41,7 @@ def get_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if tag == APPLICATION_LIST and apdu.data not in (b"", _EMPTY_TAG_LIST):
         raise InputError("the list of applications takes the tag list 5C00")
     if apdu.data and takes_no_data(apdu.p1, apdu.p2) and apdu.data != _EMPTY_TAG_LIST:
-        domain.toolkit.trace.note(event.BYTES_IGNORED, rest=apdu.data, place="GET DATA")
+        domain.toolkit.trace.emit(event.BytesIgnored, rest=apdu.data, place="GET DATA")
     if tag == MENU_PARAMETERS:
         value = b"".join(menu_pairs(registry, registry.application(objects_in(apdu.data).get(AID, b""))))
     elif tag == scp81.CHANGED:

@@ -1,52 +1,70 @@
-"""The events of a Security Domain: what an accepted command could not put to use."""
+"""The events of a Security Domain. Most warn of what an accepted command could not put to use."""
 
-from functools import partial
-
-from simcard.trace import Finding
-
-# Warnings. Each has a `kind` among its inputs, for programs to go by.
+from simcard.commands.findings import CardWarning
+from simcard.trace import TraceEvent
 
 
-def _warning(kind: str, template: str, clause: str) -> Finding:
-    return Finding("warning", "info", template, f"GlobalPlatform {clause}", partial(dict, kind=kind))
+class _Misplaced(CardWarning, kind="toolkit-parameters-misplaced", clause="GlobalPlatform 11.5.2.3.7"):
+    place: str
 
 
-TOOLKIT_MISPLACED = _warning(
-    "toolkit-parameters-misplaced",
-    "tag CA has no effect in {place}: toolkit parameters belong inside tag EF of an INSTALL for install",
-    "11.5.2.3.7",
-)
-UICC_TOOLKIT_MISPLACED = _warning(
-    "toolkit-parameters-misplaced",
-    "tag EA has no effect in {place}: it belongs beside tags C9 and EF of an INSTALL for install",
-    "11.5.2.3.7",
-)
-TAG_IGNORED = _warning("parameter-ignored", "tag {tag} in {place} has no effect on this card", "11.5.2.3.7")
-FIELD_IGNORED = _warning("parameter-ignored", "{field} ({value}) has no effect in {command}", "11.5.2.3")
-BYTES_IGNORED = _warning(
-    "parameter-ignored", "{rest} follows the last field of {place}, and is ignored", "11.5.2.3"
-)
-DOMAIN_UNPROTECTED = _warning(
-    "domain-unprotected", "{domain} has a TAR but no MSL, so it takes packets with no security", "11.1"
-)
-LOAD_ABANDONED = _warning("load-abandoned", "the load of {aid} was not finished, and is dropped", "9.3.5")
-KEY_TYPE_CHANGED = _warning(
-    "key-type-changed",
-    "key {identifier} of set {version} was {old}, and becomes {new}: a strict card refuses this",
-    "11.8.2.3.3",
-)
-KEY_UNCHECKED = _warning(
-    "key-unchecked", "key {identifier} has no check value, so a wrong DEK goes unnoticed", "11.8.2.3.3"
-)
-KEY_ATTRIBUTES_IGNORED = _warning(
-    "parameter-ignored",
-    "key {identifier} is used by its number, whatever its usage and access say",
-    "11.8.2.3.1",
-)
+class ToolkitMisplaced(_Misplaced):
+    wording = (
+        "tag CA has no effect in {place}: toolkit parameters belong inside tag EF of an INSTALL for install"
+    )
 
-DOMAIN_PERSONALIZED = Finding(
-    "domain",
-    "info",
-    "{domain} is PERSONALIZED: its own keys protect it from now on",
-    "GlobalPlatform 5.3.2.3",
-)
+
+class UiccToolkitMisplaced(_Misplaced):
+    wording = "tag EA has no effect in {place}: it belongs beside tags C9 and EF of an INSTALL for install"
+
+
+class TagIgnored(CardWarning, kind="parameter-ignored", clause="GlobalPlatform 11.5.2.3.7"):
+    wording = "tag {tag} in {place} has no effect on this card"
+    tag: bytes
+    place: str
+
+
+class FieldIgnored(CardWarning, kind="parameter-ignored", clause="GlobalPlatform 11.5.2.3"):
+    wording = "{field} ({value}) has no effect in {command}"
+    field: str
+    value: bytes
+    command: str
+
+
+class BytesIgnored(CardWarning, kind="parameter-ignored", clause="GlobalPlatform 11.5.2.3"):
+    wording = "{rest} follows the last field of {place}, and is ignored"
+    rest: bytes
+    place: str
+
+
+class DomainUnprotected(CardWarning, kind="domain-unprotected", clause="GlobalPlatform 11.1"):
+    wording = "{domain} has a TAR but no MSL, so it takes packets with no security"
+    domain: str
+
+
+class LoadAbandoned(CardWarning, kind="load-abandoned", clause="GlobalPlatform 9.3.5"):
+    wording = "the load of {aid} was not finished, and is dropped"
+    aid: bytes
+
+
+class KeyTypeChanged(CardWarning, kind="key-type-changed", clause="GlobalPlatform 11.8.2.3.3"):
+    wording = "key {identifier} of set {version} was {old}, and becomes {new}: a strict card refuses this"
+    identifier: int
+    version: int
+    old: str
+    new: str
+
+
+class KeyUnchecked(CardWarning, kind="key-unchecked", clause="GlobalPlatform 11.8.2.3.3"):
+    wording = "key {identifier} has no check value, so a wrong DEK goes unnoticed"
+    identifier: int
+
+
+class KeyAttributesIgnored(CardWarning, kind="parameter-ignored", clause="GlobalPlatform 11.8.2.3.1"):
+    wording = "key {identifier} is used by its number, whatever its usage and access say"
+    identifier: int
+
+
+class DomainPersonalized(TraceEvent, name="domain", clause="GlobalPlatform 5.3.2.3"):
+    wording = "{domain} is PERSONALIZED: its own keys protect it from now on"
+    domain: str

@@ -46,7 +46,7 @@ def install(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     role = apdu.p1, apdu.p2
     pending, domain.load = domain.load, None
     if pending and role != (_COMBINED, _ENDS):
-        domain.toolkit.trace.note(event.LOAD_ABANDONED, aid=pending.aid)
+        domain.toolkit.trace.emit(event.LoadAbandoned, aid=pending.aid)
     if role == (content.FOR_PERSONALIZATION, 0):
         _for_personalization(domain, _fields(domain, apdu, "the first field"))
         return CONFIRMED
@@ -86,15 +86,15 @@ def _end(domain: SecurityDomain, cursor: Cursor) -> None:
     if parameters.long_lv(cursor, "the token"):
         raise InputError("a token is for delegated management, which this card does not have")
     if cursor:
-        domain.toolkit.trace.note(event.BYTES_IGNORED, rest=cursor.rest(), place="INSTALL")
+        domain.toolkit.trace.emit(event.BytesIgnored, rest=cursor.rest(), place="INSTALL")
 
 
 def _warn_of_unused(domain: SecurityDomain, role: str, **fields: bytes) -> None:
     for name, value in fields.items():
         if any(value):
             words = f"the field for the {name.replace('_', ' ')}"
-            domain.toolkit.trace.note(
-                event.FIELD_IGNORED, field=words, value=value, command=f"INSTALL for {role}"
+            domain.toolkit.trace.emit(
+                event.FieldIgnored, field=words, value=value, command=f"INSTALL for {role}"
             )
 
 
@@ -159,7 +159,7 @@ def _for_install(domain: SecurityDomain, fields: _InstallFields, state: int) -> 
     if application.kind == "applet":
         toolkit.install(application)
     elif application.tars and not application.msl:
-        toolkit.trace.note(event.DOMAIN_UNPROTECTED, domain=application.name)
+        toolkit.trace.emit(event.DomainUnprotected, domain=application.name)
 
 
 def unbound_applet(source: LoadFile, rules: Rules) -> str:

@@ -163,13 +163,13 @@ def _read_keys(
         kind, block, check, attributes = _key_field(cursor)
         key = keys[identifier] = _open_block(kind, block, dek, domain.dek_in_cbc)
         if not check:
-            trace.note(event.KEY_UNCHECKED, identifier=identifier)
+            trace.emit(event.KeyUnchecked, identifier=identifier)
         elif not compare_digest(check, check_value(key)):
             raise CommandError(
                 status.WRONG_CHECK_VALUE, "a key does not have its check value: is the DEK right?"
             )
         if attributes:
-            trace.note(event.KEY_ATTRIBUTES_IGNORED, identifier=identifier)
+            trace.emit(event.KeyAttributesIgnored, identifier=identifier)
         checks += check
     return keys, checks
 
@@ -209,7 +209,7 @@ def store_keys(
     owner = domain.registry.application(owner.aid)
     if owner.kind == "ssd" and owner.life_cycle == SELECTABLE and ((new.kic and new.kid) or new.psk):
         domain.registry = domain.registry.replace(evolve(owner, life_cycle=PERSONALIZED))
-        domain.toolkit.trace.note(event.DOMAIN_PERSONALIZED, domain=owner.name)
+        domain.toolkit.trace.emit(event.DomainPersonalized, domain=owner.name)
 
 
 def _check_replacement(
@@ -222,8 +222,8 @@ def _check_replacement(
     )
     if not domain.rules.allow_key_type_change:
         raise InputError(f"key {identifier} of set {version} is {was}, and cannot become {becomes}")
-    domain.toolkit.trace.note(
-        event.KEY_TYPE_CHANGED, identifier=identifier, version=version, old=was, new=becomes
+    domain.toolkit.trace.emit(
+        event.KeyTypeChanged, identifier=identifier, version=version, old=was, new=becomes
     )
 
 

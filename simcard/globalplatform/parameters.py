@@ -58,11 +58,11 @@ def size_of_objects(objects: Iterable[tuple[int, bytes]]) -> int:
 def warn_of_others(trace: Trace, objects: dict[int, bytes], place: str, *used: int) -> None:
     for tag in objects:
         if tag == SIM_TOOLKIT and tag not in used:
-            trace.note(event.TOOLKIT_MISPLACED, place=place)
+            trace.emit(event.ToolkitMisplaced, place=place)
         elif tag == UICC_SYSTEM and tag not in used:
-            trace.note(event.UICC_TOOLKIT_MISPLACED, place=place)
+            trace.emit(event.UiccToolkitMisplaced, place=place)
         elif tag not in used:
-            trace.note(event.TAG_IGNORED, tag=encode_tag(tag), place=place)
+            trace.emit(event.TagIgnored, tag=encode_tag(tag), place=place)
 
 
 def _size(system: dict[int, bytes], tag: int) -> int:
@@ -127,7 +127,7 @@ def apply_install_parameters(
             evolve(application, access_domain=fields.lv("the Access Domain")), fields
         )
         if fields:
-            trace.note(event.BYTES_IGNORED, rest=fields.rest(), place="tag CA")
+            trace.emit(event.BytesIgnored, rest=fields.rest(), place="tag CA")
     if application.is_domain and application.menu:
         raise InputError("a Security Domain has no menu entries")
     return InstallParameters(application, positions, _all(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION))
@@ -163,7 +163,7 @@ def _uicc(
     application, positions = _toolkit(application, fields)
     application = evolve(application, services=fields.byte("the number of services") if fields else 0)
     if fields:
-        trace.note(event.BYTES_IGNORED, rest=fields.rest(), place="the toolkit parameters")
+        trace.emit(event.BytesIgnored, rest=fields.rest(), place="the toolkit parameters")
     return application, positions
 
 

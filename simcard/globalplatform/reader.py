@@ -17,7 +17,7 @@ from simcard.globalplatform.scp.channel import (
     SecureChannel,
     is_secured,
 )
-from simcard.globalplatform.scp.findings import SEGMENT
+from simcard.globalplatform.scp.findings import SegmentKept
 from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import CARD_LOCKED
 
@@ -92,7 +92,7 @@ class SelectedDomain:
         if not has_more:
             return joined
         self._segments = joined
-        self._script.trace.note(SEGMENT, length=len(apdu.data))
+        self._script.trace.emit(SegmentKept, length=len(apdu.data))
         return None
 
     def _run(self, apdu: CommandApdu) -> Reply:

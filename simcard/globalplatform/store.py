@@ -140,7 +140,7 @@ def _store_keys(domain: SecurityDomain, owner: Application, storing: Storing) ->
         if by_version.setdefault(template[_VERSION][0], {}).setdefault(identifier, key) != key:
             raise InputError(f"key {identifier} is given twice")
         if any(template.get(_ACCESS, b"")):
-            domain.toolkit.trace.note(event.KEY_ATTRIBUTES_IGNORED, identifier=identifier)
+            domain.toolkit.trace.emit(event.KeyAttributesIgnored, identifier=identifier)
     for version, new in by_version.items():
         exists = domain.toolkit.files.memory.get(key_cells(owner.domain_id).keysets[version])
         keys.store_keys(domain, owner, version if exists else 0, version, new)

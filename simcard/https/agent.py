@@ -56,12 +56,14 @@ class AdminAgent:
 
     def admit(self, session: AdminSession) -> Dialogue:
         if self.is_full:  # others were accepted while this one waited for the terminal
-            session.end(SessionFailure(findings.LIMIT, what="the number of sessions", limit=MAX_SESSIONS))
+            session.end(
+                SessionFailure(findings.LimitExceeded(what="the number of sessions", limit=MAX_SESSIONS))
+            )
             return None
         names = {f"{self._name}/{number + 1}" for number in range(MAX_SESSIONS)}
         session.name = min(names - {each.name for each in self._sessions})
         if self._current:
-            self._trace.note(findings.WAITING, domain=self._name)
+            self._trace.emit(findings.SessionQueued, domain=self._name)
         self._ready.append(session)
         yield from self._take_turns()
         return None
@@ -141,7 +143,7 @@ class AdminAgent:
         if not (response := (yield start_timer(seconds, timer))).ok:
             yield stop_timer(timer)
             cause = f"the terminal starts no timer (result {response.result:02X}), so the card cannot wait"
-            raise SessionFailure(findings.TERMINAL, cause=cause)
+            raise SessionFailure(findings.TerminalFault(cause=cause))
 
     def _part(self, session: AdminSession, trouble: SessionFailure | Breakdown | None) -> Talk[None]:
         """Close the channel, and end the session or arrange its next attempt."""
@@ -182,9 +184,9 @@ class AdminAgent:
         try:
             self._pushed = yield from open_with(opening)
         except (SessionFailure, Breakdown) as error:
-            self._trace.note(findings.PUSH_FAILED, cause=str(error))
+            self._trace.emit(findings.PushFailed, cause=str(error))
         else:
-            self._trace.note(findings.PUSHED, channel=self._pushed.number)
+            self._trace.emit(findings.PushOpened, channel=self._pushed.number)
         return None
 
     def _on_pushed(self, channel: BipChannel, event: Event) -> Talk[None]:
@@ -197,7 +199,7 @@ class AdminAgent:
         except (SessionFailure, Breakdown):
             is_lost = True
         if count:
-            self._trace.note(findings.PUSH_UNREAD, count=count)
+            self._trace.emit(findings.PushUnread, count=count)
         if is_lost:
             self._pushed = None
             yield from self._close(channel)

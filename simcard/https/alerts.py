@@ -46,7 +46,7 @@ _OF_A_STRANGER = (Alert.UNKNOWN_PSK_IDENTITY, Alert.HANDSHAKE_FAILURE, Alert.ACC
 
 def no_common_suite(reaction: str) -> SessionFailure:
     offered = ", ".join(suite.name for suite in SUITES.values())
-    return SessionFailure(findings.NO_COMMON_SUITE, reaction=reaction, offered=offered)
+    return SessionFailure(findings.NoCommonSuite(reaction=reaction, offered=offered))
 
 
 def explain_alert(code: int, stage: Stage, identity: bytes) -> SessionFailure:
@@ -54,9 +54,9 @@ def explain_alert(code: int, stage: Stage, identity: bytes) -> SessionFailure:
     if stage is Stage.HELLO and code in (Alert.HANDSHAKE_FAILURE, Alert.INSUFFICIENT_SECURITY):
         return no_common_suite(f"sends the alert {alert}")
     if stage is Stage.HELLO and code == Alert.PROTOCOL_VERSION:
-        return SessionFailure(findings.WRONG_VERSION, reaction=f"sends the alert {alert}")
+        return SessionFailure(findings.WrongVersion(reaction=f"sends the alert {alert}"))
     if stage is Stage.FINISHING and code in _OF_A_WRONG_KEY:
-        return SessionFailure(findings.WRONG_PSK, alert=alert, identity=printable(identity))
+        return SessionFailure(findings.WrongPsk(alert=alert, identity=printable(identity)))
     if stage is Stage.FINISHING and code in _OF_A_STRANGER:
-        return SessionFailure(findings.UNKNOWN_IDENTITY, alert=alert, identity=printable(identity))
-    return SessionFailure(findings.ALERTED, alert=alert)
+        return SessionFailure(findings.UnknownIdentity(alert=alert, identity=printable(identity)))
+    return SessionFailure(findings.AlertReceived(alert=alert))

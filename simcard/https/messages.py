@@ -8,7 +8,7 @@ from attrs import frozen
 from simcard.codec.scp81 import URI_PATTERN
 from simcard.https import findings
 from simcard.https.findings import SessionFailure, printable
-from simcard.trace import Value
+from simcard.trace import Trace
 
 MAX_HEAD = 8192
 MAX_BODY = 131_072
@@ -35,17 +35,8 @@ class Request:
     answers: bytes = b""
     """The content type of that script."""
 
-    def inputs(self, *, resume: bool) -> dict[str, Value]:
-        """Of its step."""
-        return {
-            "uri": printable(self.uri),
-            "status": self.status,
-            "body": self.body,
-            "resume": int(resume),
-            "summary": ", to resume" * resume
-            + f", with the status {self.status}" * bool(self.status)
-            + f" and {len(self.body)} bytes" * bool(self.body),
-        }
+    def report(self, trace: Trace, session: str | None, *, resume: bool) -> None:
+        trace.emit(findings.RequestSent, session, printable(self.uri), self.status, self.body, int(resume))
 
 
 @frozen
@@ -58,15 +49,9 @@ class Response:
     embellished_type: bytes
     """The Content-Type as it was given, if it has quotes or a charset, which web frameworks add."""
 
-    def inputs(self) -> dict[str, Value]:
-        """Of its step."""
-        return {
-            "code": self.code,
-            "next_uri": printable(self.next_uri),
-            "target": printable(self.target or b""),
-            "body": self.body,
-            "summary": f", with a script of {len(self.body)} bytes" * bool(self.body),
-        }
+    def report(self, trace: Trace, session: str | None) -> None:
+        next_uri, target = printable(self.next_uri), printable(self.target or b"")
+        trace.emit(findings.ResponseReceived, session, self.code, next_uri, target, self.body)
 
 
 class HttpConnection:
@@ -110,7 +95,7 @@ class HttpConnection:
         self._received += len(data)
         if self._received > _MAX_FRAMED:
             raise SessionFailure(
-                findings.LIMIT, what="a response with its framing", limit=f"{_MAX_FRAMED} bytes"
+                findings.LimitExceeded(what="a response with its framing", limit=f"{_MAX_FRAMED} bytes")
             )
         self._http.receive_data(data)
 
@@ -144,23 +129,25 @@ class HttpConnection:
             if error.error_status_hint == 431:
                 raise _head_too_long() from None
             cause = re.sub(r"bytearray\(b(.*)\)", r"\1", str(error))
-            raise SessionFailure(findings.BAD_HTTP, cause=printable(cause)) from None
+            raise SessionFailure(findings.BadHttp(cause=printable(cause))) from None
 
     def _require_start(self, data: bytes) -> None:
         if not _START.startswith(data[: len(_START)]):
             hint = ": the response before it may be longer than it said" * bool(self._answered)
             raise SessionFailure(
-                findings.BAD_HTTP, cause=f'it starts with "{printable(data[:16])}", not HTTP/1.1{hint}'
+                findings.BadHttp(cause=f'it starts with "{printable(data[:16])}", not HTTP/1.1{hint}')
             )
 
 
 def _head_too_long() -> SessionFailure:
-    return SessionFailure(findings.LIMIT, what="the head of a response", limit=f"{MAX_HEAD} bytes")
+    return SessionFailure(findings.LimitExceeded(what="the head of a response", limit=f"{MAX_HEAD} bytes"))
 
 
 def _require_room(size: int) -> None:
     if size > MAX_BODY:
-        raise SessionFailure(findings.LIMIT, what=f"a body of {size} bytes", limit=f"{MAX_BODY} bytes")
+        raise SessionFailure(
+            findings.LimitExceeded(what=f"a body of {size} bytes", limit=f"{MAX_BODY} bytes")
+        )
 
 
 def _header(head: h11.Response, name: str) -> bytes | None:
@@ -173,8 +160,8 @@ def _header(head: h11.Response, name: str) -> bytes | None:
 
 def _wrong(name: str, value: bytes | None, expected: str) -> SessionFailure:
     if value is None:
-        return SessionFailure(findings.HEADER_MISSING, header=name, expected=expected)
-    return SessionFailure(findings.HEADER_WRONG, header=name, value=printable(value), expected=expected)
+        return SessionFailure(findings.HeaderMissing(header=name, expected=expected))
+    return SessionFailure(findings.HeaderWrong(header=name, value=printable(value), expected=expected))
 
 
 def wrong_type(given: bytes | None) -> SessionFailure:
@@ -183,7 +170,7 @@ def wrong_type(given: bytes | None) -> SessionFailure:
 
 def _check(head: h11.Response) -> None:
     if head.status_code not in (200, 204):
-        raise SessionFailure(findings.ERROR_STATUS, code=head.status_code, reason=printable(head.reason))
+        raise SessionFailure(findings.ErrorStatus(code=head.status_code, reason=printable(head.reason)))
     if (protocol := _header(head, "X-Admin-Protocol")) != PROTOCOL:
         raise _wrong("X-Admin-Protocol", protocol, PROTOCOL.decode())
     length = _header(head, "Content-Length")

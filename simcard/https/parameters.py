@@ -109,7 +109,7 @@ def complete(toolkit: Toolkit, domain: Application, data: bytes) -> Parameters:
     identity, version = _credentials(toolkit, domain, sources)
     keyset_for(toolkit.files.memory, domain, version)
     for what in _unused(objects, post):
-        toolkit.trace.note(findings.IGNORED, what=what)
+        toolkit.trace.emit(findings.TriggerParameterIgnored, what=what)
     needed = {
         "a PSK identity and key (85)": scp81.SECURITY in objects,
         "a host (8A)": scp81.HOST in post,
@@ -117,7 +117,7 @@ def complete(toolkit: Toolkit, domain: Application, data: bytes) -> Parameters:
         "a URI (8C)": scp81.URI in post,
     }
     if missing := [name for name, is_given in needed.items() if not is_given]:
-        toolkit.trace.note(findings.ASSUMED, what=" or ".join(missing))
+        toolkit.trace.emit(findings.DefaultAssumed, what=" or ".join(missing))
     return Parameters(
         opening=opening,
         address=address,
@@ -139,7 +139,7 @@ def _given(toolkit: Toolkit, data: bytes) -> dict[int, bytes]:
     for place, others in (("behind", outer), ("in", inner)):
         for tag in others:
             hint = ", which belongs in tag 83," if tag in scp81.KNOWN else ""
-            toolkit.trace.note(findings.IGNORED, what=f"tag {tag:02X} {place} tag 81{hint}")
+            toolkit.trace.emit(findings.TriggerParameterIgnored, what=f"tag {tag:02X} {place} tag 81{hint}")
     return given
 
 

@@ -33,8 +33,8 @@ def trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
         _require_able(toolkit, domain)
     except (CommandError, InputError) as error:
         sw = status_word(error, 0x80).to_bytes(2)
-        toolkit.trace.note(findings.TRIGGER_REFUSED, sw=sw, cause=str(error))
-        toolkit.trace.note(findings.ABANDONED, session="", cause=str(error), scripts=0)
+        toolkit.trace.emit(findings.TriggerRefused, sw=sw, cause=str(error))
+        toolkit.trace.emit(findings.SessionAbandoned, session="", cause=str(error), scripts=0)
         return tlv(DEFINITE_RESPONSE, tlv(COUNT, b"\x01"), tlv(R_APDU, sw))
     _after_the_response(toolkit, domain, lambda agent: agent.admit(session))
     return b""

@@ -25,7 +25,6 @@ from simcard.registry import Application
 from simcard.remote import rfm
 from simcard.remote.expanded import commands_in
 from simcard.remote.manager import RemoteManager
-from simcard.trace import Value
 
 MAX_ANSWER = 65_535
 OK, UNKNOWN, NOT_A_DOMAIN, INSECURE = "ok", "unknown-application", "not-a-security-domain", "security-error"
@@ -39,16 +38,6 @@ class ScriptOutcome:
     application: str
     status: str
     answer: bytes = b""
-
-    def inputs(self) -> dict[str, Value]:
-        """Of its step."""
-        summary = f", with an answer of {len(self.answer)} bytes" * bool(self.answer)
-        return {
-            "application": self.application,
-            "status": self.status,
-            "answer": self.answer,
-            "summary": summary,
-        }
 
 
 @frozen
@@ -109,13 +98,13 @@ class Scripts:
 
     def end_command_session(self) -> None:
         if self._domain and self._domain.load:
-            self._toolkit.trace.note(findings.DROPPED, aid=self._domain.load.aid)
+            self._toolkit.trace.emit(findings.LoadDropped, aid=self._domain.load.aid)
         self._addressed, self._domain, self._channel = (), None, None
 
     def run(self, response: Response, trust: Trust) -> ScriptOutcome:
         if (holder := self._toolkit.registry.domain(self._holder)) is None:
             raise SessionFailure(
-                findings.KEY_GONE, cause="the Security Domain of this session has been deleted"
+                findings.KeyGone(cause="the Security Domain of this session has been deleted")
             )
         name = printable(response.target or b"")
         try:
@@ -123,7 +112,7 @@ class Scripts:
             name = target.name
             return ScriptOutcome(name, OK, self._deliver(target, response, trust))
         except _Refused as refusal:
-            self._toolkit.trace.note(findings.SCRIPT_REFUSED, status=refusal.status, cause=str(refusal))
+            self._toolkit.trace.emit(findings.ScriptRefused, status=refusal.status, cause=str(refusal))
             self.end_command_session()
             return ScriptOutcome(name, refusal.status)
 
@@ -158,18 +147,16 @@ class Scripts:
             script = None
             self._admit_to_files(target, response, is_trusted)
         if response.body[0] not in (DEFINITE, INDEFINITE):
-            trace.note(findings.NOT_EXPANDED, start=response.body[:5])
+            trace.emit(findings.NotExpanded, start=response.body[:5])
         elif trace.listener and (cause := one_byte_length(response.body)):
-            trace.note(findings.SCRIPT_LENGTH, cause=cause)
+            trace.emit(findings.ScriptLengthWrong, cause=cause)
         answer = self._remote.run_in_dialogue(target, response.body, MAX_ANSWER, script)
         if self._channel and self._channel.failure:
             cause = f"{target.name} is not protected by this session's key, and {self._channel.failure}"
             raise _Refused(INSECURE, cause)
         if trace.listener and answer.removesuffix(b"\0\0" * (answer[0] == 0xAF)).endswith(_NOT_UNDERSTOOD):
             for command, advice in self._misdirected(target, response.body):
-                trace.note(
-                    findings.WRONG_APPLICATION, command=command, application=target.name, advice=advice
-                )
+                trace.emit(findings.WrongApplication, command=command, application=target.name, advice=advice)
                 break
         return answer
 
@@ -180,7 +167,7 @@ class Scripts:
             what = f"{target.name} manages files, so its scripts need the Content-Type {FOR_ANY.decode()}"
             if not self._remote.rules.lenient_https:
                 raise _Refused(NOT_A_DOMAIN, what)
-            self._toolkit.trace.note(findings.LENIENT, what=what, instead=f"answers {NOT_A_DOMAIN}")
+            self._toolkit.trace.emit(findings.Tolerated, what=what, instead=f"answers {NOT_A_DOMAIN}")
 
     def _domain_script(self, target: Application, trust: Trust | None) -> Script[Any]:
         if self._domain is None or (trust is None) != (self._channel is not None):

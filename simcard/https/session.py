@@ -16,7 +16,6 @@ from simcard.https.scripts import Scripts, Trust
 from simcard.ota.keys import Key
 from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
-from simcard.trace import Finding, Value
 
 _WITH_MACS, _CIPHERED = 0x11, 0x22  # security levels (3.3.3.1)
 _AT_ONCE = 16
@@ -53,12 +52,9 @@ class AdminSession:
     def start(self) -> None:
         if not self._has_started:
             self._has_started, given = True, self.parameters
-            self._report(
-                findings.START,
-                domain=self._domain.name,
-                address=given.address,
-                identity=printable(given.identity),
-                key_version=bytes((given.key_version,)),
+            identity, version = printable(given.identity), bytes((given.key_version,))
+            self._trace.emit(
+                findings.SessionStarted, self.name, self._domain.name, given.address, identity, version
             )
 
     def connect(self) -> None:
@@ -67,16 +63,13 @@ class AdminSession:
         try:
             keyset = keyset_for(self._memory, self._domain, given.key_version)
         except CommandError as error:
-            raise SessionFailure(findings.KEY_GONE, cause=str(error)) from None
+            raise SessionFailure(findings.KeyGone(cause=str(error))) from None
         client = tls.Client(given.identity, keyset.psk, random_bytes(self._memory, 32), self._trace.key_log)
         self._connection = _Connection(client, HttpConnection(given.host, given.agent), keyset.dek)
 
     @property
     def stage(self) -> Stage:
         return self._connection.tls.stage if self._connection else Stage.CLOSED
-
-    def _report(self, event: Finding, /, **inputs: Value) -> None:
-        self._trace.note(event, session=self.name, **inputs)
 
     def take(self) -> bytes:
         """What is to be sent."""
@@ -97,7 +90,9 @@ class AdminSession:
         client = connection.tls
         for piece in client.receive(data):
             if not piece:
-                self._report(findings.SECURED, suite=client.suite.name, fragment=client.fragment)
+                self._trace.emit(
+                    findings.TlsEstablished, self.name, suite=client.suite.name, fragment=client.fragment
+                )
                 self._post(connection, resume=self._resumes)
                 continue
             connection.http.feed(piece)
@@ -107,22 +102,22 @@ class AdminSession:
                     return
 
     def _post(self, connection: _Connection, *, resume: bool = False) -> None:
-        self._report(findings.REQUEST, **self._request.inputs(resume=resume))
+        self._request.report(self._trace, self.name, resume=resume)
         connection.tls.write(connection.http.post(self._request, resume=resume))
 
     def _obey(self, connection: _Connection, response: Response) -> None:
         connection.has_posted = self._resumes = True
-        self._report(findings.RESPONSE, **response.inputs())
+        response.report(self._trace, self.name)
         if given := response.embellished_type:
             if not self._is_lenient:
                 raise wrong_type(given)
             what = f'the Content-Type "{printable(given)}" has quotes or a charset'
-            self._trace.note(findings.LENIENT, what=what, instead="ends the session")
+            self._trace.emit(findings.Tolerated, what=what, instead="ends the session")
         self._request = self._run(connection, response) if response.body else Request(response.next_uri)
         if not response.next_uri:
             self.is_over = True
             if response.body:
-                self._trace.note(findings.UNANSWERED)
+                self._trace.emit(findings.AnswerNotSent)
         elif connection.http.must_close:
             cause = "the server ends the connection, by Connection: close or HTTP/1.0, but not the session"
             raise Reconnect(cause) if self._is_lenient else Breakdown(cause)
@@ -133,7 +128,9 @@ class AdminSession:
         level = _WITH_MACS | _CIPHERED * bool(connection.tls.suite.key_size)
         outcome = self._scripts.run(response, Trust(connection.dek, self.parameters.key_version, level))
         self._count += 1
-        self._report(findings.SCRIPT, **outcome.inputs())
+        self._trace.emit(
+            findings.ScriptDelivered, self.name, outcome.application, outcome.status, outcome.answer
+        )
         return Request(response.next_uri, outcome.status, outcome.answer, response.content_type)
 
     def hang_up(self) -> None:
@@ -145,7 +142,7 @@ class AdminSession:
         """The seconds until the next attempt. Raises `SessionFailure` if there is to be none."""
         given, connection, self._connection = self.parameters, self._connection, None
         if isinstance(breakdown, Reconnect):
-            self._trace.note(findings.LENIENT, what=str(breakdown), instead="spends a retry on that")
+            self._trace.emit(findings.Tolerated, what=str(breakdown), instead="spends a retry on that")
             return 0
         cause = str(breakdown) + (connection.tls.progress or connection.http.progress if connection else "")
         if not (connection and connection.has_posted) and self._reconnected < given.connect_retries.count:
@@ -155,24 +152,24 @@ class AdminSession:
             self._retried, self._reconnected, seconds = self._retried + 1, 0, given.retries.seconds
         else:
             policy = "the last retry is spent" if self._retried else "no retry policy (86) allows a retry"
-            raise SessionFailure(findings.NO_RETRY, cause=cause, policy=policy)
+            raise SessionFailure(findings.NoRetry(cause=cause, policy=policy))
         if not seconds:
             self._hurried += 1
             seconds = int(self._hurried > _AT_ONCE)
         left = given.retries.count - self._retried + given.connect_retries.count - self._reconnected
-        self._report(findings.RETRY, cause=cause, seconds=seconds, left=left)
+        self._trace.emit(findings.RetryPlanned, self.name, cause=cause, seconds=seconds, left=left)
         if not self._is_lenient:
             self._scripts.end_command_session()
             self._request = Request(self._request.uri)
         elif self._scripts.is_loading:
             what = "the load that is under way outlives the link"
-            self._trace.note(findings.LENIENT, what=what, instead="drops it")
+            self._trace.emit(findings.Tolerated, what=what, instead="drops it")
         return seconds
 
     def end(self, fault: SessionFailure | None = None) -> None:
         self._scripts.end_command_session()
         if fault:
             self._trace.add(fault.step)
-            self._report(findings.ABANDONED, cause=str(fault), scripts=self._count)
+            self._trace.emit(findings.SessionAbandoned, self.name, cause=str(fault), scripts=self._count)
         else:
-            self._report(findings.ENDED, cause="", scripts=self._count)
+            self._trace.emit(findings.SessionCompleted, self.name, cause="", scripts=self._count)

@@ -117,7 +117,7 @@ class Client:
         return fault
 
     def _violated(self, cause: str, alert: Alert = Alert.UNEXPECTED_MESSAGE) -> SessionFailure:
-        return self._fail(alert, SessionFailure(findings.TLS_VIOLATED, cause=cause))
+        return self._fail(alert, SessionFailure(findings.TlsViolated(cause=cause)))
 
     def _announced_length(self) -> int:
         """A record is judged by its header, without waiting for the rest."""
@@ -125,7 +125,7 @@ class Client:
         if not CHANGE_CIPHER <= head[0] <= DATA or head[1] != VERSION[0]:
             if self.stage is Stage.HELLO:
                 raise self._fail(
-                    Alert.UNEXPECTED_MESSAGE, SessionFailure(findings.NOT_TLS, start=printable(head[:16]))
+                    Alert.UNEXPECTED_MESSAGE, SessionFailure(findings.NotTls(start=printable(head[:16])))
                 )
             raise self._violated(f"{head[:5].hex().upper()} is not the header of a record")
         if head[1:3] != VERSION and self.stage is not Stage.HELLO:
@@ -137,7 +137,7 @@ class Client:
 
     def _overflow(self, size: int) -> SessionFailure:
         which = "agreed" if self.fragment == FRAGMENT else "greatest"
-        fault = SessionFailure(findings.RECORD_OVERFLOW, size=size, which=which, limit=self.fragment)
+        fault = SessionFailure(findings.RecordOverflow(size=size, which=which, limit=self.fragment))
         return self._fail(Alert.RECORD_OVERFLOW, fault)
 
     def _opened(self, kind: int, body: bytes) -> bytes:
@@ -148,7 +148,7 @@ class Client:
             raise self._fail(Alert.BAD_RECORD_MAC, self._unproven())
         if fragment is None:
             raise self._fail(
-                Alert.BAD_RECORD_MAC, SessionFailure(findings.BAD_RECORD, number=self._reading.count)
+                Alert.BAD_RECORD_MAC, SessionFailure(findings.BadRecord(number=self._reading.count))
             )
         if len(fragment) > self.fragment:
             raise self._overflow(len(fragment))
@@ -174,7 +174,7 @@ class Client:
         self._idle_records += 1
         if self._idle_records > MAX_IDLE_RECORDS:
             fault = SessionFailure(
-                findings.LIMIT, what="a run of TLS records with no data", limit=MAX_IDLE_RECORDS
+                findings.LimitExceeded(what="a run of TLS records with no data", limit=MAX_IDLE_RECORDS)
             )
             raise self._fail(Alert.UNEXPECTED_MESSAGE, fault)
 
@@ -204,7 +204,7 @@ class Client:
                 raise self._violated(f"handshake message {kind} is out of turn, or not for a pre-shared key")
             if end > MAX_MESSAGE:
                 fault = SessionFailure(
-                    findings.LIMIT, what="a handshake message", limit=f"{MAX_MESSAGE} bytes"
+                    findings.LimitExceeded(what="a handshake message", limit=f"{MAX_MESSAGE} bytes")
                 )
                 raise self._fail(Alert.ILLEGAL_PARAMETER, fault)
             if end > len(self._messages):
@@ -238,7 +238,7 @@ class Client:
 
     def _agree(self, hello: Cursor) -> None:
         if (version := hello.take(2, "the version")) != VERSION:
-            fault = SessionFailure(findings.WRONG_VERSION, reaction=f"chooses the version {version.hex()}")
+            fault = SessionFailure(findings.WrongVersion(reaction=f"chooses the version {version.hex()}"))
             raise self._fail(Alert.PROTOCOL_VERSION, fault)
         self._server_random = hello.take(32, "the random")
         hello.lv("the session ID")
@@ -281,4 +281,4 @@ class Client:
         self.stage, self._expected, self._transcript = Stage.OPEN, (), b""
 
     def _unproven(self) -> SessionFailure:
-        return SessionFailure(findings.SERVER_UNPROVEN, identity=printable(self._identity))
+        return SessionFailure(findings.ServerUnproven(identity=printable(self._identity)))

@@ -41,7 +41,7 @@ def run_compact(script: Script[S], data: bytes) -> bytes:
             if script.trace.detailed:
                 script.record(command, data[start:at], output, sw)
     if is_output and at < size and not is_error(sw):
-        script.trace.note(event.NOT_RUN, rest=data[at:])
+        script.trace.emit(event.RestNotRun, rest=data[at:])
     if output and len(output) > script.capacity - 3:
         room = max(script.capacity - 3, 0)
         script.record_cut(len(output), room)

@@ -111,7 +111,7 @@ class ExpandedRun(Generic[S]):
                 if self.failed:
                     break
         except _Stop as stop:  # the item in error counts, and stands in place of the last R-APDU
-            self._script.trace.note(event.SCRIPT_STOPPED, cause=str(stop), item=stop.item)
+            self._script.trace.emit(event.ScriptStopped, cause=str(stop), item=stop.item)
             self.failed, self._unreported = True, stop.item
             self._count += 1
         if self._script.trace.listener and self._sw:

@@ -13,7 +13,6 @@ from simcard.https.alerts import FATAL, Stage, explain_alert
 from simcard.https.findings import SessionFailure, printable
 from simcard.https.messages import HttpConnection, Request
 from simcard.https.records import ALERT, CHANGE_CIPHER, DATA, HANDSHAKE, SUITES, RecordProtection, derive
-from simcard.https.scripts import ScriptOutcome
 from simcard.trace import Trace
 
 _RANDOM = slice(6, 38)  # in either hello
@@ -125,10 +124,8 @@ class TlsTap:
         resume = b"x-admin-resume" in headers
         if request.status and not resume:
             application = printable(self._target) or "the Security Domain"
-            self._trace.note(
-                findings.SCRIPT, **ScriptOutcome(application, request.status, request.body).inputs()
-            )
-        self._trace.note(findings.REQUEST, **request.inputs(resume=resume))
+            self._trace.emit(findings.ScriptDelivered, None, application, request.status, request.body)
+        request.report(self._trace, None, resume=resume)
         self._responses.post(Request(head.target), resume=False)
         self._is_awaited = True
         self._read_response()
@@ -141,7 +138,7 @@ class TlsTap:
         """As the card does, leave what comes early unread until a request awaits it."""
         if self._is_awaited and (response := self._responses.response()):
             self._is_awaited = False
-            self._trace.note(findings.RESPONSE, **response.inputs())
+            response.report(self._trace, None)
             self._target = response.target or b""
             if not response.next_uri:
                 self._end("")

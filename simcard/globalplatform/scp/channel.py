@@ -45,7 +45,7 @@ class SecureChannel:
 
     def reset(self) -> None:
         if self._state == "begun":
-            self._trace.note(event.ABANDONED, version=bytes((self._version,)))
+            self._trace.emit(event.ChannelAbandoned, version=bytes((self._version,)))
         self._session: Scp02 | Scp03 | None = None
         self._state = "none"
         self.level = 0
@@ -94,8 +94,8 @@ class SecureChannel:
         begin = self._begin_scp02 if keys.protocol == SCP02 else self._begin_scp03
         session, information, ending = begin(keys, options, application.aid, apdu.data)
         self._session, self._state = session, "begun"
-        self._trace.note(
-            event.BEGUN,
+        self._trace.emit(
+            event.ChannelInitialized,
             domain=domain.name,
             protocol=session.name,
             options=bytes((options,)),
@@ -157,19 +157,19 @@ class SecureChannel:
             raise CommandError(status.ACCESS_DENIED, "it needs class 84 and a C-MAC")
         cryptogram = apdu.require_data(2 * session.mac_size)[: session.mac_size]
         if not compare_digest(cryptogram, session.host_cryptogram):
-            self._trace.note(event.CRYPTOGRAM_WRONG, received=cryptogram, expected=session.host_cryptogram)
+            self._trace.emit(event.CryptogramWrong, received=cryptogram, expected=session.host_cryptogram)
             mistakes.report(
                 self._trace, mistakes.in_cryptogram(session, cryptogram, self._keysets), "keys-differ"
             )
             raise CommandError(AUTHENTICATION_FAILED, "the host cryptogram is wrong")
-        self._trace.note(event.CRYPTOGRAM_RIGHT, received=cryptogram)
+        self._trace.emit(event.CryptogramRight, received=cryptogram)
         self._check(session, apdu, enciphered=False)
         if isinstance(session, Scp02):  # its counter moves with the first C-MAC that is right (E.1.2)
             if (memory.get(self._counter_cell) or 0) != session.sequence:
                 raise CommandError(status.NOT_ALLOWED, "another session has used this sequence counter")
             memory.set(self._counter_cell, session.sequence + 1)
         self._session, self._state, self.level = session, "open", apdu.p1
-        self._trace.note(event.OPENED, protocol=session.name, level=bytes((self.level,)))
+        self._trace.emit(event.ChannelOpened, protocol=session.name, level=bytes((self.level,)))
 
     def lacks_own_mac(self, apdu: CommandApdu) -> bool:
         """Whether the session wants a C-MAC, and this command's last bytes are not it. Nothing changes."""
@@ -194,7 +194,7 @@ class SecureChannel:
             clear = self._check(self._session, apdu, enciphered=bool(self.level & C_DECRYPTION))
         except CommandError:
             self._session, self._state, self.level = None, "aborted", 0
-            self._trace.note(event.ABORTED)
+            self._trace.emit(event.ChannelAborted)
             raise
         return CommandApdu(
             apdu.cla & ~(0x20 if apdu.cla & 0x40 else 0x04), apdu.ins, apdu.p1, apdu.p2, clear, apdu.le
@@ -203,26 +203,26 @@ class SecureChannel:
     def _check(self, session: Scp02 | Scp03, apdu: CommandApdu, *, enciphered: bool) -> bytes:
         trace, size = self._trace, session.mac_size
         if not is_secured(apdu.cla) or len(apdu.data) < size:
-            trace.note(event.MAC_MISSING, size=size, level=bytes((self.level,)))
+            trace.emit(event.CMacMissing, size=size, level=bytes((self.level,)))
             raise CommandError(status.ACCESS_DENIED, "the command has no C-MAC")
         sent, mac = apdu.data[:-size], apdu.data[-size:]
         clear = session.clear_data(sent) if enciphered else sent
         if clear is None and isinstance(session, Scp02):
-            trace.note(event.PADDING_WRONG, length=len(sent))
+            trace.emit(event.DataPaddingWrong, length=len(sent))
             mistakes.report(trace, mistakes.in_mac(session, apdu, None, self._keysets))
             raise CommandError(status.ACCESS_DENIED, "the data cannot be deciphered")
         if not session.verifies(apdu, sent, clear or b"", mac):
-            trace.note(event.MAC_WRONG, received=mac, expected=session.expected_mac(apdu, sent, clear or b""))
+            trace.emit(event.CMacWrong, received=mac, expected=session.expected_mac(apdu, sent, clear or b""))
             otherwise = "" if session.chained else "keys-differ"
             mistakes.report(trace, mistakes.in_mac(session, apdu, clear, self._keysets), otherwise)
             raise CommandError(status.ACCESS_DENIED, "the C-MAC is wrong")
-        trace.note(event.MAC_RIGHT, received=mac)
+        trace.emit(event.CMacRight, received=mac)
         if clear is None:
-            trace.note(event.PADDING_WRONG, length=len(sent))
+            trace.emit(event.DataPaddingWrong, length=len(sent))
             mistakes.report(trace, mistakes.in_ciphering(session, sent))
             raise CommandError(status.ACCESS_DENIED, "the data cannot be deciphered")
         if enciphered:
-            trace.note(event.DECIPHERED, length=len(clear))
+            trace.emit(event.DataDeciphered, length=len(clear))
         return clear
 
     def wrap(self, command: CommandApdu, data: bytes, sw: int) -> bytes:

@@ -1,49 +1,94 @@
 """All that a secure channel reports. The steps hold challenges, cryptograms and MACs, and never a key."""
 
-from simcard.trace import Finding
+from simcard.trace import Finding, TraceEvent
 
 _RULES = "GlobalPlatform E.1.6; Amendment D 5.6"
 _CRYPTOGRAM = "GlobalPlatform E.4.2; Amendment D 6.2.2"
 _MAC = "GlobalPlatform E.4.4; Amendment D 6.2.4"
 _CIPHER = "GlobalPlatform E.4.6; Amendment D 6.2.6"
 
-BEGUN = Finding(
-    "channel",
-    "info",
-    "{domain} begins {protocol} with i={options}, key version {version} and sequence counter {sequence}",
-    "GlobalPlatform E.5.1; Amendment D 7.1.1",
-)
-CRYPTOGRAM_RIGHT = Finding("cryptogram", "passed", "the host cryptogram {received} is right", _CRYPTOGRAM)
-CRYPTOGRAM_WRONG = Finding(
-    "cryptogram", "failed", "the host cryptogram is {received}, and the card computes {expected}", _CRYPTOGRAM
-)
-MAC_RIGHT = Finding("mac", "passed", "the C-MAC {received} is right", _MAC)
-MAC_WRONG = Finding("mac", "failed", "the C-MAC is {received}, and the card computes {expected}", _MAC)
-MAC_MISSING = Finding(
-    "mac",
-    "failed",
-    "the command needs class 84 and a C-MAC of {size} bytes at security level {level}",
-    _RULES,
-)
-DECIPHERED = Finding("decipher", "passed", "{length} bytes of data are deciphered", _CIPHER)
-PADDING_WRONG = Finding(
-    "decipher", "failed", "the {length} bytes of data do not decipher to whole blocks with padding", _CIPHER
-)
-SEGMENT = Finding(
-    "mac",
-    "info",
-    "{length} bytes are kept as a segment: the C-MAC is to come with the last",
-    "GlobalPlatform 11.1.5.1",
-)
-OPENED = Finding("channel", "info", "{protocol} is open at security level {level}", _RULES)
-ABORTED = Finding("channel", "info", "the session is aborted: begin anew with INITIALIZE UPDATE", _RULES)
-ABANDONED = Finding(
-    "channel",
-    "info",
-    "the host did not authenticate itself: if it found the card cryptogram wrong, it has other keys than "
-    "version {version}",
-    _CRYPTOGRAM,
-)
+
+class SecureChannelEvent(TraceEvent, name="channel", clause=_RULES):
+    """A secure channel session begins, opens or ends."""
+
+
+class ChannelInitialized(SecureChannelEvent, clause="GlobalPlatform E.5.1; Amendment D 7.1.1"):
+    wording = (
+        "{domain} begins {protocol} with i={options}, key version {version} and sequence counter {sequence}"
+    )
+    domain: str
+    protocol: str
+    options: bytes
+    version: bytes
+    sequence: int
+
+
+class CryptogramRight(TraceEvent, name="cryptogram", verdict="passed", clause=_CRYPTOGRAM):
+    wording = "the host cryptogram {received} is right"
+    received: bytes
+
+
+class CryptogramWrong(TraceEvent, name="cryptogram", verdict="failed", clause=_CRYPTOGRAM):
+    wording = "the host cryptogram is {received}, and the card computes {expected}"
+    received: bytes
+    expected: bytes
+
+
+class CMacRight(TraceEvent, name="mac", verdict="passed", clause=_MAC):
+    wording = "the C-MAC {received} is right"
+    received: bytes
+
+
+class CMacWrong(TraceEvent, name="mac", verdict="failed", clause=_MAC):
+    wording = "the C-MAC is {received}, and the card computes {expected}"
+    received: bytes
+    expected: bytes
+
+
+class CMacMissing(TraceEvent, name="mac", verdict="failed", clause=_RULES):
+    wording = "the command needs class 84 and a C-MAC of {size} bytes at security level {level}"
+    size: int
+    level: bytes
+
+
+class DataDeciphered(TraceEvent, name="decipher", verdict="passed", clause=_CIPHER):
+    wording = "{length} bytes of data are deciphered"
+    length: int
+
+
+class DataPaddingWrong(TraceEvent, name="decipher", verdict="failed", clause=_CIPHER):
+    wording = "the {length} bytes of data do not decipher to whole blocks with padding"
+    length: int
+
+
+class SegmentKept(TraceEvent, name="mac", clause="GlobalPlatform 11.1.5.1"):
+    wording = "{length} bytes are kept as a segment: the C-MAC is to come with the last"
+    length: int
+
+
+class ChannelOpened(SecureChannelEvent):
+    wording = "{protocol} is open at security level {level}"
+    protocol: str
+    level: bytes
+
+
+class ChannelAborted(SecureChannelEvent):
+    wording = "the session is aborted: begin anew with INITIALIZE UPDATE"
+
+
+class ChannelAbandoned(SecureChannelEvent, clause=_CRYPTOGRAM):
+    wording = (
+        "the host did not authenticate itself: if it found the card cryptogram wrong, it has other keys "
+        "than version {version}"
+    )
+    version: bytes
+
+
+class HostMistake(TraceEvent, name="mistake"):
+    wording = "{words}"
+    kind: str
+    words: str
+
 
 MISTAKE = Finding("mistake", "info", "{words}")
 MISTAKES = {
