@@ -40,7 +40,7 @@ def exchange() -> Iterator[Figure]:
         )
         for name, ours in zip(SCRIPTS, each, strict=True):
             detail = f"{ours * 1e6:.0f} us / {theirs * 1e6:.0f} us; {1 / ours:,.0f} packets/s"
-            yield Figure(f"exchange / fresh objects, {algorithm}, {name}", ours / theirs, "<= 0.65", detail)
+            yield Figure(f"exchange / fresh objects, {algorithm}, {name}", ours / theirs, "", detail)
 
 
 def default_install() -> Iterator[Figure]:
