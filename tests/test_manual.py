@@ -53,6 +53,19 @@ def test_links_lead_somewhere(name):
     assert name == "README" or f"(docs/{name}.md)" in TEXT["README"]
 
 
+NOT_OURS = {"contrib/smpp-ota-tool.py", "utils.py", "cards/", "ts102268/"}  # pySim's, and SIMCARD_SHARED's
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_cited_source_paths_exist(name):
+    """A path may start in any folder, as `commands/table.py` does in simcard/."""
+    cited = set(re.findall(r"`(\w[\w/-]*(?:\.py|/))`", TEXT[name]))
+    written_by_the_reader = set(re.findall(r"```python (\S+)", TEXT[name]))
+    folders = ("simcard", "tests", "applets", "fs_profiles", "examples", "benchmarks", "fuzz")
+    files = "".join(f"/{path.relative_to(ROOT)}\n" for each in folders for path in (ROOT / each).rglob("*"))
+    assert not [path for path in cited - written_by_the_reader - NOT_OURS if f"/{path}" not in files]
+
+
 def hint_codes():
     source = "".join(path.read_text() for path in (ROOT / "simcard/diagnosis").glob("*.py"))
     return re.findall(r'(?:Hint\(|_wrong\(\s*[^"]*?,)\s*"([a-z]+(?:-[a-z]+)*)",', source)
