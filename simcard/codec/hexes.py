@@ -44,10 +44,5 @@ def decode_bcd(data: bytes) -> str:
     return data.translate(_SWAP).hex().partition("f")[0].translate(_FROM_NIBBLES)
 
 
-def xor(left: bytes, right: bytes) -> bytes:
-    """Of two strings of one length."""
-    return (int.from_bytes(left) ^ int.from_bytes(right)).to_bytes(len(left))
-
-
 def chunks(data: bytes, size: int) -> list[bytes]:
     return [data[start : start + size] for start in range(0, len(data), size)]

@@ -3,9 +3,9 @@
 from typing import Literal
 
 from attrs import field, frozen
-from Crypto.Cipher import AES
 
-from simcard.codec.hexes import xor
+from simcard.crypto.blocks import xor
+from simcard.crypto.ciphers import BlockCipher, block_cipher
 
 Algorithm = Literal["milenage", "xor"]
 IND_BITS = 5
@@ -19,7 +19,7 @@ class Subscriber:
 
 
 def opc_of(k: bytes, op: bytes) -> bytes:
-    return xor(AES.new(k, AES.MODE_ECB).encrypt(op), op)
+    return xor(BlockCipher("aes", k).encrypt_ecb(op), op)
 
 
 def _rotate(block: bytes, count: int) -> bytes:
@@ -53,7 +53,7 @@ class Challenge:
 
 class _Milenage(Challenge):
     def __init__(self, subscriber: Subscriber, rand: bytes) -> None:
-        self._encrypt, self._opc = AES.new(subscriber.k, AES.MODE_ECB).encrypt, subscriber.opc
+        self._encrypt, self._opc = block_cipher("aes", subscriber.k).encrypt_ecb, subscriber.opc
         self._temp = self._encrypt(xor(rand, self._opc))
         out2, self.ck, self.ik, out5 = (
             self._out(self._temp, rotation, constant.to_bytes(16))

@@ -4,11 +4,11 @@ from hmac import compare_digest
 
 from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, Reply
-from simcard.codec.hexes import xor
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor, lv
 from simcard.commands.aka import IND_BITS, Challenge, Subscriber, challenge
 from simcard.commands.link import CardSession
+from simcard.crypto.blocks import xor
 from simcard.fs.randomness import random_bytes
 from simcard.fs.rights import PIN1
 from simcard.fs.tree import ISIM_AID, MF, USIM_AID, File, FileSystem, child_path

@@ -4,18 +4,18 @@ import hashlib
 import hmac
 from typing import NamedTuple
 
-from Crypto.Cipher import AES
 from Crypto.Protocol import DH
 from Crypto.PublicKey import ECC
 
 from simcard.codec.errors import InputError
+from simcard.crypto.ciphers import aes_ctr
 
 PROFILE_A = 1
 _P256_ORDER = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
 
 
 class Concealed(NamedTuple):
-    """Joined, these are the scheme output."""
+    """The three parts of a SUCI's scheme output."""
 
     public_key: bytes
     ciphertext: bytes
@@ -23,7 +23,7 @@ class Concealed(NamedTuple):
 
 
 def conceal(scheme: int, home_key: bytes, ephemeral: bytes, plaintext: bytes) -> Concealed:
-    """`ephemeral` is 32 random bytes, from which the private key is made."""
+    """Encipher for the home network. The private key is made from `ephemeral`, 32 random bytes."""
     try:
         if scheme == PROFILE_A:
             ours, theirs = DH.import_x25519_private_key(ephemeral), DH.import_x25519_public_key(home_key)
@@ -38,5 +38,5 @@ def conceal(scheme: int, home_key: bytes, ephemeral: bytes, plaintext: bytes) ->
         raise InputError(f"the home network's public key is no point of {curve}") from None
     # The key derivation function of ANSI X9.63.
     keys = b"".join(hashlib.sha256(shared + counter.to_bytes(4) + public).digest() for counter in (1, 2))
-    ciphertext = AES.new(keys[:16], AES.MODE_CTR, nonce=b"", initial_value=keys[16:32]).encrypt(plaintext)
+    ciphertext = aes_ctr(keys[:16], keys[16:32], plaintext)
     return Concealed(public, ciphertext, hmac.digest(keys[32:], ciphertext, "sha256")[:8])

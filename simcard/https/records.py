@@ -5,7 +5,7 @@ import hmac
 from attrs import frozen
 
 from simcard.codec.tlv import Cursor
-from simcard.ota.algorithms import BlockCipher
+from simcard.crypto.ciphers import BlockCipher
 
 VERSION = b"\x03\x03"
 CHANGE_CIPHER, ALERT, HANDSHAKE, DATA = range(20, 24)

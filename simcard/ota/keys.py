@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Literal, Protocol
 from attrs import field, frozen
 
 from simcard.codec.errors import InputError
+from simcard.crypto.ciphers import BlockCipher, block_cipher
 from simcard.fs.memory import Memory
-from simcard.ota.algorithms import BlockCipher, block_cipher
 
 if TYPE_CHECKING:
-    from simcard.ota.signatures import SignatureKey
+    from simcard.crypto.signatures import SignatureKey
 
 CipherName = Literal["des", "3des", "aes"]
 SignatureName = Literal["rsa", "ecdsa"]
@@ -113,7 +113,7 @@ class SigningKey:
 
     @property
     def scheme(self) -> "SignatureKey":
-        from simcard.ota.signatures import signature_key  # slow to import, and rarely needed
+        from simcard.crypto.signatures import signature_key  # slow to import, and rarely needed
 
         return signature_key(self.algorithm, self.value)
 

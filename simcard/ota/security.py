@@ -4,9 +4,10 @@ from hmac import compare_digest
 
 from attrs import define
 
+from simcard.crypto.ciphers import BlockCipher, block_cipher
+from simcard.crypto.crc import redundancy_check
 from simcard.fs.memory import Memory
 from simcard.ota import findings as event
-from simcard.ota.algorithms import BlockCipher, block_cipher, redundancy_check
 from simcard.ota.keys import DES_ECB, NO_KEYS, Key, KeySet, SigningKey, cells_for
 from simcard.ota.packets import CommandPacket, Framing
 from simcard.ota.spi import CC, DS, RC, Protection

@@ -10,10 +10,11 @@ from typing import Generic, TypeVar
 
 from attrs import frozen
 
-from simcard.codec.hexes import xor
+from simcard.crypto.blocks import pad_00, pad_80
+from simcard.crypto.ciphers import BlockCipher, block_cipher, retail_mac
+from simcard.crypto.crc import redundancy_check
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import Hint
-from simcard.ota.algorithms import BlockCipher, block_cipher, redundancy_check
 from simcard.ota.keys import DES_ECB, Key, KeySet
 from simcard.ota.packets import CommandPacket
 from simcard.ota.security import KeyChoice
@@ -132,10 +133,11 @@ def _checksum_options(packet: CommandPacket, key: Key | None) -> Iterator[_Optio
     cipher = key.cipher
     others: list[_Option[Mac]] = [_Option(cipher.mac)]
     if key.algorithm == "3des":
-        others.append(_wrong(lambda data: _retail_mac(key.value, data), hint.RETAIL_MAC()))
+        single = block_cipher("des", key.value[:8])
+        others.append(_wrong(lambda data: retail_mac(single, cipher, pad_00(data, 8)), hint.RETAIL_MAC()))
     if key.algorithm == "aes":
-        others.append(_wrong(lambda data: cipher.encrypt_cbc(_filled(data))[-16:], hint.AES_CBC_MAC()))
-        yield _wrong(lambda data: cipher.mac(_filled(data)), hint.CMAC_PADDED())
+        others.append(_wrong(lambda data: cipher.cbc_mac(pad_00(data, 16)), hint.AES_CBC_MAC()))
+        yield _wrong(lambda data: cipher.mac(pad_00(data, 16)), hint.CMAC_PADDED())
     mend = (
         "AES-CMAC takes it as it is."
         if key.algorithm == "aes"
@@ -144,25 +146,12 @@ def _checksum_options(packet: CommandPacket, key: Key | None) -> Iterator[_Optio
     iso = hint.ISO_PADDING(advice=mend)
     for option in others:
         yield option
-        yield _Option(
-            _after(option.value, lambda data: data + b"\x80" + bytes(-(len(data) + 1) % cipher.size)),
-            (*option.hints, iso),
-        )
+        yield _Option(_over_pad_80(option.value, cipher.size), (*option.hints, iso))
     if key.algorithm != "aes":
         yield _wrong(lambda data: cipher.mac(data + bytes(8)), hint.EXTRA_BLOCK())
     for name, other in _other_ciphers(key):
         yield _wrong(other.mac, hint.OTHER_MAC(used=name, right=key))
 
 
-def _filled(data: bytes) -> bytes:
-    return data + bytes(-len(data) % 16)
-
-
-def _after(mac: Mac, pad: Mac) -> Mac:
-    return lambda data: mac(pad(data))
-
-
-def _retail_mac(key: bytes, data: bytes) -> bytes:
-    data += bytes(-len(data) % 8)
-    chained = block_cipher("des", key[:8]).mac(data[:-8]) if len(data) > 8 else bytes(8)
-    return block_cipher("3des", key).encrypt_ecb(xor(chained, data[-8:]))
+def _over_pad_80(mac: Mac, size: int) -> Mac:
+    return lambda data: mac(pad_80(data, size))

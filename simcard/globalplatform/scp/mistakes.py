@@ -11,8 +11,8 @@ from attrs import evolve
 from simcard.codec.apdu import CommandApdu
 from simcard.globalplatform.scp import findings as event
 from simcard.globalplatform.scp import scp02, scp03
-from simcard.globalplatform.scp.blocks import deciphered, lc
 from simcard.globalplatform.scp.choice import StaticKeys
+from simcard.globalplatform.scp.messaging import deciphered, lc
 from simcard.globalplatform.scp.scp02 import RetailMac, Scp02, full_mac
 from simcard.globalplatform.scp.scp03 import Scp03, derive
 from simcard.ota.keys import Key

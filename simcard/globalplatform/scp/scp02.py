@@ -7,9 +7,10 @@ from hmac import compare_digest
 
 from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import is_error
-from simcard.globalplatform.scp.blocks import deciphered, lc, mac_header, padded, with_icv
+from simcard.crypto.blocks import pad_80
+from simcard.crypto.ciphers import BlockCipher, retail_mac
 from simcard.globalplatform.scp.choice import StaticKeys
-from simcard.ota.algorithms import BlockCipher
+from simcard.globalplatform.scp.messaging import deciphered, lc, mac_header
 from simcard.ota.keys import Key
 
 C_MAC, R_MAC, DEK, ENC = 0x0101, 0x0102, 0x0181, 0x0182
@@ -20,13 +21,13 @@ ZERO = bytes(8)
 
 
 def session_key(static: Key, constant: int, sequence: int) -> bytes:
-    """E.4.1."""
+    """Derive a session key from a static one (E.4.1)."""
     return static.cipher.encrypt_cbc(constant.to_bytes(2) + sequence.to_bytes(2) + bytes(12))
 
 
 def full_mac(key: bytes, data: bytes, icv: bytes = ZERO) -> bytes:
     """Triple DES on every block (B.1.2.1)."""
-    return BlockCipher("3des", key).encrypt_cbc(with_icv(icv, padded(data, 8)))[-8:]
+    return BlockCipher("3des", key).cbc_mac(pad_80(data, 8), icv)
 
 
 class RetailMac:
@@ -37,14 +38,11 @@ class RetailMac:
         self.single, self._triple = BlockCipher("des", key[:8]), BlockCipher("3des", key)
 
     def __call__(self, data: bytes, icv: bytes = ZERO) -> bytes:
-        blocks = padded(data, 8)
-        if len(blocks) > 8:
-            icv = self.single.encrypt_cbc(with_icv(icv, blocks[:-8]))[-8:]
-        return self._triple.encrypt_ecb(with_icv(icv, blocks[-8:]))
+        return retail_mac(self.single, self._triple, pad_80(data, 8), icv)
 
 
 def pseudo_random_challenge(keys: StaticKeys, sequence: int, aid: bytes) -> bytes:
-    """E.4.2.3."""
+    """The card challenge that a host can predict (E.4.2.3)."""
     return RetailMac(session_key(keys.mac, C_MAC, sequence))(aid)[:6]
 
 
@@ -70,19 +68,19 @@ class Scp02:
 
     @property
     def icv(self) -> bytes:
-        """E.3.2, E.3.4."""
+        """The ICV of the next C-MAC: the last one, enciphered (E.3.2, E.3.4)."""
         return self.c_mac.single.encrypt_ecb(self.chained[0]) if self.chained else ZERO
 
     def clear_data(self, data: bytes) -> bytes | None:
-        """Hosts differ in whether they pad and encipher an empty data field, so both are taken."""
+        """Decipher a data field. Hosts differ in whether they encipher an empty one, so both are taken."""
         return deciphered(self.enc, ZERO, data) if data else b""
 
     def expected_mac(self, apdu: CommandApdu, sent: bytes, clear: bytes) -> bytes:
-        """It covers the data in the clear (E.4.6)."""
+        """The C-MAC, which covers the data in the clear (E.4.6)."""
         return self.c_mac(mac_header(apdu.cla, apdu.ins, apdu.p1, apdu.p2, len(clear) + 8) + clear, self.icv)
 
     def verifies(self, apdu: CommandApdu, sent: bytes, clear: bytes, mac: bytes) -> bool:
-        """A right MAC goes into the chain."""
+        """Check a C-MAC. A right one goes into the chain."""
         if not compare_digest(self.expected_mac(apdu, sent, clear), mac):
             return False
         self.chained = mac, *self.chained[:1]
@@ -90,7 +88,7 @@ class Scp02:
         return True
 
     def protect(self, command: CommandApdu, data: bytes, sw: int, enciphered: bool) -> bytes:
-        """An error has an R-MAC too (E.4.5)."""
+        """The response data with its R-MAC, which an error has too (E.4.5)."""
         data = b"" if is_error(sw) else data
         stripped = bytes((command.cla & 0x80, command.ins, command.p1, command.p2)) + lc(len(command.data))
         covered = stripped + command.data + bytes((len(data) & 0xFF,)) + data + sw.to_bytes(2)

@@ -7,9 +7,10 @@ from hmac import compare_digest
 
 from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import OK
-from simcard.globalplatform.scp.blocks import deciphered, mac_header, padded, with_icv
+from simcard.crypto.blocks import pad_80
+from simcard.crypto.ciphers import BlockCipher
 from simcard.globalplatform.scp.choice import StaticKeys
-from simcard.ota.algorithms import BlockCipher
+from simcard.globalplatform.scp.messaging import deciphered, mac_header
 
 CARD_CRYPTOGRAM, HOST_CRYPTOGRAM, CARD_CHALLENGE, S_ENC, S_MAC, S_RMAC = 0, 1, 2, 4, 6, 7
 """The derivation constants of table 4-1."""
@@ -26,7 +27,7 @@ def derive(cipher: BlockCipher, constant: int, size: int, context: bytes) -> byt
 
 
 def pseudo_random_challenge(keys: StaticKeys, sequence: int, aid: bytes, size: int) -> bytes:
-    """6.2.2.1."""
+    """The card challenge that a host can predict (6.2.2.1)."""
     return derive(keys.enc.cipher, CARD_CHALLENGE, size, sequence.to_bytes(3) + aid)
 
 
@@ -63,11 +64,11 @@ class Scp03:
         return self.c_mac.mac(self.icv + header + sent)
 
     def expected_mac(self, apdu: CommandApdu, sent: bytes, clear: bytes) -> bytes:
-        """It covers the data as it was sent (6.2.6)."""
+        """The C-MAC, which covers the data as it was sent (6.2.6)."""
         return self._chaining_value(apdu, sent)[: self.mac_size]
 
     def verifies(self, apdu: CommandApdu, sent: bytes, clear: bytes, mac: bytes) -> bool:
-        """A right MAC goes into the chain."""
+        """Check a C-MAC. A right one goes into the chain."""
         value = self._chaining_value(apdu, sent)
         if not compare_digest(value[: self.mac_size], mac):
             return False
@@ -76,10 +77,10 @@ class Scp03:
         return True
 
     def protect(self, command: CommandApdu, data: bytes, sw: int, enciphered: bool) -> bytes:
-        """An error has no protection (6.2.5, 6.2.7)."""
+        """The response data with its R-MAC. An error has no protection (6.2.5, 6.2.7)."""
         if sw != OK and sw >> 8 not in (0x62, 0x63):
             return b""
         if enciphered and data:
             icv = self.enc.encrypt_ecb(b"\x80" + (self.counter - 1).to_bytes(15))
-            data = self.enc.encrypt_cbc(with_icv(icv, padded(data, 16)))
+            data = self.enc.encrypt_cbc(pad_80(data, 16), icv)
         return data + self._r_mac.mac(self.icv + data + sw.to_bytes(2))[: self.mac_size]

@@ -11,7 +11,7 @@ from Crypto.Signature.pss import MGF1
 from Crypto.Util.asn1 import DerNull, DerObjectId, DerOctetString, DerSequence
 from Crypto.Util.number import isPrime
 
-from simcard.codec.hexes import xor
+from simcard.crypto.blocks import xor
 from simcard.javacard.crypto import hashes
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, failure
 from simcard.javacard.crypto.random import Draw

@@ -6,7 +6,7 @@ Both are stream ciphers, so ``update`` XORs its data with that part of what zero
 from hmac import compare_digest
 from typing import NamedTuple
 
-from simcard.codec.hexes import xor
+from simcard.crypto.blocks import xor
 from simcard.javacard.api.crypto import cipher
 from simcard.javacard.api.crypto.cipher import CIPHER, DECRYPT, ENCRYPT
 from simcard.javacard.api.security import engines, keys

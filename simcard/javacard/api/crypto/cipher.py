@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from simcard.crypto.ciphers import aes_ctr, block_cipher
 from simcard.javacard.api.security import engines, keys
 from simcard.javacard.crypto import blocks, random, rsa
 from simcard.javacard.crypto.errors import CRYPTO, ILLEGAL_USE, ILLEGAL_VALUE, failure
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject, Thrown
-from simcard.ota.algorithms import block_cipher
 
 CIPHER = engines.engine_class(CRYPTO, 1, "Cipher")
 
@@ -121,11 +121,12 @@ def _run(settings: Mapping[str, Any], iv: bytes, data: bytes) -> tuple[bytes, by
     """The output, and the IV for what follows."""
     key, encrypts = keys.part(settings["key"], "Key"), settings["mode"] == ENCRYPT
     if settings["cipher"] == AES_CTR:
-        return blocks.ctr(key, iv, data)
+        return aes_ctr(key, iv, data), ((int.from_bytes(iv) + len(data) // 16) % (1 << 128)).to_bytes(16)
     cipher = block_cipher("aes" if _block_size(settings) == 16 else "des", key)
-    if settings["cipher"] in (AES_ECB, DES_ECB):
-        return blocks.ecb(cipher, data, encrypts=encrypts), iv
-    return blocks.cbc(cipher, iv, data, encrypts=encrypts)
+    if settings["cipher"] in (AES_ECB, DES_ECB) or not data:
+        return (cipher.encrypt_ecb if encrypts else cipher.decrypt_ecb)(data), iv
+    output = (cipher.encrypt_cbc if encrypts else cipher.decrypt_cbc)(data, iv)
+    return output, (output if encrypts else data)[-cipher.size :]
 
 
 def _rsa(vm: Machine, settings: Mapping[str, Any], data: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """javacard.security.MessageDigest and Checksum."""
 
+from simcard.crypto.crc import iso3309
 from simcard.javacard.api.security import engines
 from simcard.javacard.crypto import hashes
 from simcard.javacard.crypto.errors import ILLEGAL_VALUE, SECURITY, failure
@@ -12,6 +13,7 @@ CHECKSUM = engines.engine_class(SECURITY, 21, "Checksum")
 _ONE_SHOT = engines.one_shot_class(30, DIGEST, 6)
 _INITIALIZED = SECURITY.add_class(26, "InitializedMessageDigest", DIGEST)
 _INITIALIZED_ONE_SHOT = engines.one_shot_class(31, _INITIALIZED, 7)
+_CRC_SIZES = {1: 2, 2: 4}  # by ALG_
 
 
 def _new_digest(vm: Machine, cls: ApiClass, algorithm: int) -> JavaObject:
@@ -69,14 +71,14 @@ def update(vm: Machine, this: JavaObject, source: Reference, start: int, length:
 
 @CHECKSUM.static(0, "Checksum getInstance(byte, boolean)")
 def get_checksum(vm: Machine, algorithm: int, shared: bool) -> JavaObject:
-    if algorithm not in hashes.CRC_SIZES:
+    if algorithm not in _CRC_SIZES:
         raise engines.left_out(f"Checksum of algorithm {algorithm}")
     return engines.new_engine(vm, CHECKSUM, algorithm=algorithm)
 
 
 @CHECKSUM.method(1, "void init(byte[], short, short)")
 def init_checksum(vm: Machine, this: JavaObject, source: Reference, start: int, length: int) -> None:
-    if length != (size := hashes.CRC_SIZES[engines.get_algorithm(vm, this)]):
+    if length != (size := _CRC_SIZES[engines.get_algorithm(vm, this)]):
         raise failure(ILLEGAL_VALUE, f"this checksum starts from {size} bytes, not {length}")
     this.scratch = {"register": vm.read(source, start, length)}
 
@@ -85,6 +87,6 @@ def init_checksum(vm: Machine, this: JavaObject, source: Reference, start: int, 
 def finish_checksum(
     vm: Machine, this: JavaObject, source: Reference, start: int, length: int, target: Reference, offset: int
 ) -> int:
-    zeros = bytes(hashes.CRC_SIZES[engines.get_algorithm(vm, this)])
+    zeros = bytes(_CRC_SIZES[engines.get_algorithm(vm, this)])
     message = engines.whole_message(vm, this, engines.last_part(vm, source, start, length))
-    return engines.put(vm, target, offset, hashes.checksum(this.scratch.pop("register", zeros), message))
+    return engines.put(vm, target, offset, iso3309(this.scratch.pop("register", zeros), message))

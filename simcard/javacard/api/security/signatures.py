@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from hmac import compare_digest
 from typing import Any, NamedTuple
 
+from simcard.crypto.ciphers import block_cipher, retail_mac
 from simcard.javacard.api.security import engines, keys
 from simcard.javacard.crypto import blocks, hashes, random, rsa
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, INVALID_INIT, SECURITY, failure
@@ -227,10 +228,15 @@ def _mac(this: JavaObject, settings: Mapping[str, Any], message: bytes) -> bytes
     cipher, key = settings["cipher"], keys.part(settings["key"], "Key")
     if cipher == _HMAC:
         return hashes.hmac(settings["digest"], key, message)
+    keyed = block_cipher("aes" if cipher in (_AES_MAC, _CMAC) else "des", key)
     if cipher == _CMAC:
-        return blocks.cmac(key, message)
-    iv = this.scratch.pop("iv", bytes(_IV_SIZES[cipher]))
-    mac = blocks.cbc_mac("aes" if cipher == _AES_MAC else "des", key, iv, message, settings["padding"])
+        return keyed.mac(message)
+    iv = this.scratch.pop("iv", bytes(keyed.size))
+    data = blocks.padded(message, settings["padding"], keyed.size)
+    if settings["padding"] in _ALGORITHM_3:
+        mac = retail_mac(block_cipher("des", key[:8]), keyed, data, iv)
+    else:
+        mac = keyed.cbc_mac(data, iv)
     return mac[: _MAC_SIZES[cipher]]
 
 

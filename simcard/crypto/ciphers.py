@@ -1,11 +1,9 @@
-"""Ciphers and checksums, all on pycryptodome's block ciphers (TS 102 225 5.1.2, 5.1.3).
+"""DES, triple DES and AES, with their modes and MACs, on pycryptodome.
 
 Making a pycryptodome object costs ten times what using one does, so `BlockCipher` keeps its objects, and
-builds CBC with a zero IV, CBC-MAC and CMAC from them. The tests compare that with the library's plain use.
+builds CBC, CBC-MAC and CMAC from them. The tests compare that with the library's plain use.
 """
 
-import binascii
-import zlib
 from collections import deque
 from collections.abc import Callable, MutableSequence
 from functools import lru_cache
@@ -13,12 +11,12 @@ from typing import Any
 
 from Crypto.Cipher import AES, DES, DES3
 
-from simcard.ota.cipher_cache import keepers
+from simcard.crypto.blocks import xor
+from simcard.crypto.cipher_cache import keepers
 
 Operation = Callable[[bytes], bytes]
 
 _to_int = int.from_bytes
-_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class BlockCipher:
@@ -41,18 +39,25 @@ class BlockCipher:
         keepers.add(self)
 
     def let_go(self) -> None:
-        """From now on, each operation makes an object of its own."""
+        """Drop the library's objects. From now on, each operation makes an object of its own."""
         module, key = self._module, self._key
         self.encrypt_ecb = lambda data: module.new(key, module.MODE_ECB).encrypt(data)
         self.decrypt_ecb = lambda data: module.new(key, module.MODE_ECB).decrypt(data)
         self._idle = deque(maxlen=0)
 
-    def encrypt_cbc(self, data: bytes) -> bytes:
+    def encrypt_cbc(self, data: bytes, iv: bytes = b"") -> bytes:
+        """Encipher whole blocks. The IV is zero unless one is given."""
+        if iv:
+            data = xor(iv, data[: self.size]) + data[self.size :]
         return self._cbc_from_zero(_to_int(data), len(data))
 
-    def decrypt_cbc(self, data: bytes) -> bytes:
-        previous_blocks = _to_int(data[: -self.size])
+    def decrypt_cbc(self, data: bytes, iv: bytes = b"") -> bytes:
+        previous_blocks = _to_int(iv + data[: -self.size])
         return (_to_int(self.decrypt_ecb(data)) ^ previous_blocks).to_bytes(len(data))
+
+    def cbc_mac(self, blocks: bytes, iv: bytes = b"") -> bytes:
+        """MAC algorithm 1 of ISO/IEC 9797-1, over data that is padded already."""
+        return self.encrypt_cbc(blocks, iv)[-self.size :]
 
     def mac(self, data: bytes) -> bytes:
         """AES-CMAC (NIST SP 800-38B), or DES CBC-MAC over the data filled with 00."""
@@ -93,10 +98,13 @@ def _double(block: int) -> int:
 block_cipher = lru_cache(maxsize=1024)(BlockCipher)
 
 
-def redundancy_check(data: bytes, size: int) -> bytes:
-    """CRC16 (X.25) or CRC32, most significant byte first."""
-    if size == 4:
-        return zlib.crc32(data).to_bytes(4)
-    # X.25 is the CCITT CRC of the standard library with every bit order reversed.
-    crc = binascii.crc_hqx(data.translate(_REVERSED_BITS), 0xFFFF) ^ 0xFFFF
-    return crc.to_bytes(2, "little").translate(_REVERSED_BITS)
+def retail_mac(single: BlockCipher, triple: BlockCipher, blocks: bytes, iv: bytes = bytes(8)) -> bytes:
+    """MAC algorithm 3 of ISO/IEC 9797-1, over padded data: single DES, and triple DES on the last block."""
+    if len(blocks) > 8:
+        iv = single.cbc_mac(blocks[:-8], iv)
+    return triple.encrypt_ecb(xor(iv, blocks[-8:]))
+
+
+def aes_ctr(key: bytes, counter: bytes, data: bytes) -> bytes:
+    """AES in counter mode, in which the whole block counts."""
+    return AES.new(key, AES.MODE_CTR, nonce=b"", initial_value=counter).encrypt(data)

@@ -1,4 +1,4 @@
-"""Digital signatures. The standard names no algorithm, so the key implies one of these.
+"""The digital signatures of secured packets. TS 102 225 names no algorithm, so the key implies one.
 
 An RSA key of 1024 to 1920 bits signs with RSASSA-PKCS1-v1_5 and SHA-256; a P-256 key with
 deterministic ECDSA (RFC 6979) and SHA-256, as r and s of 32 bytes each. CHL and RHL are one byte in
@@ -12,7 +12,7 @@ from Crypto.PublicKey import ECC, RSA
 from Crypto.Signature import DSS, pkcs1_15
 
 from simcard.codec.errors import InputError
-from simcard.ota.cipher_cache import keepers
+from simcard.crypto.cipher_cache import keepers
 
 _RSA_SIZES = range(128, 241)
 

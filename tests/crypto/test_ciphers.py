@@ -11,7 +11,8 @@ from Crypto.Hash import CMAC
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simcard.ota.algorithms import BlockCipher, redundancy_check
+from simcard.crypto.ciphers import BlockCipher
+from simcard.crypto.crc import redundancy_check
 from simcard.ota.keys import Key
 from tests.support import reference
 from tests.support.reference import H
@@ -62,7 +63,7 @@ def test_the_ciphers_work_without_cffi():
     program = """
 import sys
 sys.modules["cffi"] = sys.modules["_cffi_backend"] = None
-from simcard.ota.algorithms import BlockCipher
+from simcard.crypto.ciphers import BlockCipher
 for name in ("3des", "aes"):
     cipher = BlockCipher(name, bytes(range(16)))
     cipher.mac(b"moves the chain on")
@@ -129,8 +130,8 @@ def test_a_kept_key_does_not_crash_python_at_its_exit(kept):
     program = f"""
 import sys
 from Crypto.PublicKey import ECC
-from simcard.ota.algorithms import block_cipher
-from simcard.ota.signatures import signature_key
+from simcard.crypto.ciphers import block_cipher
+from simcard.crypto.signatures import signature_key
 cycle = [{kept}]
 cycle.append(cycle)
 sys.held = list(sys.modules.values())
@@ -142,7 +143,7 @@ def test_a_cipher_still_works_in_a_later_exit_handler():
     program = """
 import atexit
 atexit.register(lambda: print(cipher.encrypt_cbc(bytes(32)).hex(), cipher.decrypt_cbc(bytes(16)).hex()))
-from simcard.ota.algorithms import block_cipher
+from simcard.crypto.ciphers import block_cipher
 cipher = block_cipher("aes", bytes(16))
 cipher.mac(b"moves the chain on")
 """
