@@ -10,10 +10,11 @@ from typing import ClassVar, Literal, ParamSpec, Protocol, TypeVar, dataclass_tr
 
 from attrs import Factory, define, field, frozen
 
-from simcard.facade import Facade, inner, put_behind
+from simcard.facade import Facade, inner
 
 Verdict = Literal["passed", "failed", "info"]
 Value = bytes | int | str
+Inputs = Mapping[str, Value]
 
 
 @define
@@ -82,18 +83,19 @@ class TraceEvent:
     def __init__(self, *values: object, **named: object) -> None:
         self.__dict__.update(zip(self.__match_args__, values, strict=False), **named)
 
-    def inputs(self) -> Mapping[str, Value]:
+    def inputs(self) -> Inputs:
         """`Step.inputs`: by default, the fields that were given."""
         return self.__dict__
 
     def step(self) -> Step:
         step = Step(self.name, self.verdict, self.wording, self.clause, self.inputs())
-        put_behind(step, self)
+        step._inner = self  # type: ignore[misc]  # noqa: SLF001 (as put_behind, without its call)
         return step
 
 
 E = TypeVar("E", bound=TraceEvent)
 P = ParamSpec("P")
+_new: Callable[..., TraceEvent] = object.__new__
 
 
 def event_of(step: Step) -> TraceEvent | None:
@@ -155,7 +157,9 @@ class Trace:
     def emit(self, kind: _EventClass[P], /, *values: P.args, **named: P.kwargs) -> None:
         """Report an event, which is made only if somebody listens."""
         if self.listener and (self.detailed or not kind.routine):
-            self.listener(kind(*values, **named).step())
+            event = _new(kind)  # as `TraceEvent.__init__`, but without packing the arguments again
+            event.__dict__ = dict(zip(event.__match_args__, values), **named) if values else named  # noqa: B905
+            self.listener(event.step())
 
     def add(self, step: Step) -> None:
         """Hand on a step that is made already, such as a refusal's."""

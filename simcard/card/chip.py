@@ -9,7 +9,7 @@ from attrs import evolve
 from simcard.card import applications, selection
 from simcard.card.blueprint import Blueprint
 from simcard.card.channel import LogicalChannel
-from simcard.card.findings import refusal
+from simcard.card.findings import ApduRefused
 from simcard.card.suspension import Suspension, suspend_or_resume
 from simcard.card.terminal_commands import ISO_ENVELOPE, SIM_COMMANDS, UICC_COMMANDS
 from simcard.codec import status
@@ -192,7 +192,8 @@ class Chip:
         sw = status_word(error, int.from_bytes(raw[:1]) if self.blueprint.uicc else GSM_CLASS)
         gives_length = sw >> 8 == 0x6C or (sw >> 8 == 0x67 and len(raw) == 5 and sw & 0xFF)
         if self.trace.listener and not gives_length:  # that is T=0 at work, and no refusal
-            self.trace.add(refusal(command, raw, sw, str(error)))
+            name, clause = (command.name, command.clause) if command else ("the APDU", "")
+            self.trace.emit(ApduRefused, name, clause, raw[:5], sw, str(error))
         return sw
 
     def _channel(self, apdu: CommandApdu) -> LogicalChannel:

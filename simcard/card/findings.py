@@ -1,20 +1,38 @@
-"""What the chip reports of the terminal's commands."""
+"""The events of the terminal's commands."""
 
-from typing import Any
-
-from attrs import evolve
-
-from simcard.commands.link import Command
-from simcard.trace import Finding, Step
-
-_REFUSED = Finding("apdu", "failed", "{command} is refused with {sw}: {cause}")
-SELECTED = Finding("select", "passed", "{application} is selected on channel {channel}", "GlobalPlatform 6.4")
-NOT_SELECTED = Finding(
-    "select", "failed", "{application} cannot be selected implicitly: {cause}", "GlobalPlatform 6.4.1"
-)
+from simcard.trace import Inputs, Step, TraceEvent
 
 
-def refusal(command: Command[Any] | None, raw: bytes, sw: int, cause: str) -> Step:
-    """It cites the clause of the command."""
-    name, clause = (command.name, command.clause) if command else ("the APDU", "")
-    return evolve(_REFUSED, clause=clause).step(command=name, header=raw[:5], sw=sw.to_bytes(2), cause=cause)
+class ApduRefused(TraceEvent, name="apdu", verdict="failed"):
+    wording = "{command} is refused with {sw}: {cause}"
+    command: str
+    command_clause: str
+    header: bytes
+    sw: int
+    cause: str
+
+    def inputs(self) -> Inputs:
+        sw = self.sw.to_bytes(2)
+        return {"command": self.command, "header": self.header, "sw": sw, "cause": self.cause}
+
+    def step(self) -> Step:
+        step = super().step()
+        step.clause = self.command_clause
+        return step
+
+
+class ApplicationSelected(TraceEvent, name="select", verdict="passed", clause="GlobalPlatform 6.4"):
+    wording = "{application} is selected on channel {channel}"
+    application: str
+    channel: int
+
+
+class ImplicitSelectionFailed(TraceEvent, name="select", verdict="failed", clause="GlobalPlatform 6.4.1"):
+    wording = "{application} cannot be selected implicitly: {cause}"
+    application: str
+    cause: str
+
+
+class SuspensionGivenUp(TraceEvent, name="command", clause="TS 102 221 11.1.22"):
+    wording = "the suspended session is given up: {cause} came before a resume"
+    cause: str

@@ -131,7 +131,7 @@ def enter(channel: LogicalChannel, application: Application, apdu: CommandApdu |
         reply = channel.domain.answer_to_select()
     else:
         reply = toolkit.select(application, channel.number, apdu)
-    chip.trace.note(event.SELECTED, application=application.name, channel=channel.number)
+    chip.trace.emit(event.ApplicationSelected, application=application.name, channel=channel.number)
     return reply
 
 
@@ -154,7 +154,9 @@ def select_implicitly(channel: LogicalChannel) -> None:
         try:
             enter(channel, application, None)
         except CommandError as error:
-            channel.chip.trace.note(event.NOT_SELECTED, application=application.name, cause=str(error))
+            channel.chip.trace.emit(
+                event.ImplicitSelectionFailed, application=application.name, cause=str(error)
+            )
 
 
 def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:

@@ -8,6 +8,7 @@ from hmac import compare_digest
 from typing import TYPE_CHECKING
 
 from simcard.card.channel import LogicalChannel
+from simcard.card.findings import SuspensionGivenUp
 from simcard.codec import status
 from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.durations import seconds_of
@@ -16,7 +17,6 @@ from simcard.codec.status import OK, CommandError
 from simcard.commands.select import BY_NAME
 from simcard.fs.randomness import random_bytes
 from simcard.fs.tree import MF, FileSystem
-from simcard.trace import Finding
 
 if TYPE_CHECKING:
     from simcard.card.chip import Chip
@@ -27,10 +27,6 @@ _TOKEN_SIZE = 8
 _SELECT = 0x00A4
 _BEFORE_RESUME = (0x8076, 0x00C0, 0x80C0, 0x00B0, 0x00B2, 0x80AA)
 """Itself, GET RESPONSE, READ BINARY, READ RECORD and TERMINAL CAPABILITY; and SELECT, unless by name."""
-
-GIVEN_UP = Finding(
-    "command", "info", "the suspended session is given up: {cause} came before a resume", "TS 102 221 11.1.22"
-)
 
 
 class Suspension:
@@ -51,7 +47,7 @@ class Suspension:
 
     def give_up(self, chip: "Chip", cause: str) -> None:
         chip.suspension = None
-        chip.trace.note(GIVEN_UP, cause=cause)
+        chip.trace.emit(SuspensionGivenUp, cause=cause)
         if self.was_off:
             capability = chip.toolkit.capability
             chip.end_session()

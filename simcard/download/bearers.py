@@ -44,7 +44,7 @@ class Bearers:
         received = len(message.user_data)
         if message.udl != received and (announced := message.announced_size) != received:
             tolerated = self._rules.tolerate_wrong_udl
-            self._trace.note(findings.UDL_TOLERATED if tolerated else findings.UDL_WRONG, announced, received)
+            self._trace.emit(findings.UdlTolerated if tolerated else findings.UdlWrong, announced, received)
             if not tolerated:
                 return DONE
         route = SmsRoute(message.address, objects.get(cat.ADDRESS, b""), received=body)
@@ -68,7 +68,7 @@ class Bearers:
             )
             self._short_message(message, RecordRoute(message.address, centre, received=b"".join(received)))
         except InputError as error:  # the record is written all the same
-            self._trace.note(findings.NO_MESSAGE, cause=str(error))
+            self._trace.emit(findings.NoShortMessage, cause=str(error))
 
     def _short_message(self, message: sms.ShortMessage, route: SmsRoute) -> Reply:
         if len(message.address) > _MAX_ADDRESS or len(route.centre) > _MAX_ADDRESS:
@@ -78,7 +78,7 @@ class Bearers:
         )
         secured = sms.COMMAND_ELEMENT in elements
         if secured and message.dcs != sms.CLASS_2_BINARY and alphabet_of(message.dcs) != UNPACKED:
-            self._trace.note(findings.DCS_WRONG, dcs=b"%c" % message.dcs)
+            self._trace.emit(findings.DcsWrong, dcs=b"%c" % message.dcs)
             return DONE
         if len(elements) > secured and (part := sms.part_of(elements)):
             return self._part((message.address, part.reference), part, data, secured, route)
@@ -117,7 +117,7 @@ class Bearers:
         limits = self._dispatcher.limits
         joined = self.reassembly.add(key, part.number, part.total, data, secured, limits, self._trace)
         if joined and joined.overflowed and not joined.marked:
-            self._trace.note(findings.MESSAGE_TOO_LONG, limit=limits.packet_size)
+            self._trace.emit(findings.UnformattedTooLong, limit=limits.packet_size)
             return None
         return joined
 
@@ -136,7 +136,7 @@ class Bearers:
         return self._dispatcher.process(data, route) if secured else self._unformatted(data, route)
 
     def _unformatted(self, data: bytes, route: PorRoute, only: Sequence[Application] | None = None) -> Reply:
-        self._trace.note(findings.UNFORMATTED, data)
+        self._trace.emit(findings.UnformattedReceived, len(data), data)
         answer = Answer(route.room) if route.room else None
         envelope = partial(envelope_for, route, data, secured=False)
         message = Message(data, route.bearer, route.sender)

@@ -37,22 +37,26 @@ class Dispatcher:
         try:
             packet = parse_command(raw, route.framing, complete=not overflowed)
         except Refusal as refusal:
-            self._trace.note(findings.PACKET, raw, route.bearer, b"")
+            self._trace.emit(findings.PacketReceived, len(raw), route.bearer, raw, b"")
             self._trace.add(refusal.step)
             return DONE
         if self._trace.listener:
-            self._trace.note(findings.PACKET, raw, route.bearer, packet.tar)
-            self._trace.note(findings.HEADER, packet)
-        if overflowed or len(raw) > self.limits.packet_size:
-            accepted, receipt = (
-                None,
-                self._receiver.reject(packet, findings.TOO_LONG(limit=self.limits.packet_size)),
+            tar, clear = packet.tar, packet.clear
+            self._trace.emit(
+                findings.PacketReceived, length=len(raw), bearer=route.bearer, packet=raw, tar=tar
             )
+            if self._trace.detailed:
+                self._trace.emit(
+                    findings.HeaderRead, spi=packet.spi.raw, kic=clear[-5:-4], kid=clear[-4:-3], tar=tar
+                )
+        if overflowed or len(raw) > self.limits.packet_size:
+            too_long = findings.PacketTooLong(self.limits.packet_size)
+            accepted, receipt = None, self._receiver.reject(packet, too_long)
         else:
             accepted, receipt = self._receiver.receive(packet, self._by_tar)
         if accepted is None:
             return self._answer(receipt, route, receipt.status, b"")
-        self._trace.note(findings.ACCEPTED, application=accepted.application.name)
+        self._trace.emit(findings.PacketAccepted, application=accepted.application.name)
         if accepted.application.kind == "applet":
             return self._run_applet(accepted, receipt, route)
         capacity = self._capacity(receipt, route)
@@ -64,9 +68,9 @@ class Dispatcher:
         application = registry.reachable.get(tar)
         if application is None:
             if known := registry.by_tar.get(tar):
-                raise findings.TAR_UNREACHABLE(tar=tar, application=known.name)
-            raise findings.TAR_UNKNOWN(tar=tar)
-        self._trace.note(findings.TAR_KNOWN, tar=tar, application=application.name)
+                raise Refusal(findings.TarUnreachable(tar=tar, application=known.name))
+            raise Refusal(findings.TarUnknown(tar=tar))
+        self._trace.emit(findings.TarKnown, tar=tar, application=application.name)
         return application
 
     def _capacity(self, receipt: PorBuilder, route: PorRoute) -> int:
@@ -82,7 +86,7 @@ class Dispatcher:
 
     def _run_applet(self, accepted: Accepted[Application], receipt: PorBuilder, route: PorRoute) -> Reply:
         application, packet, proactive = accepted.application, receipt.packet, self._toolkit.proactive
-        self._trace.note(findings.APPLET_GETS, application.name, accepted.data)
+        self._trace.emit(findings.AppletGetsData, application.name, len(accepted.data), accepted.data)
         answer = Answer(self.limits.response_size)
         trigger = Trigger(
             FORMATTED[route.bearer],
@@ -122,7 +126,7 @@ class Dispatcher:
             return DONE
         if len(data) > (limit := self.limits.response_size):
             data = data[:limit]
-            self._trace.note(findings.ANSWER_CUT, limit=limit)
+            self._trace.emit(findings.AnswerCut, limit=limit)
         por = receipt.seal(status, data)
         if len(por) > route.room or route.wants_separate(receipt.packet.spi):
             self._toolkit.proactive.add(self._separately(receipt, route, por, status, data))

@@ -1,65 +1,105 @@
-"""All that data download reports, around the checks of the Receiving Entity."""
+"""The events of data download, before and after the checks of the Receiving Entity."""
 
-from simcard.ota.packets import CommandPacket
-from simcard.ota.verdicts import PorStatus, Rule
-from simcard.trace import Finding, Value
-
-_SMS = "TS 31.115 4.1"
-_PACKET = "TS 23.048 5.1"
-_UDL = "TP-UDL announces {announced} bytes, but {received} follow"
+from simcard.ota.findings import PACKET_CLAUSE, PorEvent
+from simcard.ota.verdicts import PorStatus, Rejection
+from simcard.toolkit.base import Bearer
+from simcard.trace import Inputs, TraceEvent
 
 
-def _udl(announced: int, received: int) -> dict[str, Value]:
-    return {"announced": announced, "received": received, "rule": "tolerate_wrong_udl"}
+class BearerEvent(TraceEvent, name="bearer", verdict="failed", clause="TS 31.115 4.1"): ...
 
 
-def _sized(data: bytes) -> dict[str, Value]:
-    return {"length": len(data), "data": data}
+class UdlDiffers(BearerEvent, clause="TS 23.040 9.2.3.16"):
+    wording = "TP-UDL announces {announced} bytes, but {received} follow"
+    announced: int
+    received: int
+
+    def inputs(self) -> Inputs:
+        return {**super().inputs(), "rule": "tolerate_wrong_udl"}
 
 
-def _packet(raw: bytes, bearer: str, tar: bytes) -> dict[str, Value]:
-    return {"length": len(raw), "bearer": bearer, "packet": raw, "tar": tar}
+class UdlTolerated(UdlDiffers, verdict="info"): ...
 
 
-def _header(packet: CommandPacket) -> dict[str, Value]:
-    return {"spi": packet.spi.raw, "kic": packet.clear[-5:-4], "kid": packet.clear[-4:-3], "tar": packet.tar}
+class UdlWrong(UdlDiffers): ...
 
 
-UDL_TOLERATED = Finding("bearer", "info", _UDL, "TS 23.040 9.2.3.16", _udl)
-UDL_WRONG = Finding("bearer", "failed", _UDL, "TS 23.040 9.2.3.16", _udl)
-NO_MESSAGE = Finding("bearer", "failed", "the record is no short message: {cause}", _SMS)
-DCS_WRONG = Finding("bearer", "failed", "a Command Packet needs 8-bit data, but TP-DCS is {dcs}", _SMS)
-UNFORMATTED = Finding(
-    "unformatted", "info", "nothing marks these {length} bytes as a Command Packet", _SMS, _sized
-)
-MESSAGE_TOO_LONG = Finding(
-    "unformatted",
-    "failed",
-    "the message does not fit the card's buffer of {limit} bytes, and is dropped",
-    _SMS,
-)
+class NoShortMessage(BearerEvent):
+    wording = "the record is no short message: {cause}"
+    cause: str
 
-PACKET = Finding("packet", "info", "a Command Packet of {length} bytes, by {bearer}", _PACKET, _packet)
-HEADER = Finding(
-    "header", "passed", "the lengths agree; SPI {spi}, KIc {kic}, KID {kid}, TAR {tar}", _PACKET, _header
-)
-TOO_LONG = Rule(
-    PorStatus.NO_MEMORY,
-    "memory",
-    "the packet does not fit the card's buffer of {limit} bytes",
-    "TS 23.048 5.2",
-)
-TAR_UNKNOWN = Rule(PorStatus.TAR_UNKNOWN, "tar", "no application has TAR {tar}", _PACKET)
-TAR_UNREACHABLE = Rule(
-    PorStatus.TAR_UNKNOWN, "tar", "TAR {tar} is {application}, which is locked or not yet selectable", _PACKET
-)
-TAR_KNOWN = Finding("tar", "passed", "TAR {tar} is {application}", _PACKET)
-ACCEPTED = Finding("accepted", "info", "the packet is accepted, and goes to {application}", "TS 23.048 4")
-APPLET_GETS = Finding(
-    "applet",
-    "info",
-    "{applet} gets {length} bytes",
-    "TS 102 241 6",
-    lambda applet, data: {"applet": applet, **_sized(data)},
-)
-ANSWER_CUT = Finding("por", "info", "the answer is cut to the card's limit of {limit} bytes")
+
+class DcsWrong(BearerEvent):
+    wording = "a Command Packet needs 8-bit data, but TP-DCS is {dcs}"
+    dcs: bytes
+
+
+class UnformattedEvent(TraceEvent, name="unformatted", clause="TS 31.115 4.1"): ...
+
+
+class UnformattedReceived(UnformattedEvent):
+    wording = "nothing marks these {length} bytes as a Command Packet"
+    length: int
+    data: bytes
+
+
+class UnformattedTooLong(UnformattedEvent, verdict="failed"):
+    wording = "the message does not fit the card's buffer of {limit} bytes, and is dropped"
+    limit: int
+
+
+class PacketReceived(TraceEvent, name="packet", clause=PACKET_CLAUSE):
+    wording = "a Command Packet of {length} bytes, by {bearer}"
+    length: int
+    bearer: Bearer
+    packet: bytes
+    tar: bytes
+    """Empty if the header cannot be read."""
+
+
+class HeaderRead(TraceEvent, name="header", verdict="passed", clause=PACKET_CLAUSE):
+    wording = "the lengths agree; SPI {spi}, KIc {kic}, KID {kid}, TAR {tar}"
+    spi: bytes
+    kic: bytes
+    kid: bytes
+    tar: bytes
+
+
+class PacketTooLong(Rejection, name="memory", clause="TS 23.048 5.2", code=PorStatus.NO_MEMORY):
+    wording = "the packet does not fit the card's buffer of {limit} bytes"
+    limit: int
+
+
+class TarCheck(TraceEvent, name="tar", clause=PACKET_CLAUSE):
+    tar: bytes
+
+
+class TarUnknown(TarCheck, Rejection, code=PorStatus.TAR_UNKNOWN):
+    wording = "no application has TAR {tar}"
+
+
+class TarUnreachable(TarUnknown):
+    wording = "TAR {tar} is {application}, which is locked or not yet selectable"
+    application: str
+
+
+class TarKnown(TarCheck, verdict="passed"):
+    wording = "TAR {tar} is {application}"
+    application: str
+
+
+class PacketAccepted(TraceEvent, name="accepted", clause="TS 23.048 4"):
+    wording = "the packet is accepted, and goes to {application}"
+    application: str
+
+
+class AppletGetsData(TraceEvent, name="applet", clause="TS 102 241 6"):
+    wording = "{applet} gets {length} bytes"
+    applet: str
+    length: int
+    data: bytes
+
+
+class AnswerCut(PorEvent, clause=""):
+    wording = "the answer is cut to the card's limit of {limit} bytes"
+    limit: int

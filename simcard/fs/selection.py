@@ -6,22 +6,13 @@ from weakref import WeakValueDictionary
 
 from simcard.codec import status
 from simcard.codec.status import CommandError
+from simcard.fs.findings import AccessDenied, AccessGranted
 from simcard.fs.rights import NEVER, describe
 from simcard.fs.tree import CURRENT_ADF_ID, MF, MF_ID, File, FileSystem
-from simcard.trace import Finding, Trace, Value
+from simcard.trace import Trace
 
 RightsFor = Callable[[File], int]
 _WORKS_WHEN_INACTIVE = ("activate", "deactivate", "delete", "resize")
-
-
-def _access(files: FileSystem, operation: str, file: File) -> dict[str, Value]:
-    needs = describe(files.rule(file).get(operation, NEVER))
-    return {"operation": operation, "file": files.full_name(file), "needs": needs}
-
-
-_ACCESS = "{operation} on {file} needs {needs}"
-GRANTED = Finding("access", "passed", f"{_ACCESS}: granted", "TS 102 221 9.2", _access)
-DENIED = Finding("access", "failed", f"{_ACCESS}: not granted", "TS 102 221 9.2", _access)
 
 
 class FileUpdate(NamedTuple):
@@ -150,9 +141,12 @@ class Selection:
     def require(self, operation: str, file: File) -> None:
         """Every party's every access to a file passes here."""
         if not self.allows(operation, file):
-            self.trace.note(DENIED, self.files, operation, file)
-            raise CommandError(status.ACCESS_DENIED, _ACCESS.format_map(_access(self.files, operation, file)))
-        self.trace.note(GRANTED, self.files, operation, file)
+            name, condition = self.files.full_name(file), self.files.rule(file).get(operation, NEVER)
+            self.trace.emit(AccessDenied, operation, name, condition)
+            raise CommandError(status.ACCESS_DENIED, f"{operation} on {name} needs {describe(condition)}")
+        if self.trace.detailed:
+            name, condition = self.files.full_name(file), self.files.rule(file).get(operation, NEVER)
+            self.trace.emit(AccessGranted, operation=operation, file=name, condition=condition)
         if not (file.active or file.usable_when_inactive or operation in _WORKS_WHEN_INACTIVE):
             raise CommandError(status.DEACTIVATED, f"{self.files.full_name(file)} is deactivated")
 

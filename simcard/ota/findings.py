@@ -1,188 +1,263 @@
-"""All that the Receiving Entity reports: each event's wording, clause and status, in the order of the checks.
+"""The events of the Receiving Entity: each one's wording, clause and status code, in the order of the checks.
 
-A `Rule` is raised where its condition is broken; a `Finding` is noted on the way.
+A `Rejection` is raised in a `Refusal` where its rule is broken. The others are emitted on the way.
 """
 
-from typing import TYPE_CHECKING
+from typing import Self
 
-from simcard.ota.keys import Key, algorithm_words
-from simcard.ota.spi import CC, COUNTER_WORDS, INTEGRITY_WORDS, Spi
-from simcard.ota.verdicts import PorStatus, Rule, status_words
-from simcard.trace import Finding, Value
+from simcard.ota.keys import algorithm_words
+from simcard.ota.spi import COUNTER_WORDS, INTEGRITY_WORDS, Spi
+from simcard.ota.verdicts import PorStatus, Rejection, status_words
+from simcard.trace import Inputs, Step, TraceEvent
 
-if TYPE_CHECKING:
-    from simcard.ota.por import PorBuilder
-    from simcard.ota.security import Checksum, KeyChoice
-
-Inputs = dict[str, Value]
-
-_PARTS = "TS 23.040 9.2.3.24.1"
-_PACKET = "TS 23.048 5.1"
-_MSL = "TS 23.048 A.1.4.2.5"
-_KEYS = "TS 23.048 5.1.2, 5.1.3"
-_LATER = "TS 102 225 5.1"
-_COUNTER = "TS 23.048 5.1.4"
-_POR = "TS 23.048 5.2"
-
-# Reassembly
-
-BUFFER_REUSED = Finding("reassembly", "info", "every buffer is in use: the oldest message is lost", _PARTS)
-PART_KEPT = Finding("reassembly", "info", "part {number} of {total}; {missing} still to come", _PARTS)
-
-# The header. These have no status: the packet is discarded.
-
-NO_PACKET = Rule(None, "header", "this is no Command Packet: {cause}", _PACKET)
-CPL_WRONG = Rule(
-    None, "header", "CPL makes the packet {announced} bytes long, but {received} arrived", _PACKET
-)
-CHL_WRONG = Rule(None, "header", "CHL is {chl}; it must be 13 or more, and lie inside the packet", _PACKET)
-CHL_AGAINST_SPI = Rule(
-    None, "header", "SPI says '{words}', but CHL leaves {length} bytes for RC/CC/DS", _PACKET
-)
-POR_REQUEST_RESERVED = Rule(None, "header", "SPI2 b2b1 is 11, which is reserved", _PACKET)
-
-# The minimum security level
+PACKET_CLAUSE = "TS 23.048 5.1"
 
 
-def _msl(spi: Spi, msl: int | None) -> Inputs:
-    return {"spi1": spi.raw[:1], "msl": "(none)" if msl is None else bytes((msl,))}
+class ReassemblyEvent(TraceEvent, name="reassembly", clause="TS 23.040 9.2.3.24.1"): ...
 
 
-def _msl_missed(spi: Spi, msl: int, application: str, fields: list[str]) -> Inputs:
-    return {**_msl(spi, msl), "application": application, "fields": "; ".join(fields)}
+class BufferReused(ReassemblyEvent):
+    wording = "every buffer is in use: the oldest message is lost"
 
 
-MSL_MISSED = Rule(
-    PorStatus.SECURITY_TOO_LOW,
-    "msl",
-    "SPI1 {spi1} is below the MSL {msl} of {application}: {fields}",
-    _MSL,
-    _msl_missed,
-)
-MSL_MET = Finding("msl", "passed", "SPI1 {spi1} meets the MSL {msl}", _MSL, _msl)
-
-# Keys
+class PartKept(ReassemblyEvent):
+    wording = "part {number} of {total}; {missing} still to come"
+    number: int
+    total: int
+    missing: int
 
 
-def _algorithm(role: str, identifier: int, version: int, key: Key) -> Inputs:
-    return {
-        "role": role,
-        "identifier": bytes((identifier,)),
-        "named": algorithm_words(identifier),
-        "version": version,
-        "actual": str(key),
-    }
+class HeaderError(Rejection, name="header", clause=PACKET_CLAUSE):
+    """It has no status code: the packet is discarded."""
 
 
-def _keys(spi: Spi, keys: "KeyChoice") -> Inputs:
-    integrity = spi.command.integrity
-    return {
-        "version": keys.counter_version,
-        "cipher": str(keys.kic_set.kic) if spi.command.ciphered else "none",
-        "checksum": str(keys.kid_set.kid) if integrity is CC else INTEGRITY_WORDS[integrity],
-    }
+class NoCommandPacket(HeaderError):
+    wording = "this is no Command Packet: {cause}"
+    cause: str
 
 
-def _key_rule(template: str) -> Rule:
-    return Rule(PorStatus.SECURITY_ERROR, "keys", template, _KEYS)
+class CplWrong(HeaderError):
+    wording = "CPL makes the packet {announced} bytes long, but {received} arrived"
+    announced: int
+    received: int
 
 
-SWITCH_OBJECTS = Rule(PorStatus.SECURITY_ERROR, "keys", "{cause}", _LATER)
-KEY_MISSING = _key_rule("the card has no {role} key in key set {version}")
-COUNTER_MISSING = _key_rule("the card has no key set {version}, and so no counter for it")
-SIGNATURE_KEY_MISSING = _key_rule(
-    "a DS needs a KID with an implicit algorithm, and a signature key in key set {version}"
-)
-PRIVATE_KEY_MISSING = _key_rule("key set {version} has no private key to sign a PoR")
-ALGORITHM_DIFFERS = Rule(
-    PorStatus.SECURITY_ERROR,
-    "keys",
-    "{role} {identifier} names {named}, but the key in set {version} is {actual}",
-    _KEYS,
-    _algorithm,
-)
-KEYS_CHOSEN = Finding(
-    "keys", "passed", "key set {version}; cipher: {cipher}; checksum: {checksum}", _KEYS, _keys
-)
-
-# Deciphering
+class ChlWrong(HeaderError):
+    wording = "CHL is {chl}; it must be 13 or more, and lie inside the packet"
+    chl: int
 
 
-def _deciphered(ciphered: bytes, deciphered: bytes) -> Inputs:
-    return {"length": len(deciphered), "ciphered": ciphered, "deciphered": deciphered}
+class ChlAgainstSpi(HeaderError):
+    wording = "SPI says '{words}', but CHL leaves {length} bytes for RC/CC/DS"
+    words: str
+    length: int
 
 
-BLOCKS_BROKEN = Rule(
-    PorStatus.CIPHERING_ERROR, "decipher", "{length} ciphered bytes are no whole blocks of {block}", _PACKET
-)
-DECIPHERED = Finding(
-    "decipher", "passed", "deciphered {length} bytes, from CNTR to the end", _PACKET, _deciphered
-)
-PADDING_TOO_LONG = Rule(
-    PorStatus.CIPHERING_ERROR, "padding", "PCNTR is {pcntr}, but the data has {length} bytes", _PACKET
-)
-
-# RC/CC/DS
+class PorRequestReserved(HeaderError):
+    wording = "SPI2 b2b1 is 11, which is reserved"
 
 
-def _checksum(spi: Spi, summed: bytes, received: bytes) -> Inputs:
-    kind = INTEGRITY_WORDS[spi.command.integrity]
-    return {"kind": kind, "input": summed, "received": received, "expected": received}
+class MslCheck(TraceEvent, name="msl", clause="TS 23.048 A.1.4.2.5"):
+    spi: Spi
+    msl: int | None
+
+    def inputs(self) -> Inputs:
+        return {"spi1": self.spi.raw[:1], "msl": "(none)" if self.msl is None else b"%c" % self.msl}
 
 
-def _checksum_wrong(spi: Spi, summed: bytes, received: bytes, checksum: "Checksum") -> Inputs:
-    expected = "another signature" if checksum.signer else checksum.compute(summed)
-    return {**_checksum(spi, summed, received), "expected": expected}
+class MslMissed(MslCheck, Rejection, code=PorStatus.SECURITY_TOO_LOW):
+    wording = "SPI1 {spi1} is below the MSL {msl} of {application}: {fields}"
+    application: str
+    fields: str
+
+    def inputs(self) -> Inputs:
+        return {**super().inputs(), "application": self.application, "fields": self.fields}
 
 
-CHECKSUM_WRONG = Rule(
-    PorStatus.CHECKSUM_FAILED,
-    "checksum",
-    "the {kind} is {received}, but {expected} is expected",
-    _PACKET,
-    _checksum_wrong,
-)
-CHECKSUM_RIGHT = Finding("checksum", "passed", "the {kind} {received} is right", _PACKET, _checksum)
-
-# The counter
+class MslMet(MslCheck, verdict="passed"):
+    wording = "SPI1 {spi1} meets the MSL {msl}"
 
 
-def _counter(spi: Spi, version: int, stored: int, received: int) -> Inputs:
-    return {"mode": COUNTER_WORDS[spi.counter], "version": version, "stored": stored, "received": received}
+class KeyCheck(TraceEvent, name="keys", clause="TS 23.048 5.1.2, 5.1.3"): ...
 
 
-def _counter_rule(status: PorStatus, template: str) -> Rule:
-    return Rule(status, "counter", template, _COUNTER, _counter)
+class KeysRefused(KeyCheck, Rejection, code=PorStatus.SECURITY_ERROR): ...
 
 
-COUNTER_BLOCKED = _counter_rule(
-    PorStatus.COUNTER_BLOCKED, "the counter of key set {version} is at its maximum"
-)
-COUNTER_LOW = _counter_rule(PorStatus.COUNTER_LOW, "counter {received} is not above the stored {stored}")
-COUNTER_HIGH = _counter_rule(PorStatus.COUNTER_HIGH, "counter {received} is more than one above {stored}")
-COUNTER_ADVANCED = Finding(
-    "counter", "passed", "counter {received} is accepted, and replaces {stored}", _COUNTER, _counter
-)
-COUNTER_UNCHECKED = Finding("counter", "passed", "{mode}: the stored {stored} stays", _COUNTER, _counter)
+class SwitchObjects(KeysRefused, clause="TS 102 225 5.1"):
+    """A rule of a later release forbids this security. `rule` is its switch in `Rules`."""
 
-# The Proof of Receipt
+    wording = "{cause}"
+    cause: str
+    rule: str
 
 
-def _por(receipt: "PorBuilder", por: bytes, status: PorStatus, data: bytes, route: str) -> Inputs:
-    security = receipt.security
-    secured = [
-        name for name, used in (("a checksum", security.checksum), ("ciphering", security.cipher)) if used
-    ]
-    return {
-        "status": bytes((status,)),
-        "meaning": status_words(status),
-        "counter": receipt.counter,
-        "data": data,
-        "security": " and ".join(secured) or "no security",
-        "route": route,
-        "packet": por,
-    }
+class KeySetLacks(KeysRefused):
+    """The key set that the header names is not there, or not whole."""
+
+    version: int
 
 
-POR_SENT = Finding("por", "info", "PoR {status} ({meaning}) with {security}, sent {route}", _POR, _por)
-NO_POR = Finding("por", "info", "no PoR: {cause}", _POR)
+class KeyMissing(KeySetLacks):
+    wording = "the card has no {role} key in key set {version}"
+    role: str
+
+    def inputs(self) -> Inputs:
+        return {"role": self.role, "version": self.version}
+
+
+class CounterMissing(KeySetLacks):
+    wording = "the card has no key set {version}, and so no counter for it"
+
+
+class SignatureKeyMissing(KeySetLacks):
+    wording = "a DS needs a KID with an implicit algorithm, and a signature key in key set {version}"
+
+
+class PrivateKeyMissing(KeySetLacks):
+    wording = "key set {version} has no private key to sign a PoR"
+
+
+class AlgorithmDiffers(KeysRefused):
+    wording = "{role} {identifier} names {named}, but the key in set {version} is {actual}"
+    role: str
+    """KIc or KID."""
+    identifier: int
+    version: int
+    actual: str
+
+    def inputs(self) -> Inputs:
+        return {
+            "role": self.role,
+            "identifier": b"%c" % self.identifier,
+            "named": algorithm_words(self.identifier),
+            "version": self.version,
+            "actual": self.actual,
+        }
+
+
+class KeysChosen(KeyCheck, verdict="passed"):
+    wording = "key set {version}; cipher: {cipher}; checksum: {checksum}"
+    version: int
+    cipher: str
+    checksum: str
+
+
+class BlocksBroken(Rejection, name="decipher", clause=PACKET_CLAUSE, code=PorStatus.CIPHERING_ERROR):
+    wording = "{length} ciphered bytes are no whole blocks of {block}"
+    length: int
+    block: int
+
+
+class Deciphered(TraceEvent, name="decipher", verdict="passed", clause=PACKET_CLAUSE):
+    wording = "deciphered {length} bytes, from CNTR to the end"
+    length: int
+    ciphered: bytes
+    deciphered: bytes
+
+
+class PaddingTooLong(Rejection, name="padding", clause=PACKET_CLAUSE, code=PorStatus.CIPHERING_ERROR):
+    wording = "PCNTR is {pcntr}, but the data has {length} bytes"
+    pcntr: int
+    length: int
+
+
+class ChecksumCheck(TraceEvent, name="checksum", clause=PACKET_CLAUSE):
+    spi: Spi
+    summed: bytes
+    received: bytes
+
+    def inputs(self) -> Inputs:
+        kind = INTEGRITY_WORDS[self.spi.command.integrity]
+        return {"kind": kind, "input": self.summed, "received": self.received, "expected": self.received}
+
+
+class ChecksumWrong(ChecksumCheck, Rejection, code=PorStatus.CHECKSUM_FAILED):
+    wording = "the {kind} is {received}, but {expected} is expected"
+    expected: bytes | None
+    """None for a DS, which only the sender can compute."""
+
+    def inputs(self) -> Inputs:
+        return {**super().inputs(), "expected": self.expected or "another signature"}
+
+
+class ChecksumRight(ChecksumCheck, verdict="passed"):
+    wording = "the {kind} {received} is right"
+
+
+class CounterCheck(TraceEvent, name="counter", clause="TS 23.048 5.1.4"):
+    spi: Spi
+    version: int
+    stored: int
+    received: int
+
+    def inputs(self) -> Inputs:
+        mode = COUNTER_WORDS[self.spi.counter]
+        return {"mode": mode, "version": self.version, "stored": self.stored, "received": self.received}
+
+
+class CounterError(CounterCheck, Rejection):
+    concealed: bool = False
+    """The sender is told only that something is wrong. The step still says what."""
+
+    @property
+    def status(self) -> PorStatus | None:
+        return PorStatus.SECURITY_ERROR if self.concealed else self.code
+
+    def conceal(self) -> Self:
+        return type(self)(self.spi, self.version, self.stored, self.received, concealed=True)
+
+    def step(self) -> Step:
+        step = super().step()
+        if self.concealed:
+            step.inputs = {**step.inputs, "rule": "conceal_counter_errors"}
+        return step
+
+
+class CounterBlocked(CounterError, code=PorStatus.COUNTER_BLOCKED):
+    wording = "the counter of key set {version} is at its maximum"
+
+
+class CounterLow(CounterError, code=PorStatus.COUNTER_LOW):
+    wording = "counter {received} is not above the stored {stored}"
+
+
+class CounterHigh(CounterError, code=PorStatus.COUNTER_HIGH):
+    wording = "counter {received} is more than one above {stored}"
+
+
+class CounterAdvanced(CounterCheck, verdict="passed"):
+    wording = "counter {received} is accepted, and replaces {stored}"
+
+
+class CounterUnchecked(CounterCheck, verdict="passed"):
+    wording = "{mode}: the stored {stored} stays"
+
+
+class PorEvent(TraceEvent, name="por", clause="TS 23.048 5.2"): ...
+
+
+class PorSent(PorEvent):
+    wording = "PoR {status} ({meaning}) with {security}, sent {route}"
+    status: PorStatus
+    counter: bytes
+    data: bytes
+    security: str
+    route: str
+    packet: bytes
+
+    def inputs(self) -> Inputs:
+        return {
+            "status": b"%c" % self.status,
+            "meaning": status_words(self.status),
+            "counter": self.counter,
+            "data": self.data,
+            "security": self.security,
+            "route": self.route,
+            "packet": self.packet,
+        }
+
+
+class NoPor(PorEvent):
+    wording = "no PoR: {cause}"
+    cause: str

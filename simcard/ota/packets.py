@@ -6,6 +6,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.tlv import encode_length, read_length
 from simcard.ota import findings as event
 from simcard.ota.spi import NO_CHECKSUM, POR_RESERVED, Spi, parse_spi
+from simcard.ota.verdicts import Refusal
 
 COMMAND_HEADER = 13
 """SPI, KIc, KID, TAR, CNTR and PCNTR."""
@@ -70,18 +71,18 @@ def parse_command(raw: bytes, framing: Framing, *, complete: bool = True) -> Com
     try:
         end, header_length, at = framing.lengths(raw, framing.command_id)
     except InputError as error:
-        raise event.NO_PACKET(cause=str(error)) from None
+        raise Refusal(event.NoCommandPacket(cause=str(error))) from None
     if complete and end != len(raw):
-        raise event.CPL_WRONG(announced=end, received=len(raw))
+        raise Refusal(event.CplWrong(announced=end, received=len(raw)))
     body_at = at + CLEAR_COMMAND_FIELDS
     if header_length < COMMAND_HEADER or at + header_length > end or body_at > len(raw):
-        raise event.CHL_WRONG(chl=header_length)
+        raise Refusal(event.ChlWrong(chl=header_length))
     spi = parse_spi(raw[at : at + 2])
     checksum_length = header_length - COMMAND_HEADER
     if (spi.command.integrity is NO_CHECKSUM) != (checksum_length == 0):
-        raise event.CHL_AGAINST_SPI(words=spi.command_words, length=checksum_length)
+        raise Refusal(event.ChlAgainstSpi(words=spi.command_words, length=checksum_length))
     if spi.por is POR_RESERVED:
-        raise event.POR_REQUEST_RESERVED()
+        raise Refusal(event.PorRequestReserved())
     return CommandPacket(
         framing,
         raw[:body_at],

@@ -9,10 +9,11 @@ from simcard.ota.packets import RESPONSE_HEADER, CommandPacket
 from simcard.ota.rules import Rules
 from simcard.ota.security import NO_SECURITY, KeyChoice, Security
 from simcard.ota.spi import NO_CHECKSUM, POR_ALWAYS, protection_of
-from simcard.ota.verdicts import PorStatus, Refusal
+from simcard.ota.verdicts import PorStatus, Refusal, Rejection
 from simcard.trace import Trace
 
 NO_COUNTER = bytes(5)
+_SECURITY_WORDS = (("no security", "ciphering"), ("a checksum", "a checksum and ciphering"))
 
 
 @define
@@ -39,16 +40,17 @@ class PorBuilder:
         used = self.packet.spi.counter or self.rules.echo_unused_counter
         self.counter = body[:5] if used and len(body) >= 5 else NO_COUNTER
 
-    def refused(self, refusal: Refusal, keys: KeyChoice) -> "PorBuilder":
-        """Take the refusal's status, and keep only what this sender may see."""
-        if self.rules.conceal_counter_errors and refusal.step.name == "counter":
-            refusal.conceal("conceal_counter_errors")
-        self.trace.add(refusal.step)
-        self.status = refusal.status or PorStatus.SECURITY_ERROR
+    def refused(self, rejection: Rejection, keys: KeyChoice) -> "PorBuilder":
+        """Take the status of the failed check, and keep only what this sender may see."""
+        self.status = rejection.status or PorStatus.SECURITY_ERROR
         if not self.authenticated:
             self._limit(keys)
-        if refusal.concealed:
-            self.counter, self.security = NO_COUNTER, NO_SECURITY
+        match rejection:
+            case event.CounterError() if self.rules.conceal_counter_errors:
+                rejection = rejection.conceal()
+                self.status, self.counter, self.security = PorStatus.SECURITY_ERROR, NO_COUNTER, NO_SECURITY
+        if self.trace.listener:
+            self.trace.listener(rejection.step())
         return self
 
     def _limit(self, keys: KeyChoice) -> None:
@@ -82,9 +84,18 @@ class PorBuilder:
         )
 
     def record(self, por: bytes, status: PorStatus, data: bytes, route: str) -> None:
-        self.trace.note(event.POR_SENT, self, por, status, data, route)
+        security = _SECURITY_WORDS[bool(self.security.checksum)][bool(self.security.cipher)]
+        self.trace.emit(
+            event.PorSent,
+            status=status,
+            counter=self.counter,
+            data=data,
+            security=security,
+            route=route,
+            packet=por,
+        )
 
     def record_silence(self, cause: str = "") -> None:
         if self.silenced and self.packet.spi.por:
             cause = "this card does not answer a sender that is not authenticated"
-        self.trace.note(event.NO_POR, cause=cause or "SPI2 asks for none here")
+        self.trace.emit(event.NoPor, cause=cause or "SPI2 asks for none here")

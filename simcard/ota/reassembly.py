@@ -46,7 +46,7 @@ class Reassembly:
         if pending is None or (pending.reported and number == 1):
             if pending is None and len(self._pending) >= limits.pending_messages:
                 del self._pending[next(iter(self._pending))]
-                trace.note(event.BUFFER_REUSED)
+                trace.emit(event.BufferReused)
             pending = self._pending[key] = _PartialMessage()
         # Past the limit only the first part is kept, to answer with; the others are just counted.
         pending.parts[number] = b"" if pending.overflowed and number > 1 else data
@@ -55,7 +55,7 @@ class Reassembly:
         if sum(map(len, pending.parts.values())) > limits.packet_size:
             pending.overflowed = True
             pending.parts = {each: part if each == 1 else b"" for each, part in pending.parts.items()}
-        trace.note(event.PART_KEPT, number=number, total=total, missing=total - len(pending.parts))
+        trace.emit(event.PartKept, number=number, total=total, missing=total - len(pending.parts))
         whole = len(pending.parts) == total
         if whole:
             del self._pending[key]

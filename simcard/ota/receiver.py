@@ -18,8 +18,8 @@ from simcard.ota.packets import CommandPacket
 from simcard.ota.por import PorBuilder
 from simcard.ota.rules import Rules
 from simcard.ota.security import Checksum, KeyChoice, Security, choose_keys
-from simcard.ota.spi import COUNTER_NEXT, Spi, shortfalls
-from simcard.ota.verdicts import Refusal
+from simcard.ota.spi import CC, COUNTER_NEXT, INTEGRITY_WORDS, Spi, shortfalls
+from simcard.ota.verdicts import Refusal, Rejection
 from simcard.trace import Trace
 
 
@@ -46,64 +46,70 @@ class ReceivingEntity:
             data = self._unpad(body[6 + packet.checksum_length :], body[5])
             counter = self._advance_counter(spi, keys, int.from_bytes(body[:5]))
         except Refusal as refusal:
-            return None, receipt.refused(refusal, keys)
+            return None, receipt.refused(refusal.event, keys)
         return Accepted(application, data, counter, keys.counter_version, body), receipt
 
-    def reject(self, packet: CommandPacket, refusal: Refusal) -> PorBuilder:
+    def reject(self, packet: CommandPacket, rejection: Rejection) -> PorBuilder:
         """Answer a packet that the bearer could not take in whole."""
         return PorBuilder(packet, self._rules, self._trace).refused(
-            refusal, choose_keys(packet, self._memory)
+            rejection, choose_keys(packet, self._memory)
         )
 
     def _require_msl(self, spi: Spi, application: Addressee) -> None:
         if application.msl and (fields := shortfalls(spi, application.msl)):
-            raise event.MSL_MISSED(spi, application.msl, application.name, fields)
-        self._trace.note(event.MSL_MET, spi, application.msl)
+            raise Refusal(event.MslMissed(spi, application.msl, application.name, "; ".join(fields)))
+        self._trace.emit(event.MslMet, spi=spi, msl=application.msl)
 
     def _require_keys(self, packet: CommandPacket, keys: KeyChoice, receipt: PorBuilder) -> Security:
         spi = packet.spi
         for switch, cause in policy.objections(self._rules, spi, keys):
-            raise event.SWITCH_OBJECTS(cause=cause, rule=switch)
+            raise Refusal(event.SwitchObjects(cause=cause, rule=switch))
         security = keys.security(spi.command, packet.checksum_length)
         if spi.checks_counter and not spi.command.keyed and not keys.has_counter:
-            raise event.COUNTER_MISSING(version=keys.counter_version)
+            raise Refusal(event.CounterMissing(version=keys.counter_version))
         receipt.security = keys.por_security(packet, security)
-        self._trace.note(event.KEYS_CHOSEN, spi, keys)
+        if self._trace.detailed:
+            integrity = spi.command.integrity
+            cipher = str(keys.kic_set.kic) if security.cipher else "none"
+            checksum = str(keys.kid_set.kid) if integrity is CC else INTEGRITY_WORDS[integrity]
+            self._trace.emit(event.KeysChosen, version=keys.counter_version, cipher=cipher, checksum=checksum)
         return security
 
     def _decipher(self, body: bytes, security: Security) -> bytes:
         if security.cipher is None:
             return body
         if len(body) % security.cipher.size:
-            raise event.BLOCKS_BROKEN(length=len(body), block=security.cipher.size)
+            raise Refusal(event.BlocksBroken(length=len(body), block=security.cipher.size))
         deciphered = security.decipher(body)
-        self._trace.note(event.DECIPHERED, body, deciphered)
+        self._trace.emit(event.Deciphered, length=len(body), ciphered=body, deciphered=deciphered)
         return deciphered
 
     def _verify(self, packet: CommandPacket, body: bytes, checksum: Checksum) -> None:
         data_at = 6 + packet.checksum_length
         summed, received = packet.clear + body[:6] + body[data_at:], body[6:data_at]
         if not checksum.verifies(summed, received):
-            raise event.CHECKSUM_WRONG(packet.spi, summed, received, checksum)
-        self._trace.note(event.CHECKSUM_RIGHT, packet.spi, summed, received)
+            expected = None if checksum.signer else checksum.compute(summed)
+            raise Refusal(event.ChecksumWrong(packet.spi, summed, received, expected))
+        if self._trace.detailed:
+            self._trace.emit(event.ChecksumRight, spi=packet.spi, summed=summed, received=received)
 
     def _unpad(self, data: bytes, padding: int) -> bytes:
         """The padding's value is never checked: senders differ in it."""
         if padding > len(data):
-            raise event.PADDING_TOO_LONG(pcntr=padding, length=len(data))
+            raise Refusal(event.PaddingTooLong(pcntr=padding, length=len(data)))
         return data[: len(data) - padding]
 
     def _advance_counter(self, spi: Spi, keys: KeyChoice, received: int) -> int:
         version, stored = keys.counter_version, self._memory.get(keys.counter_cell) or 0
         if not spi.checks_counter:
-            self._trace.note(event.COUNTER_UNCHECKED, spi, version, stored, received)
+            self._trace.emit(event.CounterUnchecked, spi, version, stored, received)
             return received if spi.counter else 0
         if stored == MAX_COUNTER:
-            raise event.COUNTER_BLOCKED(spi, version, stored, received)
+            raise Refusal(event.CounterBlocked(spi, version, stored, received))
         if received <= stored:
-            raise event.COUNTER_LOW(spi, version, stored, received)
+            raise Refusal(event.CounterLow(spi, version, stored, received))
         if spi.counter is COUNTER_NEXT and received > stored + 1:
-            raise event.COUNTER_HIGH(spi, version, stored, received)
+            raise Refusal(event.CounterHigh(spi, version, stored, received))
         self._memory.set(keys.counter_cell, received)
-        self._trace.note(event.COUNTER_ADVANCED, spi, version, stored, received)
+        self._trace.emit(event.CounterAdvanced, spi=spi, version=version, stored=stored, received=received)
         return received

@@ -11,6 +11,7 @@ from simcard.ota import findings as event
 from simcard.ota.keys import DES_ECB, NO_KEYS, Key, KeySet, SigningKey, cells_for
 from simcard.ota.packets import CommandPacket, Framing
 from simcard.ota.spi import CC, DS, RC, Protection
+from simcard.ota.verdicts import Refusal
 
 _CRC16 = 0x1
 
@@ -99,7 +100,7 @@ class KeyChoice:
         elif integrity is DS:
             signer = (self.kid_set.por_ds if response else None) or self.kid_set.ds
             if signer is None or self.kid & 3 in (1, 2):
-                raise event.SIGNATURE_KEY_MISSING(version=self.kid_version)
+                raise Refusal(event.SignatureKeyMissing(version=self.kid_version))
             checksum = Checksum(signer.scheme.size, signer=signer)
         if not protection.ciphered:
             return Security(checksum)
@@ -116,7 +117,7 @@ class KeyChoice:
         rc_length = packet.checksum_length if spi.command.integrity is RC else 0
         security = self.security(spi.response, rc_length, response=True)
         if security.checksum and security.checksum.signer and not security.checksum.signer.scheme.can_sign:
-            raise event.PRIVATE_KEY_MISSING(version=self.kid_version)
+            raise Refusal(event.PrivateKeyMissing(version=self.kid_version))
         return security
 
 
@@ -140,8 +141,8 @@ def choose_keys(packet: CommandPacket, memory: Memory) -> KeyChoice:
 def _fitting(role: str, identifier: int, version: int, key: Key | None) -> Key:
     """The algorithm is the key's own (5.1.2); a header that names another cannot be obeyed."""
     if key is None:
-        raise event.KEY_MISSING(role=role, version=version)
+        raise Refusal(event.KeyMissing(role=role, version=version))
     nibble = identifier & 0x0F
     if nibble == key.nibble or not nibble & 3 or (nibble, role, key.algorithm) == (DES_ECB, "KIc", "des"):
         return key
-    raise event.ALGORITHM_DIFFERS(role, identifier, version, key)
+    raise Refusal(event.AlgorithmDiffers(role, identifier, version, str(key)))

@@ -1,12 +1,10 @@
-"""Response status codes (TS 23.048 table 5), the error that carries one, and the rules that raise it."""
+"""Response status codes (TS 23.048 table 5), and the event and the error of a packet that fails a check."""
 
-from collections.abc import Callable
 from enum import IntEnum
-
-from attrs import frozen
+from typing import ClassVar
 
 from simcard.codec.errors import SimcardError
-from simcard.trace import Step, Value
+from simcard.trace import Step, TraceEvent
 
 
 class PorStatus(IntEnum):
@@ -53,36 +51,32 @@ def status_words(status: int) -> str:
     return _WORDS[status] if status < len(_WORDS) else "reserved or proprietary status"
 
 
+class Rejection(TraceEvent, verdict="failed"):
+    """A check that a packet has failed."""
+
+    code: ClassVar[PorStatus | None] = None
+
+    @property
+    def status(self) -> PorStatus | None:
+        """The status code of the PoR. With none, the packet is discarded."""
+        return self.code
+
+    def step(self) -> Step:
+        step = super().step()
+        if (status := self.status) is not None:
+            step.inputs = {**step.inputs, "status": b"%c" % status}
+        return step
+
+
 class Refusal(SimcardError):
-    """A packet fails a check. With no `status` it is discarded, and gets no PoR."""
+    """Ends the checks of a packet, and carries the one that failed."""
 
-    def __init__(
-        self, status: PorStatus | None, check: str, template: str, clause: str, /, **inputs: Value
-    ) -> None:
-        if status is not None:
-            inputs["status"] = bytes((status,))
-        self.status = status
-        self.step = Step(check, "failed", template, clause, inputs)
-        self.concealed = False
+    def __init__(self, event: Rejection) -> None:
+        self.event = event
 
-    def conceal(self, switch: str) -> None:
-        """Tell the sender only that something is wrong. The step still says what."""
-        self.status, self.concealed = PorStatus.SECURITY_ERROR, True
-        self.step.inputs = {**self.step.inputs, "status": bytes((self.status,)), "rule": switch}
+    @property
+    def step(self) -> Step:
+        return self.event.step()
 
     def __str__(self) -> str:
         return self.step.text
-
-
-@frozen
-class Rule:
-    """A check that a packet can fail, declared as a `Finding` is. Calling it gives the error to raise."""
-
-    status: PorStatus | None
-    name: str
-    template: str
-    clause: str
-    inputs: Callable[..., dict[str, Value]] = dict
-
-    def __call__(self, *arguments: object, **named: object) -> Refusal:
-        return Refusal(self.status, self.name, self.template, self.clause, **self.inputs(*arguments, **named))
