@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from simcard.commands.findings import CardWarning
 from simcard.toolkit.findings import AppletEvent
 from simcard.trace import TraceEvent, Value
 
@@ -78,10 +79,8 @@ class TransactionAborted(AppletEvent, verdict="failed", clause="JCRE 7.6.2"):
     applet: str
 
 
-class BytecodeNotRun(TraceEvent, name="warning", clause="JCVM 4.5"):
+class BytecodeNotRun(CardWarning, clause="JCVM 4.5"):
     wording = "package {package} is loaded, but its applets will only record what they get: {cause}"
+    kind = "bytecode-not-run"
     package: bytes
     cause: str
-
-    def inputs(self) -> Mapping[str, Value]:
-        return {"kind": "bytecode-not-run", **vars(self)}
