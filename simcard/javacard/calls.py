@@ -9,7 +9,6 @@ from simcard.javacard.machine import MAX_INSTRUCTIONS, Call, Machine, Waiting
 from simcard.javacard.objects import RUNTIME, JavaObject, Owner, Stopped, Thrown
 from simcard.javacard.packages import ClassFinder
 
-DELETION_REQUESTED = "deletion requested"
 MAX_DIALOGUE = 4 * MAX_INSTRUCTIONS
 """Each proactive command renews the budget of instructions, up to this total."""
 
@@ -89,7 +88,8 @@ def _leave(vm: Machine, call: Call) -> None:
     heap = vm.heap
     if heap.undo is not None:
         heap.abort(each[1] for each in call.callers)
-    if not call.callers and vm.volatile.pop(DELETION_REQUESTED, False):
+    if not call.callers and vm.deletion_requested:
+        vm.deletion_requested = False
         heap.keep_only(heap.reachable([*heap.roots(), *held_by_waiting_calls(vm)]))
     heap.save()
     vm.renew_permit()
@@ -110,9 +110,7 @@ def _fail(vm: Machine, call: Call, failure: Thrown | Stopped) -> None:
     if ISO_EXCEPTION in failure.exception.cls.supertypes:
         call.status = failure.reason or 0
     if vm.trace.listener:
-        kind = (
-            findings.StatusThrown if call.status is not None and "apdu" in call.local else findings.Uncaught
-        )
+        kind = findings.StatusThrown if call.status is not None and call.apdu else findings.Uncaught
         vm.trace.emit(kind, failure.frames(), name, failure.described(), failure.reason_name)
 
 

@@ -13,7 +13,7 @@ from simcard.codec.status import CommandError, Status
 from simcard.javacard import CODE, findings, interpreter
 from simcard.javacard.api import MODULES
 from simcard.javacard.api.framework.apdu import BUFFER_SIZE
-from simcard.javacard.api.framework.applet import INSTALLING, UNINSTALL
+from simcard.javacard.api.framework.applet import UNINSTALL
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import APPLET_EVENT, MULTI_SELECTABLE, SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.calls import applet_of, enter, finish, held_by_waiting_calls, load_heap, run_as
@@ -87,8 +87,7 @@ def install(vm: Machine, application: Application) -> None:
         )  # applets take it for the APDU's
         yield from interpreter.run(vm, package.installers[application.module], words)
 
-    call = Call(application, 0)
-    call.local[INSTALLING] = True
+    call = Call(application, 0, installing=True)
     finish(run_as(vm, call, Owner(package.aid, application.aid), work()))
     if not active:
         vm.heap.clear_transient(package.aid)

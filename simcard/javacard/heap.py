@@ -185,7 +185,7 @@ class Heap:
             self.undo.append(restore)
         return False
 
-    def store(self, target: JavaObject, state: Mapping[str, Any], *, atomic: bool) -> None:
+    def store(self, target: JavaObject, state: Mapping[str, object], *, atomic: bool) -> None:
         if target.handle:
             self._changed.add(target.handle)
             if atomic and self.undo is not None:
@@ -245,6 +245,7 @@ class Heap:
         for each in self:
             if context is None or (each.clear == CLEAR_ON_DESELECT and each.owner.context == context):
                 each.scratch.clear()
+                each.transient.clear()
                 if each.clear and isinstance(each.cls, ArrayClass):
                     each.data[:] = each.cls.zeros(len(each.data))
 

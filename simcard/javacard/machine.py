@@ -3,9 +3,11 @@
 from collections.abc import Generator
 from typing import Any
 
+from attrs import Factory, define
+
 from simcard.javacard import interpreter
 from simcard.javacard.api.lang import NEGATIVE_SIZE, OUT_OF_BOUNDS, SECURITY
-from simcard.javacard.api.types import AID, MULTI_SELECTABLE, SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import AID, AID_BYTES, MULTI_SELECTABLE, SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.firewall import Firewall
 from simcard.javacard.heap import Heap
 from simcard.javacard.native import ApiMethod
@@ -17,11 +19,13 @@ from simcard.javacard.objects import (
     RUNTIME,
     Access,
     ArrayClass,
+    FieldValue,
     JavaClass,
     JavaObject,
     Owner,
     Stopped,
     Thrown,
+    TransientState,
 )
 from simcard.registry import Application
 from simcard.toolkit.runtime import Toolkit
@@ -33,28 +37,33 @@ Waiting = Generator[Any, Any, Any]
 """Work in the machine. What a native function yields, whoever entered the machine gets, and answers."""
 
 
+@define(eq=False)
 class Call:
     """One entry into the machine, for one applet. Others may run while it waits for the terminal."""
 
-    __slots__ = ("application", "callers", "channel", "error", "failure", "local", "noted", "spent", "status")
-
-    def __init__(self, application: Application, channel: int | None = None) -> None:
-        self.application = application
-        """The applet that is selected, triggered or being installed."""
-        self.channel = channel
-        """Where it is selected. None if the toolkit triggers it, which selects nothing."""
-        self.callers: list[interpreter.Caller] = []
-        self.noted = 0
-        """How many of its API calls have become steps."""
-        self.spent = 0
-        """The instructions that it has run, up to its latest proactive command or its end."""
-        self.local: dict[str, Any] = {}
-        """What the API keeps for as long as the call lasts, such as its handlers and its APDU."""
-        self.error = ""
-        """Why it ended early, if it did."""
-        self.failure: Thrown | Stopped | None = None
-        self.status: int | None = None
-        """The status word of the ISOException that ended it, if one did."""
+    application: Application
+    """The applet that is selected, triggered or being installed."""
+    channel: int | None = None
+    """Where it is selected. None if the toolkit triggers it, which selects nothing."""
+    installing: bool = False
+    selecting: bool = False
+    reselecting: bool = False
+    apdu: Reference = None
+    """The APDU object, within ``process``."""
+    transient: TransientState = Factory(TransientState)
+    """What the API keeps for as long as the call lasts, such as its toolkit handlers."""
+    global_array_bytes: int = 0
+    volatile_array: Reference = None
+    callers: list[interpreter.Caller] = Factory(list)
+    noted: int = 0
+    """How many of its API calls have become steps."""
+    spent: int = 0
+    """The instructions that it has run, up to its latest proactive command or its end."""
+    error: str = ""
+    """Why it ended early, if it did."""
+    failure: Thrown | Stopped | None = None
+    status: int | None = None
+    """The status word of the ISOException that ended it, if one did."""
 
 
 _NO_CALL = Call(Application(name="", aid=b""))
@@ -68,10 +77,14 @@ class Machine(Firewall):
         self.memory = toolkit.files.memory
         self.trace = toolkit.trace
         self.volatile: dict[str, Any] = {}
+        self.transient = TransientState()
         """What the API keeps for the whole card, until a reset."""
+        self.deletion_requested = False
+        self.spent_with_handler = 0
+        """The instructions of successive EVENT_PROACTIVE_HANDLER_AVAILABLE calls, which share one budget."""
         self.selected: dict[int, Owner] = {}
         """By logical channel."""
-        self.sessions: dict[int, dict[str, Any]] = {}
+        self.sessions: dict[int, TransientState] = {}
         """What the API keeps for a logical channel, while one applet stays selected there."""
         self.call = _NO_CALL
         self.left = MAX_INSTRUCTIONS
@@ -128,18 +141,15 @@ class Machine(Firewall):
                 array.data[index] = element
         return end
 
-    def store(self, this: JavaObject, /, *, atomic: bool = True, **state: Any) -> None:
-        """Change an object's `state`. Values are None, bool, int, str, bytes, objects, or tuples of these.
-
-        An aborted transaction undoes it, unless it is not `atomic`.
-        """
-        self.heap.store(this, state, atomic=atomic)
+    def store(self, this: JavaObject, /, *fields: FieldValue, atomic: bool = True, **state: Any) -> None:
+        """Write persistent fields. An aborted transaction undoes that, unless it is not `atomic`."""
+        self.heap.store(this, dict(fields, **state), atomic=atomic)
 
     def new(
         self,
         cls: JavaClass,
         /,
-        *,
+        *fields: FieldValue,
         access: Access = Access.OWNED,
         clear: int = NOT_TRANSIENT,
         size: int = 0,
@@ -147,11 +157,11 @@ class Machine(Firewall):
     ) -> JavaObject:
         """A lasting object: the running applet's, or with `Access.PERMANENT` a new entry point.
 
-        `clear` says when its `scratch` is emptied. `size` is the memory to count: with `clear`, volatile.
+        `clear` says when it loses its `transient`. `size` is the memory to count: with `clear`, volatile.
         """
         self._require_clearable(clear)
         created = JavaObject(cls, cls.blank.copy(), self.owner, access, clear)
-        created.state = state
+        created.state = dict(fields, **state)
         return self.heap.add(created, size + 2 * len(cls.blank))
 
     def new_array(self, cls: ArrayClass, length: int, clear: int = NOT_TRANSIENT) -> JavaObject:
@@ -168,23 +178,24 @@ class Machine(Firewall):
                 SystemReason.ILLEGAL_TRANSIENT, "only the selected applet can make a CLEAR_ON_DESELECT object"
             )
 
-    def entry_point(self, cls: JavaClass, applet: bytes = b"", /, **state: Any) -> JavaObject:
+    def entry_point(self, cls: JavaClass, applet: bytes = b"", /, *fields: FieldValue) -> JavaObject:
         """A class's one permanent entry point for an applet's AID, or for the card. Made on first use."""
         key = (cls.key, applet)
         if key not in self.heap.entry_points:
             created = JavaObject(cls, [], RUNTIME, Access.PERMANENT)
-            created.state = state
+            created.state = dict(fields)
             self.heap.add_entry_point(key, created)
         return self.heap.entry_points[key]
 
     def aid_object(self, aid: bytes) -> JavaObject:
         """The card's own AID object for an applet."""
-        return self.entry_point(AID, aid, aid=aid)
+        return self.entry_point(AID, aid, AID_BYTES(aid))
 
-    def temporary(self, cls: JavaClass, /, **scratch: Any) -> JavaObject:
-        """A temporary entry point, such as a handler. It is never stored, so all that it has is `scratch`."""
+    def temporary(self, cls: JavaClass, /, state: object = None, **scratch: Any) -> JavaObject:
+        """A temporary entry point, such as a handler. It is never stored, so its `state` is transient."""
         created = JavaObject(cls, [], RUNTIME, Access.TEMPORARY)
         created.scratch = scratch
+        created.transient.put(state)
         return created
 
     def global_array(self, data: bytearray) -> JavaObject:

@@ -27,6 +27,7 @@ from simcard.javacard.objects import (
     JavaObject,
     Stopped,
     Thrown,
+    ThrowState,
     to_byte,
     to_int,
     to_short,
@@ -136,8 +137,7 @@ class ApiClass(JavaClass):
     def thrown(self, reason: int | None = None, why: str = "") -> Thrown:
         """The card's own instance of this exception, to raise. `why` is for people, and holds no key."""
         exception = JavaObject(self, [], access=Access.TEMPORARY)
-        if reason is not None:
-            exception.scratch["reason"] = reason
+        exception.transient.put(ThrowState(reason))
         return Thrown(exception, why)
 
     def declared(self, token: int) -> "ApiMethod | None":

@@ -7,7 +7,11 @@ which the first holds it all.
 from array import array
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from attrs import define
+
+T = TypeVar("T")
 
 NOT_TRANSIENT, CLEAR_ON_RESET, CLEAR_ON_DESELECT = 0, 1, 2
 BYTES_AN_INSTRUCTION = 64
@@ -117,6 +121,51 @@ INTS = ArrayClass("int[]", "[I", 4)
 PRIMITIVE_ARRAYS = (BOOLEANS, BYTES, SHORTS, INTS)
 
 
+class TransientState(dict[type, object]):
+    """What the API keeps in RAM: at most one value of each class. No transaction rolls it back."""
+
+    __slots__ = ()
+
+    def find(self, kind: type[T]) -> T | None:
+        return self.get(kind)  # type: ignore[return-value]
+
+    def require(self, kind: type[T]) -> T:
+        """Raises `KeyError` for an object that bad bytecode made, which stops the applet."""
+        return self[kind]  # type: ignore[return-value]
+
+    def of(self, kind: type[T]) -> T:
+        """The value of this class, which is made without arguments on first use."""
+        return self[kind] if kind in self else self.put(kind())  # type: ignore[return-value]
+
+    def put(self, value: T) -> T:
+        self[type(value)] = value
+        return value
+
+
+FieldValue = tuple[str, object]
+
+
+class PersistentField(Generic[T]):
+    """A field that the API keeps in an object, out of bytecode's reach. Stored heaps hold its `name`.
+
+    It holds None, a bool, int, str, bytes or `JavaObject`, or a tuple of these. With
+    ``TRIES = PersistentField[int]("tries")``, read ``TRIES.of(pin)`` and write ``vm.store(pin, TRIES(3))``.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __call__(self, value: T) -> FieldValue:
+        return self.name, value
+
+    def of(self, target: "JavaObject") -> T:
+        """Raises `KeyError` if bad bytecode never constructed the object, which stops the applet."""
+        return target.state[self.name]  # type: ignore[no-any-return]
+
+    def find(self, target: "JavaObject") -> T | None:
+        return target.state.get(self.name)
+
+
 class JavaObject:
     """An instance or an array."""
 
@@ -131,6 +180,7 @@ class JavaObject:
         "scratch",
         "size",
         "state",
+        "transient",
         "writer",
     )
 
@@ -148,9 +198,10 @@ class JavaObject:
         self.owner = owner
         self.access = access
         self.clear = clear
-        """When a transient array is zeroed. `scratch` is emptied then, and at every reset."""
+        """When a transient array is zeroed. `transient` is emptied then, and at every reset."""
         self.state: dict[str, Any] = {}
-        """What the API keeps in it for good, out of bytecode's reach. Change it with `Machine.store`."""
+        """The values of its `PersistentField`s, by name."""
+        self.transient = TransientState()
         self.scratch: dict[str, Any] = {}
         """What the API keeps in it in RAM: any Python values, which no transaction rolls back."""
         self.handle = 0
@@ -164,6 +215,24 @@ class JavaObject:
     def __repr__(self) -> str:
         cls = self.cls.name.rpartition(".")[2]
         return f"{cls[:-1]}{len(self.data)}]" if isinstance(self.cls, ArrayClass) else cls
+
+
+REASON = PersistentField[int]("reason")
+"""Of an exception that an applet made, or whose reason it set."""
+
+
+@define
+class ThrowState:
+    """What the card's own instance of an exception holds in RAM."""
+
+    reason: int | None = None
+    why: str = ""
+    stack: Stack | None = None
+
+
+def reason_of(exception: JavaObject) -> int | None:
+    reason = exception.transient.of(ThrowState).reason
+    return REASON.find(exception) if reason is None else reason
 
 
 class AbruptEnd(Exception):
@@ -195,20 +264,21 @@ class Thrown(AbruptEnd):
     @classmethod
     def again(cls, exception: JavaObject) -> "Thrown":
         """What ``athrow`` raises. One that the card threw first keeps its cause and its stack."""
-        why, stack = exception.scratch.get("origin", ("", []))
-        thrown = cls(exception, why)
-        thrown.stack, thrown.located = list(stack), bool(stack)
+        first = exception.transient.of(ThrowState)
+        thrown = cls(exception, first.why)
+        thrown.stack, thrown.located = list(first.stack or ()), bool(first.stack)
         return thrown
 
     def caught(self) -> JavaObject:
         if self.exception.access:
-            self.exception.scratch["origin"] = (self.why, self.stack)
+            first = self.exception.transient.of(ThrowState)
+            first.why, first.stack = self.why, self.stack
         return self.exception
 
     @property
     def reason(self) -> int | None:
         """Of a CardException or CardRuntimeException, unsigned."""
-        reason = self.exception.scratch.get("reason", self.exception.state.get("reason"))
+        reason = reason_of(self.exception)
         return None if reason is None else reason & 0xFFFF
 
     @property

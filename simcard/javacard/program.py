@@ -62,7 +62,7 @@ class BytecodeProgram:
         return selection.process(self.vm, application, channel, apdu)
 
     def trigger(self, application: Application, trigger: Trigger) -> Dialogue:
-        from simcard.javacard.triggering import trigger as deliver
+        from simcard.javacard.triggering import deliver
 
         return deliver(self.vm, application, trigger)
 
@@ -85,4 +85,6 @@ class BytecodeProgram:
         self.vm.selected.clear()
         self.vm.sessions.clear()
         self.vm.volatile.clear()
+        self.vm.transient.clear()
+        self.vm.deletion_requested, self.vm.spent_with_handler = False, 0
         self.vm.heap.clear_transient()

@@ -9,9 +9,7 @@ from simcard.javacard.api.framework.applet import (
     MULTI_DESELECT,
     MULTI_SELECT,
     PROCESS,
-    RESELECTING,
     SELECT,
-    SELECTING,
 )
 from simcard.javacard.api.types import APDU, MULTI_SELECTABLE
 from simcard.javacard.calls import applet_of, enter, finish
@@ -37,8 +35,10 @@ def _is_shared(vm: Machine, applet: JavaObject, channel: int) -> bool:
 def select(vm: Machine, application: Application, channel: int, *, again: bool = False) -> None:
     """`again` if the applet was selected on this channel until the same command deselected it."""
     require_selectable(vm, application, channel)
-    applet, call = applet_of(vm, application.aid), Call(application, channel)
-    call.local.update({SELECTING: True, RESELECTING: again})
+    applet, call = (
+        applet_of(vm, application.aid),
+        Call(application, channel, selecting=True, reselecting=again),
+    )
     arguments = (
         (MULTI_SELECT, applet.owner in vm.selected.values()) if _is_shared(vm, applet, channel) else (SELECT,)
     )
@@ -59,9 +59,7 @@ def deselect(vm: Machine, application: Application, channel: int, *, again: bool
             return vm.invoke(applet, DESELECT)
         return vm.invoke(applet, MULTI_DESELECT, list(vm.selected.values()).count(owner) > 1)
 
-    call = Call(application, channel)
-    call.local[RESELECTING] = again
-    finish(enter(vm, call, work))
+    finish(enter(vm, Call(application, channel, reselecting=again), work))
     _release(vm, channel)
 
 
@@ -81,9 +79,9 @@ def process(
     selecting: bool = False,
     again: bool = False,
 ) -> Reply:
-    call, exchange = Call(application, channel), ApduExchange(vm, apdu, application.aid)
-    command = vm.temporary(APDU, exchange=exchange)
-    call.local.update({"apdu": command, SELECTING: selecting, RESELECTING: again})
+    exchange = ApduExchange(vm, apdu, application.aid)
+    command = vm.temporary(APDU, exchange)
+    call = Call(application, channel, selecting=selecting, reselecting=again, apdu=command)
     finish(enter(vm, call, lambda applet: vm.invoke(applet, PROCESS, command)))
     if call.status is None and call.error:
         return b"", _UNKNOWN

@@ -3,7 +3,7 @@
 from simcard.codec.status import TOOLKIT_BUSY
 from simcard.javacard.api import sim_toolkit
 from simcard.javacard.api.framework.applet import GET_SHAREABLE
-from simcard.javacard.api.toolkit.invocation import TURN, Invocation
+from simcard.javacard.api.toolkit.invocation import Invocation
 from simcard.javacard.api.uicc_toolkit import types as uicc_toolkit
 from simcard.javacard.api.uicc_toolkit.registry import ENTRY
 from simcard.javacard.calls import enter, load_heap
@@ -18,33 +18,30 @@ from simcard.toolkit.program import Trigger
 _ASKED_WITH = (0x01, 0x00)
 """The parameter of ``getShareableInterfaceObject``: that of TS 102 241, and that of SIM cards before it."""
 _FORMATTED = frozenset(FORMATTED.values())
-_SPENT = "spent with the handler"
-"""In `Machine.volatile`. Applets can ask for the proactive handler over and over, so those turns share one
-budget."""
 
 
-def trigger(vm: Machine, application: Application, cause: Trigger) -> Dialogue:
-    name = event_name(cause.event) if vm.trace.listener else ""
-    if cause.event in _FORMATTED and cause.event not in vm.toolkit.entry(application).all_events:
+def deliver(vm: Machine, application: Application, trigger: Trigger) -> Dialogue:
+    name = event_name(trigger.event) if vm.trace.listener else ""
+    if trigger.event in _FORMATTED and trigger.event not in vm.toolkit.entry(application).all_events:
         vm.trace.emit(findings.NotRegistered, application.name, name)
         return None
     vm.trace.emit(findings.Triggered, application.name, name)
-    call, goes_on = Call(application), cause.event == ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE
-    if goes_on:
-        call.spent = vm.volatile.pop(_SPENT, 0)
+    call, shares_budget = Call(application), trigger.event == ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE
+    if shares_budget:
+        call.spent, vm.spent_with_handler = vm.spent_with_handler, 0
 
     def body(applet: JavaObject) -> Waiting:
         target = applet if sim_toolkit.TOOLKIT_INTERFACE in applet.cls.supertypes else None
         target = target or (yield from _toolkit_object(vm, applet))
         api = uicc_toolkit if uicc_toolkit.TOOLKIT_INTERFACE in target.cls.supertypes else sim_toolkit
-        call.local[TURN] = Invocation(cause)
-        yield from vm.invoke(target, api.PROCESS_TOOLKIT, cause.event)
+        call.transient.put(Invocation(trigger))
+        yield from vm.invoke(target, api.PROCESS_TOOLKIT, trigger.event)
 
     yield from enter(vm, call, body)
-    if goes_on and vm.toolkit.listeners(cause.event):
-        vm.volatile[_SPENT] = call.spent
+    if shares_budget and vm.toolkit.listeners(trigger.event):
+        vm.spent_with_handler = call.spent
     if call.status == TOOLKIT_BUSY.uicc:  # ISOException REPLY_BUSY
-        cause.declined = True
+        trigger.declined = True
     return None
 
 

@@ -4,13 +4,14 @@ from simcard.javacard.api.lang import ARITHMETIC, OBJECT, plain_class
 from simcard.javacard.api.types import FRAMEWORK
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiPackage
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import JavaObject, PersistentField
 
 PACKAGE = ApiPackage("javacardx.framework.math", "A000000062020802", (1, 0), uses=[FRAMEWORK])
 _BCD_UTIL = plain_class(PACKAGE, 0, "BCDUtil", OBJECT)
 _NUMBER = PACKAGE.add_class(1, "BigNumber", OBJECT)
 _PARITY = plain_class(PACKAGE, 2, "ParityBit", OBJECT)
 _BCD, _HEX = 1, 2
+_VALUE, _MAXIMUM = PersistentField[int]("value"), PersistentField[int]("maximum")
 _MAX_BYTES = 128
 _MAX_DIGITS = len(str(256**_MAX_BYTES))
 
@@ -72,19 +73,19 @@ def is_bcd_format(vm: Machine, array: Reference, offset: int, length: int) -> bo
 @_NUMBER.constructor(0, "BigNumber(short)")
 def construct(vm: Machine, this: JavaObject, size: int) -> None:
     _require(0 < size <= _MAX_BYTES, f"a number has 1 to {_MAX_BYTES} bytes, not {size}")
-    vm.store(this, value=0, maximum=256**size - 1)
+    vm.store(this, _VALUE(0), _MAXIMUM(256**size - 1))
 
 
 def _set(vm: Machine, this: JavaObject, value: int) -> None:
-    _require(0 <= value <= this.state["maximum"], "the result is negative, or above the maximum")
-    vm.store(this, value=value)
+    _require(0 <= value <= _MAXIMUM.of(this), "the result is negative, or above the maximum")
+    vm.store(this, _VALUE(value))
 
 
 @_NUMBER.method(1, "void setMaximum(byte[], short, short, byte)")
 def set_maximum(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int, form: int) -> None:
     maximum = _supported(_read(vm, array, offset, length, form))
-    _require(maximum >= this.state["value"], "the number is above that maximum")
-    vm.store(this, maximum=maximum)
+    _require(maximum >= _VALUE.of(this), "the number is above that maximum")
+    vm.store(this, _MAXIMUM(maximum))
 
 
 @_NUMBER.method(2, "void init(byte[], short, short, byte)")
@@ -94,27 +95,27 @@ def init(vm: Machine, this: JavaObject, array: Reference, offset: int, length: i
 
 @_NUMBER.method(3, "void add(byte[], short, short, byte)")
 def add(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int, form: int) -> None:
-    _set(vm, this, this.state["value"] + _read(vm, array, offset, length, form))
+    _set(vm, this, _VALUE.of(this) + _read(vm, array, offset, length, form))
 
 
 @_NUMBER.method(4, "void subtract(byte[], short, short, byte)")
 def subtract(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int, form: int) -> None:
-    _set(vm, this, this.state["value"] - _read(vm, array, offset, length, form))
+    _set(vm, this, _VALUE.of(this) - _read(vm, array, offset, length, form))
 
 
 @_NUMBER.method(5, "void multiply(byte[], short, short, byte)")
 def multiply(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int, form: int) -> None:
-    _set(vm, this, this.state["value"] * _read(vm, array, offset, length, form))
+    _set(vm, this, _VALUE.of(this) * _read(vm, array, offset, length, form))
 
 
 def _compared(this: JavaObject, other: int) -> int:
-    value: int = this.state["value"]
+    value = _VALUE.of(this)
     return (value > other) - (value < other)
 
 
 @_NUMBER.method(6, "byte compareTo(BigNumber)")
 def compare_to(vm: Machine, this: JavaObject, other: Reference) -> int:
-    return _compared(this, vm.callable(other).state["value"])
+    return _compared(this, _VALUE.of(vm.callable(other)))
 
 
 @_NUMBER.method(7, "byte compareTo(byte[], short, short, byte)")
@@ -127,19 +128,19 @@ def compare_to_bytes(
 @_NUMBER.method(8, "void toBytes(byte[], short, short, byte)")
 def to_bytes(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int, form: int) -> None:
     vm.check(array, offset, length)
-    raw = _encoded(this.state["value"], form)
+    raw = _encoded(_VALUE.of(this), form)
     _require(len(raw) <= length, f"the number takes {len(raw)} bytes, not {length}")
     vm.write(array, offset, raw.rjust(length, b"\0"))
 
 
 @_NUMBER.method(9, "short getByteLength(byte)")
 def get_byte_length(vm: Machine, this: JavaObject, form: int) -> int:
-    return len(_encoded(this.state["value"], form))
+    return len(_encoded(_VALUE.of(this), form))
 
 
 @_NUMBER.method(10, "void reset()")
 def reset(vm: Machine, this: JavaObject) -> None:
-    vm.store(this, value=0)
+    vm.store(this, _VALUE(0))
 
 
 @_PARITY.static(1, "void set(byte[], short, short, boolean)")

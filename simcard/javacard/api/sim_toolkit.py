@@ -9,7 +9,7 @@ from simcard.javacard.api.toolkit.terminal import declare_profile
 from simcard.javacard.api.types import CARD_RUNTIME_EXCEPTION, FRAMEWORK, SHAREABLE
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiPackage
-from simcard.javacard.objects import JavaObject, to_byte
+from simcard.javacard.objects import REASON, JavaObject, to_byte
 from simcard.toolkit.events import ToolkitEvent
 
 PACKAGE = ApiPackage("sim.toolkit", "A0000000090003FFFFFFFF8910710002", (2, 6), uses=[FRAMEWORK])
@@ -141,7 +141,7 @@ def throw_it(vm: Machine, reason: int) -> None:
 
 @EXCEPTION.constructor(1, "ToolkitException(short)")
 def construct(vm: Machine, this: JavaObject, reason: int) -> None:
-    vm.store(this, reason=reason)
+    vm.store(this, REASON(reason))
 
 
 @REGISTRY.static(0, "ToolkitRegistry getEntry()")

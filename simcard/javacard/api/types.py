@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from simcard.javacard.api import lang
 from simcard.javacard.api.lang import EXCEPTION, OBJECT, RUNTIME_EXCEPTION
 from simcard.javacard.native import ApiClass, ApiPackage
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import REASON, JavaObject, PersistentField, ThrowState, reason_of
 
 if TYPE_CHECKING:
     from simcard.javacard.machine import Machine
@@ -22,7 +22,8 @@ PIN = FRAMEWORK.add_interface(1, "PIN")
 SHAREABLE = FRAMEWORK.add_interface(2, "Shareable")
 APPLET = FRAMEWORK.add_class(3, "Applet", OBJECT)
 AID = FRAMEWORK.add_class(6, "AID", OBJECT)
-"""Its bytes are ``state["aid"]``."""
+AID_BYTES = PersistentField[bytes]("aid")
+"""Of an AID object, and of an applet's entry in a registry."""
 APDU = FRAMEWORK.add_class(10, "APDU", OBJECT)
 MULTI_SELECTABLE = FRAMEWORK.add_interface(17, "MultiSelectable")
 APPLET_EVENT = FRAMEWORK.add_interface(18, "AppletEvent")
@@ -50,7 +51,7 @@ def card_exception(
 
 
 def _construct(vm: "Machine", this: JavaObject, reason: int = 0) -> None:
-    vm.store(this, reason=reason)
+    vm.store(this, REASON(reason))
 
 
 class ApduReason(IntEnum):
@@ -101,13 +102,12 @@ USER_EXCEPTION.constructor(0, "UserException()")(_construct)
 @CARD_EXCEPTION.method(1, "short getReason()")
 @CARD_RUNTIME_EXCEPTION.method(1, "short getReason()")
 def get_reason(vm: "Machine", this: JavaObject) -> int:
-    reason: int = this.scratch.get("reason", this.state.get("reason", 0))
-    return reason
+    return reason_of(this) or 0
 
 
 @CARD_EXCEPTION.method(2, "void setReason(short)")
 @CARD_RUNTIME_EXCEPTION.method(2, "void setReason(short)")
 def set_reason(vm: "Machine", this: JavaObject, reason: int) -> None:
     """No transaction rolls it back."""
-    vm.store(this, atomic=False, reason=reason)
-    this.scratch.pop("reason", None)
+    vm.store(this, REASON(reason), atomic=False)
+    this.transient.of(ThrowState).reason = None

@@ -6,7 +6,7 @@ from simcard.commands import records
 from simcard.fs.selection import Selection
 from simcard.javacard.api.access import data_objects, files
 from simcard.javacard.api.access.types import ACCESS, FILE_VIEW, UICC_EXCEPTION, VIEW, UiccReason
-from simcard.javacard.api.access.views import Reasons, declare_getters, opened, view_of
+from simcard.javacard.api.access.views import ROOT, Reasons, declare_getters, opened, view_of
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
@@ -27,7 +27,7 @@ _SEARCHING: Reasons = {
 
 def selection_of(vm: Machine, view: JavaObject) -> Selection:
     """Where a FileView stands. One that an applet has implemented itself stands nowhere."""
-    if "root" not in view.state:
+    if not ROOT.find(view):
         raise UICC_EXCEPTION.thrown(UiccReason.INTERNAL_ERROR, "this FileView is not the card's")
     return view_of(vm, view).selection
 

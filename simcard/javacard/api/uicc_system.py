@@ -4,7 +4,7 @@ from simcard.javacard.api import uicc_toolkit
 from simcard.javacard.api.lang import OBJECT, SECURITY
 from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
 from simcard.javacard.api.toolkit.invocation import APDU_CAPACITY
-from simcard.javacard.api.toolkit.lists import LIST, TlvList
+from simcard.javacard.api.toolkit.lists import CAPACITY, DATA, TAG, TlvList
 from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason, card_exception
 from simcard.javacard.api.uicc_toolkit.types import BER_EDIT_HANDLER, BER_VIEW_HANDLER, EDIT_HANDLER
 from simcard.javacard.machine import Machine, Reference
@@ -28,7 +28,7 @@ _BY_TYPE = {
 }
 _THE_CAPABILITY = PACKAGE.add_class(None, "TheTerminalCapability", OBJECT, [BER_VIEW_HANDLER])
 _FIRST_TAG, _CAPABILITY_TAG = 0x01, 0xA9
-_VOLATILE_ARRAY, _VOLATILE_SIZE = "volatile byte array", 256
+_VOLATILE_SIZE = 256
 
 
 def _require_valid(kind: int, capacity: int) -> None:
@@ -40,7 +40,7 @@ def _require_valid(kind: int, capacity: int) -> None:
 @BUILDER.static(0, "ViewHandler buildTLVHandler(byte, short)")
 def build(vm: Machine, kind: int, capacity: int, data: bytes = b"") -> JavaObject:
     _require_valid(kind, capacity)
-    return vm.new(_BY_TYPE[kind], size=capacity, capacity=capacity, data=data, tag=_FIRST_TAG)
+    return vm.new(_BY_TYPE[kind], CAPACITY(capacity), DATA(data), TAG(_FIRST_TAG), size=capacity)
 
 
 @BUILDER.static(1, "ViewHandler buildTLVHandler(byte, short, byte[], short, short)")
@@ -61,10 +61,9 @@ def get_volatile_array(vm: Machine) -> JavaObject:
     applet = vm.heap.applets.get(vm.call.application.aid)
     if applet and applet.owner.context != vm.owner.context:
         raise SECURITY.thrown(why="only the applet that is selected or triggered gets the volatile array")
-    if _VOLATILE_ARRAY not in vm.call.local:  # each call has its own, so that none sees another's bytes
-        vm.call.local[_VOLATILE_ARRAY] = vm.global_array(bytearray(_VOLATILE_SIZE))
-    array: JavaObject = vm.call.local[_VOLATILE_ARRAY]
-    return array
+    if vm.call.volatile_array is None:  # each call has its own, so that none sees another's bytes
+        vm.call.volatile_array = vm.global_array(bytearray(_VOLATILE_SIZE))
+    return vm.call.volatile_array
 
 
 @CAPABILITY.static(0, "BERTLVViewHandler getTheHandler()")
@@ -72,4 +71,4 @@ def get_capability(vm: Machine) -> JavaObject:
     objects = vm.toolkit.capability
     if objects is None:
         raise EXCEPTION.thrown(_CAPABILITY_NOT_AVAILABLE, "the terminal has sent no TERMINAL CAPABILITY")
-    return vm.temporary(_THE_CAPABILITY, **{LIST: TlvList(objects, APDU_CAPACITY, _CAPABILITY_TAG)})
+    return vm.temporary(_THE_CAPABILITY, TlvList(objects, APDU_CAPACITY, _CAPABILITY_TAG))

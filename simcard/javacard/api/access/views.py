@@ -19,11 +19,22 @@ from simcard.javacard.api.lang import SECURITY
 from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
-from simcard.javacard.objects import CLEAR_ON_DESELECT, CLEAR_ON_RESET, NOT_TRANSIENT, Access, JavaObject
+from simcard.javacard.objects import (
+    CLEAR_ON_DESELECT,
+    CLEAR_ON_RESET,
+    NOT_TRANSIENT,
+    Access,
+    JavaObject,
+    PersistentField,
+)
 
 Reasons = Mapping[Status, tuple[ApiClass, int]]
 """What a method throws for a command's status, where that is not the usual."""
 
+ROOT = PersistentField[str]("root")
+"""The path of a FileView's MF or ADF. The SIMView has none."""
+_PLACE = PersistentField[tuple[str, str, int]]("place")
+"""The current DF, EF and record of a view that is not transient."""
 _CONTEXT_SIZE = 8
 _COST = 50
 """A file command, in instructions of the applet's budget."""
@@ -68,6 +79,10 @@ class View(CardSession):
         return handler(self, CommandApdu(self.cla, 0, p1, p2, data))[0]
 
 
+class _SimViews(dict[str, View]):
+    """The SIMView of each applet that runs in a call, by the applet's name."""
+
+
 def _root_of(file: File) -> str:
     top = "/".join(file.path.split("/")[:2])
     return top if len(top) > len("3F00/7F20") else MF
@@ -92,23 +107,22 @@ def _new_view(vm: Machine, cls: ApiClass, aid: bytes | None, clear: int) -> Refe
     roots = [MF] if aid is None else [adf.path for adf in vm.files.adfs(aid)]
     if not roots or not vm.is_registered:
         return None
-    return vm.new(cls, access=Access.PERMANENT, clear=clear, size=_CONTEXT_SIZE, root=min(roots, key=len))
+    return vm.new(cls, ROOT(min(roots, key=len)), access=Access.PERMANENT, clear=clear, size=_CONTEXT_SIZE)
 
 
 def view_of(vm: Machine, this: JavaObject) -> View:
     """A FileView has the rights of the applet that got it. The SIMView has its caller's, and starts each
     call at the MF (TS 43.019 5.2)."""
-    view: View
-    if "root" in this.state:
+    if root := ROOT.find(this):
         if this.clear == CLEAR_ON_DESELECT and this.owner.context != vm.foreground:
             raise SECURITY.thrown(why="the view is CLEAR_ON_DESELECT, and its applet is not selected")
-        view = _kept(this.scratch, "view", partial(View, vm, this.state["root"], 0x00))
+        view = this.transient.find(View) or this.transient.put(View(vm, root, 0x00))
         if not this.clear:
             view.selection.df, view.selection.ef, view.selection.record = _place(this)
         application = vm.toolkit.registry.find(this.owner.applet)
     else:
-        application = vm.application
-        view = _kept(vm.call.local, f"view {application.name}", partial(View, vm, MF, GSM_CLASS))
+        application, views = vm.application, vm.call.transient.of(_SimViews)
+        view = views.get(application.name) or views.setdefault(application.name, View(vm, MF, GSM_CLASS))
     rights: RightsFor = _no_rights
     if application:
         rights = application.admin_rights_for if this.cls is ADMIN_VIEW else application.rights_for
@@ -116,15 +130,8 @@ def view_of(vm: Machine, this: JavaObject) -> View:
     return view
 
 
-def _kept(holder: dict[str, View], name: str, make: Callable[[], View]) -> View:
-    if name not in holder:
-        holder[name] = make()
-    return holder[name]
-
-
 def _place(this: JavaObject) -> tuple[str, str, int]:
-    place: tuple[str, str, int] = this.state.get("place", (this.state["root"], "", 0))
-    return place
+    return _PLACE.find(this) or (ROOT.of(this), "", 0)
 
 
 @contextmanager
@@ -147,8 +154,8 @@ def opened(vm: Machine, this: JavaObject, special: Reasons | None = None) -> Ite
     if vm.heap.undo is not None and vm.memory.changes is not before:
         _join_transaction(vm, before)
     place = selection.df, selection.ef, selection.record
-    if "root" in this.state and not this.clear and place != _place(this):
-        vm.store(this, place=place)
+    if ROOT.find(this) and not this.clear and place != _place(this):
+        vm.store(this, _PLACE(place))
 
 
 def _join_transaction(vm: Machine, before: Cells) -> None:

@@ -1,22 +1,21 @@
 """javacard.framework.AID."""
 
 from simcard.javacard.api.lang import OUT_OF_BOUNDS
-from simcard.javacard.api.types import AID, SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import AID, AID_BYTES, SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 
 
 def bytes_of(aid: JavaObject) -> bytes:
     """Empty for one that bad bytecode never constructed."""
-    value: bytes = aid.state.get("aid", b"")
-    return value
+    return AID_BYTES.find(aid) or b""
 
 
 @AID.constructor(0, "AID(byte[], short, byte)")
 def construct(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> None:
     if not 5 <= length <= 16:
         raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, f"an AID has 5 to 16 bytes, not {length}")
-    vm.store(this, aid=vm.read(array, offset, length))
+    vm.store(this, AID_BYTES(vm.read(array, offset, length)))
 
 
 @AID.method(0, "boolean equals(Object)")

@@ -60,9 +60,8 @@ class ApduExchange:
         return self.sent if self.chains else self.sent.ljust(self.announced, b"\0")
 
 
-def _exchange(this: JavaObject) -> ApduExchange:
-    exchange: ApduExchange = this.scratch["exchange"]
-    return exchange
+def exchange_of(this: JavaObject) -> ApduExchange:
+    return this.transient.require(ApduExchange)
 
 
 @APDU.static(0, "short getInBlockSize()")
@@ -82,21 +81,20 @@ def get_protocol(vm: Machine) -> int:
 
 @APDU.static(3, "void waitExtension()")
 def wait_extension(vm: Machine) -> None:
-    if "apdu" in vm.call.local and not _exchange(vm.call.local["apdu"]).chains:
+    if vm.call.apdu and not exchange_of(vm.call.apdu).chains:
         raise APDU_EXCEPTION.thrown(ApduReason.ILLEGAL_USE, "setOutgoingNoChaining() has been called")
 
 
 @APDU.static(4, "APDU getCurrentAPDU()")
 def get_current_apdu(vm: Machine) -> JavaObject:
-    if "apdu" not in vm.call.local or vm.owner.context != vm.foreground:
+    if vm.call.apdu is None or vm.owner.context != vm.foreground:
         raise SECURITY.thrown(why="only the selected applet has an APDU, and only within process()")
-    current: JavaObject = vm.call.local["apdu"]
-    return current
+    return vm.call.apdu
 
 
 @APDU.static(5, "byte[] getCurrentAPDUBuffer()")
 def get_current_apdu_buffer(vm: Machine) -> JavaObject:
-    return _exchange(get_current_apdu(vm)).buffer
+    return exchange_of(get_current_apdu(vm)).buffer
 
 
 @APDU.static(6, "byte getCLAChannel()")
@@ -106,7 +104,7 @@ def get_cla_channel(vm: Machine) -> int:
 
 @APDU.method(1, "byte[] getBuffer()")
 def get_buffer(vm: Machine, this: JavaObject) -> JavaObject:
-    return _exchange(this).buffer
+    return exchange_of(this).buffer
 
 
 @APDU.method(2, "byte getNAD()")
@@ -116,15 +114,15 @@ def get_nad(vm: Machine, this: JavaObject) -> int:
 
 @APDU.method(3, "short receiveBytes(short)")
 def receive_bytes(vm: Machine, this: JavaObject, offset: int) -> int:
-    _exchange(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
-    if not 0 <= offset <= _exchange(this).size - _IN_BLOCK_SIZE:
+    exchange_of(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
+    if not 0 <= offset <= exchange_of(this).size - _IN_BLOCK_SIZE:
         raise APDU_EXCEPTION.thrown(ApduReason.BUFFER_BOUNDS, f"the buffer has no room at {offset}")
     return 0
 
 
 @APDU.method(4, "void sendBytes(short, short)")
 def send_bytes(vm: Machine, this: JavaObject, offset: int, length: int) -> None:
-    exchange = _exchange(this)
+    exchange = exchange_of(this)
     if offset < 0 or length < 0 or offset + length > exchange.size:
         why = f"offset {offset} and length {length} do not fit in the buffer"
         raise APDU_EXCEPTION.thrown(ApduReason.BUFFER_BOUNDS, why)
@@ -133,12 +131,12 @@ def send_bytes(vm: Machine, this: JavaObject, offset: int, length: int) -> None:
 
 @APDU.method(5, "void sendBytesLong(byte[], short, short)")
 def send_bytes_long(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> None:
-    _exchange(this).send(vm.read(array, offset, length))
+    exchange_of(this).send(vm.read(array, offset, length))
 
 
 @APDU.method(6, "short setIncomingAndReceive()")
 def set_incoming_and_receive(vm: Machine, this: JavaObject) -> int:
-    exchange = _exchange(this)
+    exchange = exchange_of(this)
     exchange.require(State.INITIAL, State.INITIAL)
     exchange.state = State.FULL_INCOMING
     return vm.write(exchange.buffer, _HEADER_SIZE, exchange.command.data) - _HEADER_SIZE
@@ -147,7 +145,7 @@ def set_incoming_and_receive(vm: Machine, this: JavaObject) -> int:
 @APDU.method(7, "short setOutgoing()")
 def set_outgoing(vm: Machine, this: JavaObject) -> int:
     """Never more than 256, even with ExtendedLength: applets take a greater Le for room in the buffer."""
-    exchange = _exchange(this)
+    exchange = exchange_of(this)
     exchange.require(State.INITIAL, State.FULL_INCOMING)
     exchange.state = State.OUTGOING
     return _MAX_RESPONSE if exchange.command.data else exchange.command.le or _MAX_RESPONSE
@@ -162,7 +160,7 @@ def set_outgoing_and_send(vm: Machine, this: JavaObject, offset: int, length: in
 
 @APDU.method(9, "void setOutgoingLength(short)")
 def set_outgoing_length(vm: Machine, this: JavaObject, length: int) -> None:
-    exchange = _exchange(this)
+    exchange = exchange_of(this)
     exchange.require(State.OUTGOING, State.OUTGOING)
     if not 0 <= length <= exchange.longest:
         why = f"a response has 0 to {exchange.longest} bytes, not {length}"
@@ -173,42 +171,42 @@ def set_outgoing_length(vm: Machine, this: JavaObject, length: int) -> None:
 @APDU.method(10, "short setOutgoingNoChaining()")
 def set_outgoing_no_chaining(vm: Machine, this: JavaObject) -> int:
     expected = set_outgoing(vm, this)
-    _exchange(this).chains, _exchange(this).longest = False, _MAX_RESPONSE
+    exchange_of(this).chains, exchange_of(this).longest = False, _MAX_RESPONSE
     return expected
 
 
 @APDU.method(11, "byte getCurrentState()")
 def get_current_state(vm: Machine, this: JavaObject) -> int:
-    return _exchange(this).state.value
+    return exchange_of(this).state.value
 
 
 @APDU.method(12, "boolean isCommandChainingCLA()")
 def is_command_chaining(vm: Machine, this: JavaObject) -> bool:
-    return apdu_util.is_command_chaining(vm, _exchange(this).command.cla)
+    return apdu_util.is_command_chaining(vm, exchange_of(this).command.cla)
 
 
 @APDU.method(13, "boolean isSecureMessagingCLA()")
 def is_secure_messaging(vm: Machine, this: JavaObject) -> bool:
-    return apdu_util.is_secure_messaging(vm, _exchange(this).command.cla)
+    return apdu_util.is_secure_messaging(vm, exchange_of(this).command.cla)
 
 
 @APDU.method(14, "boolean isISOInterindustryCLA()")
 def is_interindustry(vm: Machine, this: JavaObject) -> bool:
-    return apdu_util.is_interindustry(vm, _exchange(this).command.cla)
+    return apdu_util.is_interindustry(vm, exchange_of(this).command.cla)
 
 
 @APDU.method(15, "short getIncomingLength()")
 def get_incoming_length(vm: Machine, this: JavaObject) -> int:
-    _exchange(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
-    return len(_exchange(this).command.data)
+    exchange_of(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
+    return len(exchange_of(this).command.data)
 
 
 @APDU.method(16, "short getOffsetCdata()")
 def get_offset_cdata(vm: Machine, this: JavaObject) -> int:
-    _exchange(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
+    exchange_of(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
     return _HEADER_SIZE
 
 
 @APDU.method(17, "boolean isValidCLA()")
 def is_valid_class(vm: Machine, this: JavaObject) -> bool:
-    return apdu_util.is_valid(vm, _exchange(this).command.cla)
+    return apdu_util.is_valid(vm, exchange_of(this).command.cla)

@@ -11,9 +11,6 @@ from simcard.javacard.api.types import (
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 
-INSTALLING, SELECTING, RESELECTING = "installing", "selecting", "reselecting"
-"""Keys of `Call.local`."""
-
 
 @APPLET.constructor(0, "Applet()")
 @APPLET.method(4, "void deselect()")
@@ -28,14 +25,14 @@ def install(vm: Machine, parameters: Reference, offset: int, length: int) -> Non
 
 @APPLET.static(2, "boolean reSelectingApplet()")
 def reselecting_applet(vm: Machine) -> bool:
-    return bool(vm.call.local.get(RESELECTING)) and vm.owner.applet == vm.call.application.aid
+    return vm.call.reselecting and vm.owner.applet == vm.call.application.aid
 
 
 @APPLET.method(1, "void register()")
 def register(vm: Machine, this: JavaObject) -> None:
     """Under the instance AID of the INSTALL command, as GlobalPlatform has it."""
     aid = vm.call.application.aid
-    if INSTALLING not in vm.call.local or this.owner.applet != aid:
+    if not vm.call.installing or this.owner.applet != aid:
         raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_AID, "this applet is not being installed")
     if aid in vm.heap.applets:
         raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_AID, "an applet has registered already")
@@ -54,7 +51,7 @@ def register_as(vm: Machine, this: JavaObject, array: Reference, offset: int, le
 
 @APPLET.method(3, "boolean selectingApplet()")
 def selecting_applet(vm: Machine, this: JavaObject) -> bool:
-    return bool(vm.call.local.get(SELECTING)) and this.owner.applet == vm.call.application.aid
+    return vm.call.selecting and this.owner.applet == vm.call.application.aid
 
 
 @APPLET.method(5, "Shareable getShareableInterfaceObject(AID, byte)")

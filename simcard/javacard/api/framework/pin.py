@@ -1,13 +1,14 @@
 """javacard.framework.OwnerPIN, and the kinds that OwnerPINBuilder makes.
 
-A presentation counts whatever becomes of a transaction; a new value is part of it. In `scratch`,
-"validated" is the flag, and "paid" says that a try was taken in advance, or that none was left to take.
+A presentation counts whatever becomes of a transaction; a new value is part of it.
 """
+
+from attrs import define
 
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import FRAMEWORK, PIN, PIN_EXCEPTION, PinReason
 from simcard.javacard.machine import Machine, Reference, Waiting
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import JavaObject, PersistentField
 
 OWNER_PIN = FRAMEWORK.add_class(9, "OwnerPIN", OBJECT, [PIN])
 EXTENDED = FRAMEWORK.add_interface(19, "OwnerPINx", [PIN])
@@ -16,6 +17,15 @@ BUILDER = FRAMEWORK.add_class(21, "OwnerPINBuilder", OBJECT)
 _EXTENDED_PIN = FRAMEWORK.add_class(None, "ExtendedPIN", OBJECT, [EXTENDED])
 _PREDECREMENTED_PIN = FRAMEWORK.add_class(None, "PredecrementedPIN", OBJECT, [PREDECREMENTED])
 _KINDS = {1: OWNER_PIN, 2: _EXTENDED_PIN, 3: _PREDECREMENTED_PIN}
+_LIMIT, _TRIES, _MAX_SIZE = (PersistentField[int](name) for name in ("limit", "tries", "longest"))
+_VALUE = PersistentField[bytes | None]("value")
+
+
+@define
+class _PinFlags:
+    validated: bool = False
+    predecremented: bool | None = None
+    """Whether ``decrementTriesRemaining`` found a try to take; None unless it was called since a check."""
 
 
 def _require(holds: bool, why: str) -> None:
@@ -26,7 +36,7 @@ def _require(holds: bool, why: str) -> None:
 @OWNER_PIN.constructor(0, "OwnerPIN(byte, byte)")
 def construct(vm: Machine, this: JavaObject, limit: int, longest: int) -> None:
     _require(limit >= 1 and longest >= 1, "a PIN has at least one try and one byte")
-    vm.store(this, limit=limit, tries=limit, longest=longest, value=None)
+    vm.store(this, _LIMIT(limit), _TRIES(limit), _MAX_SIZE(longest), _VALUE(None))
 
 
 @BUILDER.static(0, "PIN buildOwnerPIN(byte, byte, byte)")
@@ -39,13 +49,12 @@ def build(vm: Machine, limit: int, longest: int, kind: int) -> JavaObject:
 
 @OWNER_PIN.method(3, "boolean getValidatedFlag()")
 def get_validated_flag(vm: Machine, this: JavaObject) -> bool:
-    return bool(this.scratch.get("validated"))
+    return this.transient.of(_PinFlags).validated
 
 
 @OWNER_PIN.method(7, "void setValidatedFlag(boolean)")
 def set_validated_flag(vm: Machine, this: JavaObject, value: bool) -> None:
-    this.scratch.clear()
-    this.scratch["validated"] = value
+    this.transient.put(_PinFlags(value))
 
 
 def _flag(vm: Machine, this: JavaObject, *value: bool) -> Waiting:
@@ -60,16 +69,16 @@ def _flag(vm: Machine, this: JavaObject, *value: bool) -> Waiting:
 @OWNER_PIN.method(1, "boolean check(byte[], short, byte)")
 def check(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> Waiting:
     yield from _flag(vm, this, False)
-    if not this.state["tries"]:
+    if not _TRIES.of(this):
         return False
-    vm.store(this, atomic=False, tries=this.state["tries"] - 1)
+    vm.store(this, _TRIES(_TRIES.of(this) - 1), atomic=False)
     return (yield from _compare(vm, this, array, offset, length))
 
 
 def _compare(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> Waiting:
-    if vm.read(array, offset, length) != this.state["value"]:
+    if vm.read(array, offset, length) != _VALUE.of(this):
         return False
-    vm.store(this, atomic=False, tries=this.state["limit"])
+    vm.store(this, _TRIES(_LIMIT.of(this)), atomic=False)
     yield from _flag(vm, this, True)
     return True
 
@@ -77,7 +86,7 @@ def _compare(vm: Machine, this: JavaObject, array: Reference, offset: int, lengt
 @PIN.method(1, "byte getTriesRemaining()")
 @OWNER_PIN.method(2, "byte getTriesRemaining()")
 def get_tries_remaining(vm: Machine, this: JavaObject) -> int:
-    return int(this.state["tries"])
+    return _TRIES.of(this)
 
 
 @PIN.method(2, "boolean isValidated()")
@@ -95,42 +104,42 @@ def reset(vm: Machine, this: JavaObject) -> Waiting:
 
 @OWNER_PIN.method(6, "void resetAndUnblock()")
 def reset_and_unblock(vm: Machine, this: JavaObject) -> Waiting:
-    vm.store(this, atomic=False, tries=this.state["limit"])
+    vm.store(this, _TRIES(_LIMIT.of(this)), atomic=False)
     yield from _flag(vm, this, False)
 
 
 @EXTENDED.method(4, "void update(byte[], short, byte)")
 @OWNER_PIN.method(8, "void update(byte[], short, byte)")
 def update(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> Waiting:
-    _require(length <= this.state["longest"], f"this PIN has at most {this.state['longest']} bytes")
-    vm.store(this, value=vm.read(array, offset, length), tries=this.state["limit"])
+    _require(length <= _MAX_SIZE.of(this), f"this PIN has at most {_MAX_SIZE.of(this)} bytes")
+    vm.store(this, _VALUE(vm.read(array, offset, length)), _TRIES(_LIMIT.of(this)))
     yield from _flag(vm, this, False)
 
 
 @EXTENDED.method(5, "byte getTryLimit()")
 def get_try_limit(vm: Machine, this: JavaObject) -> int:
-    return int(this.state["limit"])
+    return _LIMIT.of(this)
 
 
 @EXTENDED.method(6, "void setTryLimit(byte)")
 def set_try_limit(vm: Machine, this: JavaObject, limit: int) -> None:
     _require(limit >= 1, "a PIN has at least one try")
-    vm.store(this, limit=limit, tries=limit)
-    this.scratch.clear()
+    vm.store(this, _LIMIT(limit), _TRIES(limit))
+    this.transient.clear()
 
 
 @EXTENDED.method(7, "void setTriesRemaining(byte)")
 def set_tries_remaining(vm: Machine, this: JavaObject, tries: int) -> None:
-    _require(0 <= tries <= this.state["limit"], f"this PIN has 0 to {this.state['limit']} tries")
-    vm.store(this, tries=tries)
-    this.scratch.clear()
+    _require(0 <= tries <= _LIMIT.of(this), f"this PIN has 0 to {_LIMIT.of(this)} tries")
+    vm.store(this, _TRIES(tries))
+    this.transient.clear()
 
 
 @PREDECREMENTED.method(8, "byte decrementTriesRemaining()")
 def decrement_tries_remaining(vm: Machine, this: JavaObject) -> int:
-    tries: int = this.state["tries"]
-    this.scratch.update(validated=False, paid=tries > 0)
-    vm.store(this, atomic=False, tries=max(tries - 1, 0))
+    tries = _TRIES.of(this)
+    this.transient.put(_PinFlags(predecremented=tries > 0))
+    vm.store(this, _TRIES(max(tries - 1, 0)), atomic=False)
     return max(tries - 1, 0)
 
 
@@ -138,7 +147,8 @@ def decrement_tries_remaining(vm: Machine, this: JavaObject) -> int:
 def check_after_decrement(
     vm: Machine, this: JavaObject, array: Reference, offset: int, length: int
 ) -> Waiting:
-    this.scratch["validated"] = False
-    if "paid" not in this.scratch:
+    had_a_try = this.transient.of(_PinFlags).predecremented
+    this.transient.clear()
+    if had_a_try is None:
         raise PIN_EXCEPTION.thrown(PinReason.ILLEGAL_STATE, "decrementTriesRemaining() must come first")
-    return this.scratch.pop("paid") and (yield from _compare(vm, this, array, offset, length))
+    return had_a_try and (yield from _compare(vm, this, array, offset, length))

@@ -1,7 +1,8 @@
 """javacard.framework.JCSystem and SensitiveArrays."""
 
 from simcard.javacard.api.framework.aid import bytes_of
-from simcard.javacard.api.framework.applet import GET_SHAREABLE, INSTALLING
+from simcard.javacard.api.framework.applet import GET_SHAREABLE
+from simcard.javacard.api.framework.util import SENSITIVE
 from simcard.javacard.api.lang import NEGATIVE_SIZE, OBJECT
 from simcard.javacard.api.types import (
     FRAMEWORK,
@@ -10,7 +11,6 @@ from simcard.javacard.api.types import (
     SystemReason,
     TransactionReason,
 )
-from simcard.javacard.calls import DELETION_REQUESTED
 from simcard.javacard.heap import COMMIT_CAPACITY
 from simcard.javacard.machine import Machine, Reference, Waiting
 from simcard.javacard.objects import (
@@ -74,7 +74,7 @@ def get_aid(vm: Machine) -> Reference:
 
 @SYSTEM.static(4, "Shareable getAppletShareableInterfaceObject(AID, byte)")
 def get_shareable(vm: Machine, aid: Reference, parameter: int) -> Waiting:
-    if INSTALLING in vm.call.local and not vm.is_registered:
+    if vm.call.installing and not vm.is_registered:
         return None
     server = vm.heap.applets.get(bytes_of(vm.callable(aid))) if aid else None
     registry = vm.toolkit.registry
@@ -168,7 +168,7 @@ def is_supported(vm: Machine) -> bool:
 
 @SYSTEM.static(18, "void requestObjectDeletion()")
 def request_object_deletion(vm: Machine) -> None:
-    vm.volatile[DELETION_REQUESTED] = True
+    vm.deletion_requested = True
 
 
 @SYSTEM.static(19, "byte getAssignedChannel()")
@@ -179,7 +179,7 @@ def get_assigned_channel(vm: Machine) -> int:
 @SYSTEM.static(20, "boolean isAppletActive(AID)")
 def is_applet_active(vm: Machine, aid: Reference) -> bool:
     active = [each.applet for each in vm.selected.values()]
-    if INSTALLING in vm.call.local and vm.call.application.aid in vm.heap.applets:
+    if vm.call.installing and vm.call.application.aid in vm.heap.applets:
         active.append(vm.call.application.aid)
     return aid is not None and bytes_of(vm.callable(aid)) in active
 
@@ -193,12 +193,12 @@ def _array_type(kind: int) -> ArrayClass:
 @SYSTEM.static(21, "Object makeGlobalArray(byte, short)")
 def make_global_array(vm: Machine, kind: int, length: int) -> JavaObject:
     """No field can hold it, so it ends with the call."""
-    cls, taken = _array_type(kind), vm.call.local.get("global arrays", 0)
+    cls, taken = _array_type(kind), vm.call.global_array_bytes
     if length < 0:
         raise NEGATIVE_SIZE.thrown(why=f"an array cannot have {length} elements")
     if taken + length * cls.width > _available(vm, CLEAR_ON_RESET):
         raise SYSTEM_EXCEPTION.thrown(SystemReason.NO_TRANSIENT_SPACE, "the volatile memory is used up")
-    vm.call.local["global arrays"] = taken + length * cls.width
+    vm.call.global_array_bytes += length * cls.width
     return JavaObject(cls, cls.zeros(length), access=Access.GLOBAL, clear=CLEAR_ON_RESET)
 
 
@@ -217,14 +217,14 @@ def assert_integrity(vm: Machine, array: Reference) -> None:
 
 @SENSITIVE_ARRAYS.static(1, "boolean isIntegritySensitive(Object)")
 def is_integrity_sensitive(vm: Machine, array: Reference) -> bool:
-    return "sensitive" in vm.callable(array).state
+    return bool(SENSITIVE.find(vm.callable(array)))
 
 
 @SENSITIVE_ARRAYS.static(3, "Object makeIntegritySensitiveArray(byte, byte, short)")
 def make_integrity_sensitive_array(vm: Machine, kind: int, memory: int, length: int) -> JavaObject:
     _available(vm, memory)
     array = vm.new_array(_array_type(kind), length, memory)
-    vm.store(array, sensitive=True)
+    vm.store(array, SENSITIVE(True))
     return array
 
 

@@ -3,14 +3,17 @@
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import FRAMEWORK, SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.machine import Machine, Reference
+from simcard.javacard.objects import PersistentField
 
 UTIL = FRAMEWORK.add_class(16, "Util", OBJECT)
+SENSITIVE = PersistentField[bool]("sensitive")
+"""Set in an integrity-sensitive array."""
 _RANKS = bytes(value ^ 0x80 for value in range(256))
 """Bytes are signed."""
 
 
 def write_non_atomic(vm: Machine, array: Reference, offset: int, data: bytes | list[int]) -> int:
-    if array and "sensitive" in array.state and not array.clear:
+    if array and SENSITIVE.find(array) and not array.clear:
         why = "a persistent integrity-sensitive array is only written atomically"
         raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, why)
     return vm.write(array, offset, data, atomic=False)

@@ -9,17 +9,14 @@ from simcard.codec import status
 from simcard.codec.apdu import CommandApdu
 from simcard.codec.status import CommandError
 from simcard.globalplatform.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE, SecureChannel
-from simcard.javacard.api.framework.apdu import ApduExchange, State
+from simcard.javacard.api.framework.apdu import State, exchange_of
 from simcard.javacard.api.globalplatform.types import PACKAGE, SECURE_CHANNEL, SYSTEM
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import ISO_EXCEPTION
 from simcard.javacard.machine import Machine, Reference
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import JavaObject, TransientState
 from simcard.ota.keys import Key
 from simcard.toolkit.program import Forwarded
-
-FORWARDED = "forwarded by the domain"
-"""In `Call.local` during STORE DATA."""
 
 _CHANNEL = PACKAGE.add_class(None, "DomainChannel", OBJECT, [SECURE_CHANNEL])
 _AUTHENTICATED, _HEADER_SIZE, _COST = 0x80, 5, 500
@@ -32,15 +29,18 @@ class _Session:
     """The latest that was unwrapped, which SCP02's R-MAC covers."""
 
 
+class _AppletSessions(dict[bytes, _Session]):
+    """The secure channel sessions of a logical channel, by the applet's AID."""
+
+
 def _session(vm: Machine) -> _Session:
     """It ends with the applet's selection. An applet that is not selected has one that is never open."""
     is_selected = vm.call.channel in vm.selected and vm.call.channel is not None
-    kept = vm.sessions.setdefault(vm.call.channel or 0, {}) if is_selected else vm.call.local
-    name = f"secure channel of {vm.owner.applet.hex()}"
-    if name not in kept:
-        kept[name] = _Session(SecureChannel(vm.files, vm.trace))
-    session: _Session = kept[name]
-    return session
+    scope = (
+        vm.sessions.setdefault(vm.call.channel or 0, TransientState()) if is_selected else vm.call.transient
+    )
+    sessions, aid = scope.of(_AppletSessions), vm.owner.applet
+    return sessions.get(aid) or sessions.setdefault(aid, _Session(SecureChannel(vm.files, vm.trace)))
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def get_secure_channel(vm: Machine) -> JavaObject:
 
 @SECURE_CHANNEL.method(0, "short processSecurity(APDU)")
 def process_security(vm: Machine, this: JavaObject, apdu: Reference) -> int:
-    exchange: ApduExchange = vm.callable(apdu).scratch["exchange"]
+    exchange = exchange_of(vm.callable(apdu))
     with _throwing(vm):
         if exchange.command.ins not in (INITIALIZE_UPDATE, EXTERNAL_AUTHENTICATE):
             raise CommandError(status.UNKNOWN_INSTRUCTION, "this is no command of the secure channel")
@@ -98,7 +98,7 @@ def wrap(vm: Machine, this: JavaObject, buffer: Reference, start: int, length: i
 
 
 def _forwarded(vm: Machine) -> Forwarded | None:
-    return vm.call.local.get(FORWARDED) if vm.owner.applet == vm.call.application.aid else None
+    return vm.call.transient.find(Forwarded) if vm.owner.applet == vm.call.application.aid else None
 
 
 def _dek_for(vm: Machine, length: int) -> tuple[Key, bool]:

@@ -4,7 +4,6 @@ from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, command
 from simcard.codec.status import OK, CommandError, Status
 from simcard.javacard.api.framework.apdu import BUFFER_SIZE
-from simcard.javacard.api.globalplatform.channel import FORWARDED
 from simcard.javacard.api.globalplatform.types import APPLICATION, PERSONALIZATION
 from simcard.javacard.calls import applet_of, enter, finish
 from simcard.javacard.machine import Call, Machine, Waiting
@@ -31,7 +30,7 @@ def store_data(vm: Machine, application: Application, apdu: CommandApdu, session
         return vm.read(taken, 0, length)
 
     call = Call(application, None)
-    call.local[FORWARDED] = session
+    call.transient.put(session)
     response = finish(enter(vm, call, work))
     if call.error and call.status != OK:
         sw = call.status or _UNKNOWN

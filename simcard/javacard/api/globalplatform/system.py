@@ -7,7 +7,7 @@ from simcard.javacard.api import high_update
 from simcard.javacard.api.framework.aid import bytes_of
 from simcard.javacard.api.globalplatform.types import GLOBAL_SERVICE, PACKAGE, REGISTRY_ENTRY, SYSTEM
 from simcard.javacard.api.lang import OBJECT
-from simcard.javacard.api.types import ISO_EXCEPTION, SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import AID_BYTES, ISO_EXCEPTION, SYSTEM_EXCEPTION, SystemReason
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 from simcard.registry import (
@@ -93,9 +93,9 @@ def _set_state(vm: Machine, application: Application, state: int) -> bool:
 def get_registry_entry(vm: Machine, aid: Reference) -> Reference:
     wanted = bytes_of(vm.callable(aid)) if aid else vm.application.aid
     may_look = wanted == vm.application.aid or has(vm, Privilege.GLOBAL_REGISTRY)
-    return (
-        vm.entry_point(_ENTRY, wanted, aid=wanted) if may_look and vm.toolkit.registry.find(wanted) else None
-    )
+    if may_look and vm.toolkit.registry.find(wanted):
+        return vm.entry_point(_ENTRY, wanted, AID_BYTES(wanted))
+    return None
 
 
 @SYSTEM.static(10, "GlobalService getService(AID, short)")
@@ -118,7 +118,7 @@ def register_service(vm: Machine, this: JavaObject, name: int) -> None:
 
 
 def _application(vm: Machine, this: JavaObject) -> Application:
-    if application := vm.toolkit.registry.find(this.state["aid"]):
+    if application := vm.toolkit.registry.find(AID_BYTES.of(this)):
         return application
     raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_USE, "the entry's application has been deleted")
 

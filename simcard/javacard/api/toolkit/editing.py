@@ -2,7 +2,7 @@
 
 from simcard.codec.tlv import encode_length
 from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
-from simcard.javacard.api.toolkit.lists import list_of, replace_contents
+from simcard.javacard.api.toolkit.lists import TAG, list_of, replace_contents
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 
@@ -41,7 +41,7 @@ def clear(vm: Machine, this: JavaObject) -> None:
 
 def set_tag(vm: Machine, this: JavaObject, tag: int) -> None:
     list_of(vm, this)
-    vm.store(this, tag=tag & 0xFF)
+    vm.store(this, TAG(tag & 0xFF))
 
 
 def append_array(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> None:

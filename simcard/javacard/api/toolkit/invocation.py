@@ -4,15 +4,13 @@ from collections.abc import Callable
 from typing import Literal
 
 from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
-from simcard.javacard.api.toolkit.lists import LIST, TlvList
+from simcard.javacard.api.toolkit.lists import TlvList
 from simcard.javacard.machine import Machine
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject
 from simcard.toolkit.events import event_name
 from simcard.toolkit.program import Trigger
 
-TURN = "toolkit"
-"""In `Call.local`."""
 COMMAND_CAPACITY = 253
 """With its tag and length, a command then has the 256 bytes that FETCH can carry."""
 APDU_CAPACITY = 255
@@ -64,7 +62,7 @@ class Invocation:
 
 
 def invocation_of(vm: Machine, handler: JavaObject) -> Invocation:
-    turn: Invocation | None = vm.call.local.get(TURN)
+    turn = vm.call.transient.find(Invocation)
     if turn is None or handler not in turn.handlers.values():
         raise forged(handler)
     return turn
@@ -74,7 +72,7 @@ def handler_getter(cls: ApiClass, role: Role) -> Callable[[Machine], JavaObject]
     """``getTheHandler`` for the handlers of this class."""
 
     def get_the_handler(vm: Machine) -> JavaObject:
-        turn: Invocation | None = vm.call.local.get(TURN)
+        turn = vm.call.transient.find(Invocation)
         if turn is None:
             raise toolkit_exception(
                 cls, ToolkitReason.HANDLER_NOT_AVAILABLE, "no toolkit event is being processed"
@@ -82,7 +80,7 @@ def handler_getter(cls: ApiClass, role: Role) -> Callable[[Machine], JavaObject]
         if refusal := turn.refusal(role):
             raise toolkit_exception(cls, ToolkitReason.HANDLER_NOT_AVAILABLE, refusal)
         if cls not in turn.handlers:
-            turn.handlers[cls] = vm.temporary(cls, **{LIST: turn.contents(role)})
+            turn.handlers[cls] = vm.temporary(cls, turn.contents(role))
         return turn.handlers[cls]
 
     return get_the_handler

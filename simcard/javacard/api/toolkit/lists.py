@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
 from simcard.javacard.machine import Machine, Reference
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import JavaObject, PersistentField
 
-LIST = "list"
-"""In the `scratch` of a handler."""
+CAPACITY, TAG = PersistentField[int]("capacity"), PersistentField[int]("tag")
+DATA = PersistentField[bytes]("data")
+"""These three are in a handler that an applet has built."""
 _LONG_TAG = 0x7F
 
 
@@ -64,12 +65,12 @@ class TlvList:
 
 def list_of(vm: Machine, handler: JavaObject) -> TlvList:
     """A handler that an applet has built keeps its bytes in the heap, and only its selection in RAM."""
-    found: TlvList | None = handler.scratch.get(LIST)
-    if state := handler.state:
-        found = found or handler.scratch.setdefault(LIST, TlvList(b"", state["capacity"]))
-        if found.selected and found.selected.end > len(state["data"]):  # a transaction was aborted
+    found = handler.transient.find(TlvList)
+    if handler.state:
+        found = found or handler.transient.put(TlvList(b"", CAPACITY.of(handler)))
+        found.data, found.tag = DATA.of(handler), TAG.of(handler)
+        if found.selected and found.selected.end > len(found.data):  # a transaction was aborted
             found.selected = None
-        found.data, found.tag = state["data"], state["tag"]
     if found is None:
         raise forged(handler)
     if not found.is_available:
@@ -86,7 +87,7 @@ def replace_contents(vm: Machine, handler: JavaObject, data: bytes) -> None:
         why = f"{len(data)} bytes do not fit a handler of {contents.capacity}"
         raise toolkit_exception(handler, ToolkitReason.HANDLER_OVERFLOW, why)
     if handler.state:
-        vm.store(handler, data=data)
+        vm.store(handler, DATA(data))
     contents.data = data
 
 

@@ -6,7 +6,8 @@ from attrs import evolve
 
 from simcard.codec import cat
 from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
-from simcard.javacard.api.toolkit.invocation import TURN, Invocation
+from simcard.javacard.api.toolkit.invocation import Invocation
+from simcard.javacard.api.types import AID_BYTES
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject
@@ -40,13 +41,13 @@ _COST = 40
 
 def entry_object(vm: Machine, cls: ApiClass) -> JavaObject:
     aid = vm.application.aid
-    return vm.entry_point(cls, aid, aid=aid)
+    return vm.entry_point(cls, aid, AID_BYTES(aid))
 
 
 def application_of(vm: Machine, this: JavaObject) -> Application:
     if not this.access:
         raise forged(this)
-    application = vm.toolkit.registry.find(this.state["aid"])
+    application = vm.toolkit.registry.find(AID_BYTES.of(this))
     if application is None:
         raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, "its applet is deleted")
     return application
@@ -230,7 +231,7 @@ def request_poll_interval(vm: Machine, this: JavaObject, seconds: int) -> None:
     if not ANY_INTERVAL <= seconds <= MAX_INTERVAL:
         why = f"a poll interval is at most {MAX_INTERVAL} seconds, not {seconds & 0xFFFF}"
         raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, why)
-    turn: Invocation | None = vm.call.local.get(TURN)
+    turn = vm.call.transient.find(Invocation)
     is_negotiating = turn and turn.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION
     if turn and is_negotiating and seconds > decode_interval(turn.contents("envelope").value(cat.DURATION)):
         return
