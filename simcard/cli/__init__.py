@@ -1,4 +1,4 @@
-"""The command line. `mishaps` has its exit statuses.
+"""The command line. `errors` has its exit statuses.
 
 A subcommand's module is imported when it is run, so ``--help`` loads no card and ``send`` no server.
 """

@@ -1,4 +1,4 @@
-"""What can befall any command, and the exit status that tells it from the card's verdict."""
+"""Exit statuses, and the errors that every command reports alike."""
 
 import errno
 import os
@@ -17,7 +17,7 @@ _SYSTEM_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 def say(text: str) -> None:
-    """To standard error. If that fails too, there is nowhere left to say so."""
+    """Write a line to standard error. If that fails too, there is nowhere left to say so."""
     with suppress(OSError):
         click.echo(f"simcard: {text}", err=True)
 
@@ -53,7 +53,7 @@ def exit_statuses() -> Iterator[None]:
 
 
 def _status_of(cause: BaseException | None) -> int:
-    """A file that cannot be written is the user's mistake, unless the system is the cause."""
+    """The exit status for an error's cause. A file that cannot be written is bad input, unless I/O failed."""
     if isinstance(cause, BrokenPipeError):
         return PIPE_CLOSED
     is_system = isinstance(cause, OSError) and cause.errno in _SYSTEM_ERRORS
@@ -62,7 +62,7 @@ def _status_of(cause: BaseException | None) -> int:
 
 
 def _drop_what_cannot_be_written() -> None:
-    """Or Python would try again as it exits, complain, and change the exit status."""
+    """Discard unwritable output, or Python would try again as it exits, and change the exit status."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

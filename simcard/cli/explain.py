@@ -20,7 +20,7 @@ from simcard.cli.options import (
 from simcard.codec.errors import InputError
 from simcard.diagnosis.explain import explain as explain_inputs
 from simcard.diagnosis.reading.inputs import MAX_TEXT
-from simcard.diagnosis.rekeying import Targets, targets_of
+from simcard.diagnosis.rekeying import KeyTargets, targets_of
 from simcard.diagnosis.report import report_lines
 from simcard.facade import facing, inner
 from simcard.ota.keys import MAX_COUNTER, CipherName
@@ -95,8 +95,8 @@ def _texts(inputs: Sequence[str]) -> Iterator[str]:
             yield text
 
 
-def _check_effect(targets: Targets, given: Sequence[str], keyset: int | None) -> None:
-    """Keys are often given in a pair of which a packet needs one, so that is said and not refused."""
+def _check_effect(targets: KeyTargets, given: Sequence[str], keyset: int | None) -> None:
+    """Warn of options that have no effect. Keys often come as a pair of which a packet needs one."""
     if "--counter" in given and not targets.packets and targets.has_por:
         raise click.UsageError("--counter is what the card has stored before a command, but this is a PoR")
     for name, cause in targets.unused():

@@ -154,7 +154,7 @@ def serve(**given: Any) -> None:
 
 
 def _require_effect(given: dict[str, Any]) -> None:
-    """What stands in the environment may be meant for another run, so only the command line is held to it."""
+    """Refuse options that have no effect. Those from the environment may be meant for another run."""
     context = click.get_current_context()
     flags = {each.name: each.opts[0] for each in context.command.params}
     for one, other in _EXCLUSIVE:
@@ -206,7 +206,7 @@ async def _run(testbed: Testbed, fronts: Fronts, ready: asyncio.Event) -> None:
 
 
 def _allow_sockets(count: int) -> None:
-    """The usual soft limit of 1024 open files is less than the channels need."""
+    """Raise the limit on open files: the usual 1024 is less than the channels need."""
     if sys.platform != "win32":
         import resource
 
@@ -217,7 +217,7 @@ def _allow_sockets(count: int) -> None:
 
 
 def _pace_collector() -> None:
-    """A fleet is many small objects that stay, and by default Python would walk them all again and again.
+    """Make garbage collection rarer: by default it would walk a fleet's many objects again and again.
 
     These thresholds walk new objects once, while the processor still has them cached, and the older ones
     after 3 million more. A card that is let go does not wait for that: it is no cycle of references.

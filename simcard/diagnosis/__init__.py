@@ -1,1 +1,1 @@
-"""What some bytes are, what the card makes of them, and what the sender should mend."""
+"""Diagnosis of OTA messages: what some bytes are, why the card refuses them, and how to correct them."""

@@ -1,4 +1,4 @@
-"""What a packet is, what the card made of it, and why.
+"""`explain`: what a packet is, what the card made of it, and why.
 
 The steps are the events of the real Receiving Entity, on a scratch copy of the card or on the live one.
 """
@@ -12,11 +12,11 @@ from simcard.api import Card
 from simcard.card.chip import Chip
 from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
-from simcard.diagnosis.delivery import Journey
-from simcard.diagnosis.handover import Run, try_out
+from simcard.diagnosis.delivery import DeliveryDiagnosis
+from simcard.diagnosis.handover import PacketTrace, try_out
 from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
 from simcard.diagnosis.layout import Layout, carrier_layout, command_layout
-from simcard.diagnosis.packet.packet_faults import Diagnosis
+from simcard.diagnosis.packet.packet_faults import PacketDiagnosis
 from simcard.diagnosis.por import responses
 from simcard.diagnosis.por.parts import GivenPor, split_off
 from simcard.diagnosis.reading import inputs as reading
@@ -32,7 +32,7 @@ _ONLY_HERE = "The card that gave the PoR took the packet, but this one does not.
 
 @frozen
 class Explanation:
-    """`hints` and `warnings` hold objects with a stable ``code`` and a ``text``."""
+    """A verdict with its steps. `hints` and `warnings` hold objects with a stable ``code`` and a ``text``."""
 
     status: int | None
     """The PoR status, whether or not a PoR is sent; None if the packet was discarded or never whole."""
@@ -83,46 +83,42 @@ def explain(*inputs: bytes | str, card: Card | Profile | Source = "usim") -> Exp
     original = inner(card if isinstance(card, Card) else Card.from_profile(card))
     given = reading.read(inputs)
     items, pors = split_off(given.items)
-    journey = Journey(try_out(original, items), items)
-    account = _account(journey, items)
+    delivery = DeliveryDiagnosis(try_out(original, items), items)
+    account = _account(delivery, items)
     if pors:
-        _add_responses(account, original, journey, pors)
-    needs_keys = any(diagnosis.needs_other_keys for diagnosis in journey.diagnoses)
+        _add_responses(account, original, delivery, pors)
+    needs_keys = any(diagnosis.needs_other_keys for diagnosis in delivery.diagnoses)
     is_explained = hint.PARTS_MISNUMBERED() in account.hints or ASK_FOR_KEYS[:-1] in account.summary
     if needs_keys and not (account.ok or is_explained):
         account.summary += f". {ASK_FOR_KEYS[:-1]}"
     if given.passed_over:
-        account.steps.insert(0, findings.PASSED_OVER.step(lines=", ".join(map(str, given.passed_over))))
+        account.steps.insert(0, findings.LinesPassedOver(", ".join(map(str, given.passed_over))).step())
     return account.closed()
 
 
 def describe(before: Chip, steps: list[Step], items: Sequence[PastedItem] = ()) -> Explanation:
-    """`before` is the card as it was before it took `steps`."""
-    runs = [Run(before, [])]
+    """Explain steps that a card has taken already. `before` is the card as it was before them."""
+    runs = [PacketTrace(before, [])]
     for step in steps:
         if step.name == "packet" and any(each.name == "packet" for each in runs[-1].steps):
-            runs.append(Run(before, []))
+            runs.append(PacketTrace(before, []))
         runs[-1].steps.append(step)
-    return _account(Journey(runs, items), items).closed()
+    return _account(DeliveryDiagnosis(runs, items), items).closed()
 
 
-def phone_refusal(reason: str) -> Step:
-    return findings.WITHHELD.step(cause=reason)
-
-
-def _account(journey: Journey, items: Sequence[PastedItem]) -> _Account:
-    refusals, warnings = list(journey.refusals()), list(_warnings(journey))
+def _account(delivery: DeliveryDiagnosis, items: Sequence[PastedItem]) -> _Account:
+    refusals, warnings = list(delivery.refusals()), list(_warnings(delivery))
     layouts = [carrier_layout(item) for item in items if item.kind in ("envelope", "tpdu", "user-data")]
-    for diagnosis, run in zip(journey.diagnoses, journey.runs, strict=True):
+    for diagnosis, run in zip(delivery.diagnoses, delivery.runs, strict=True):
         warnings += diagnosis.warnings()
         layouts += _packet_layouts(diagnosis, run)
-    summary, kinds = _summary(journey.runs, refusals), [item.kind for item in items]
-    steps, hints = refusals + journey.steps, list(journey.hints())
+    summary, kinds = _summary(delivery.runs, refusals), [item.kind for item in items]
+    steps, hints = refusals + delivery.steps, list(delivery.hints())
     return _Account(summary.status, summary.ok, summary.text, steps, hints, warnings, kinds, layouts)
 
 
-def _summary(runs: Sequence[Run], refusals: list[Step]) -> Summary:
-    """What keeps a message from the card speaks first; then, of several packets, the first that failed."""
+def _summary(runs: Sequence[PacketTrace], refusals: list[Step]) -> Summary:
+    """The one summary: of what keeps a message from the card, or else of the first packet that failed."""
     summaries = [summarise(run.steps) for run in runs]
     index = next((at for at, each in enumerate(summaries) if not each.ok), len(runs) - 1)
     summary = summaries[index]
@@ -133,17 +129,17 @@ def _summary(runs: Sequence[Run], refusals: list[Step]) -> Summary:
     return evolve(summary, text=text)
 
 
-def _warnings(journey: Journey) -> Iterator[Hint]:
-    for step in journey.steps:
+def _warnings(delivery: DeliveryDiagnosis) -> Iterator[Hint]:
+    for step in delivery.steps:
         if step.name == "warning":
             yield Hint(str(step.inputs["kind"]), f"{step.text[0].upper()}{step.text[1:]}.")
         elif step.name == "applet" and "has not set" in step.text:
             yield hint.NOT_TRIGGERED(**step.inputs)
-        elif step.inputs.get("rule") == "tolerate_wrong_udl" and not journey.is_mended:
+        elif step.inputs.get("rule") == "tolerate_wrong_udl" and not delivery.is_repaired:
             yield Hint("tolerate_wrong_udl", f"A strict card would refuse this: {step.text}.")
 
 
-def _packet_layouts(diagnosis: Diagnosis, run: Run) -> Iterator[Layout]:
+def _packet_layouts(diagnosis: PacketDiagnosis, run: PacketTrace) -> Iterator[Layout]:
     if diagnosis.raw is None:
         return
     yield command_layout(diagnosis.raw, diagnosis.framing)
@@ -158,12 +154,14 @@ def _built(steps: Sequence[Step]) -> list[bytes]:
     return [raw for raw in found if isinstance(raw, bytes)]
 
 
-def _add_responses(account: _Account, chip: Chip, journey: Journey, pors: Sequence[GivenPor]) -> None:
-    """The PoRs that a real card gave outrank what this one would have answered to their packets."""
-    verdicts = [responses.judge(por, chip, journey.diagnoses, _built(account.steps)) for por in pors]
+def _add_responses(
+    account: _Account, chip: Chip, delivery: DeliveryDiagnosis, pors: Sequence[GivenPor]
+) -> None:
+    """Add the PoRs that a real card gave. They outrank what this card would have answered."""
+    verdicts = [responses.judge(por, chip, delivery.diagnoses, _built(account.steps)) for por in pors]
     speaker = next((verdict for verdict in verdicts if not verdict.ok), verdicts[-1])
     account.status, account.ok, account.summary = speaker.status, speaker.ok, speaker.text
-    for number, (command, run) in enumerate(zip(journey.diagnoses, journey.runs, strict=True), 1):
+    for number, (command, run) in enumerate(zip(delivery.diagnoses, delivery.runs, strict=True), 1):
         own, answers = summarise(run.steps), [verdict for verdict in verdicts if verdict.answers(command)]
         if not own.ok and any(verdict.ok for verdict in answers):
             account.hints = [each for each in account.hints if each not in command.hints]

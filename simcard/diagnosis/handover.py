@@ -20,15 +20,15 @@ _LONGEST_TPDU = 240
 
 
 @define
-class Run:
+class PacketTrace:
     """The steps of one packet, and the card as it was before it."""
 
     before: Chip
     steps: list[Step]
 
 
-class _Nowhere:
-    """A link to no server. A channel that could not open would make a good trigger look wrong."""
+class _NullLink:
+    """A link that leads to no server. A channel that could not open would make a good trigger look wrong."""
 
     def sendall(self, data: bytes, /) -> None:
         pass
@@ -40,20 +40,20 @@ class _Nowhere:
         pass
 
 
-def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[Run]:
+def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[PacketTrace]:
     """Hand the items to a copy of the card, one after the other."""
     scratch = chip.copy()
-    phone, runs = Phone(scratch, handset=Handset(lambda host, port: _Nowhere())), [Run(chip, [])]
+    phone, runs = Phone(scratch, handset=Handset(lambda host, port: _NullLink())), [PacketTrace(chip, [])]
     for item in items:
         if any(step.name == "packet" for step in runs[-1].steps):
-            runs.append(Run(scratch.copy(), []))
+            runs.append(PacketTrace(scratch.copy(), []))
         scratch.trace.listener, scratch.trace.detailed = runs[-1].steps.append, True
-        hand_over(_as_meant(item), scratch, phone)
+        hand_over(_as_intended(item), scratch, phone)
     return runs
 
 
-def _as_meant(item: PastedItem) -> PastedItem:
-    if item.is_mended and item.kind == "tpdu" and item.message:
+def _as_intended(item: PastedItem) -> PastedItem:
+    if item.is_repaired and item.kind == "tpdu" and item.message:
         return PastedItem("user-data", item.message.user_data, item.message)
     return item
 
@@ -62,7 +62,7 @@ def hand_over(item: PastedItem, chip: Chip, phone: Phone) -> Delivery:
     """Give the card an item as it is, even one that a phone would keep back."""
     if item.kind in ("por", "fetch"):
         raise InputError("this comes from a card; a card takes commands")
-    if item.is_mended and item.kind == "tpdu":
+    if item.is_repaired and item.kind == "tpdu":
         raise InputError(f"no phone would take this TPDU. {item.faults[-1].text}")
     if item.kind == "stream-packet":
         return Delivery(report=chip.receive_packet(item.raw, None))

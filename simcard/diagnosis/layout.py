@@ -92,7 +92,7 @@ class Layout:
 
 @contextmanager
 def _labelling(title: str, raw: bytes) -> Iterator[Layout]:
-    """Labels as far as the bytes go."""
+    """A layout to add fields to. It ends where the bytes do, and labels what is left over."""
     layout = Layout(title, raw)
     with suppress(InputError):
         yield layout
@@ -181,7 +181,7 @@ def _key_words(identifier: int, *, is_rc: bool = False) -> str:
 
 
 def command_layout(raw: bytes, framing: Framing, deciphered: bytes | None = None) -> Layout:
-    """With `deciphered`, the packet with that in place of its ciphered part."""
+    """The fields of a Command Packet, with `deciphered`, if given, in place of its ciphered part."""
     if deciphered is not None:
         raw = raw[: len(raw) - len(deciphered)] + deciphered
     with _labelling("Command Packet" + ("" if deciphered is None else ", deciphered"), raw) as layout:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from attrs import frozen
 
 from simcard.card.chip import Chip
-from simcard.diagnosis.delivery import Journey
+from simcard.diagnosis.delivery import DeliveryDiagnosis
 from simcard.diagnosis.handover import try_out
 from simcard.diagnosis.por.parts import split_off
 from simcard.diagnosis.reading import inputs
@@ -16,7 +16,7 @@ from simcard.ota.spi import CC
 
 
 @frozen
-class Targets:
+class KeyTargets:
     chip: Chip
     packets: Sequence[CommandPacket]
     has_por: bool
@@ -67,9 +67,9 @@ class Targets:
             yield "--counter", "the SPI asks for no check of the counter"
 
 
-def targets_of(chip: Chip, texts: Sequence[str], keyset: int | None) -> Targets:
+def targets_of(chip: Chip, texts: Sequence[str], keyset: int | None) -> KeyTargets:
     items, pors = split_off(inputs.read(texts).items)
-    return Targets(chip, Journey(try_out(chip, items), items).headers(), bool(pors), keyset)
+    return KeyTargets(chip, DeliveryDiagnosis(try_out(chip, items), items).headers(), bool(pors), keyset)
 
 
 def _versions(packet: CommandPacket) -> list[int]:

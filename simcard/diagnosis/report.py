@@ -19,7 +19,7 @@ _WIDTH = 100
 
 
 def layout_lines(layout: Mapping[str, Any]) -> Iterator[Line]:
-    """Of a layout as the JSON has it."""
+    """The lines that show a layout, which is given in its JSON form."""
     yield "title", f"{layout['title']}, {len(layout['hex']) // 2} bytes"
     for field in layout["fields"]:
         first, *more = textwrap.wrap(field["hex"], 24)

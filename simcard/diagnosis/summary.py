@@ -1,4 +1,4 @@
-"""The steps of one exchange in a line."""
+"""The one-line summary of an exchange's steps."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -55,7 +55,7 @@ def _status_label(status: int) -> str:
 
 
 def _without_status(steps: Sequence[Step], failure: Step | None, tar: str) -> Summary:
-    """A packet was discarded, or there was none."""
+    """The summary of an exchange whose packet was discarded, or that had none."""
     ok = failure is None and not any(step.name in _NO_PACKET for step in steps)
     if last := failure or _latest_news(steps):
         label = "discarded" if last.name in ("header", "bearer") else last.name
@@ -65,7 +65,7 @@ def _without_status(steps: Sequence[Step], failure: Step | None, tar: str) -> Su
 
 
 def _latest_news(steps: Sequence[Step]) -> Step | None:
-    """How a session over HTTPS stands says more than the proactive commands that carry it."""
+    """The last step worth telling. An HTTPS session's says more than the proactive commands that carry it."""
     news = [step for step in steps if step.name != "api"]
     session = [step for step in news if step.name in ("https", "bip")]
     return (session or news)[-1] if news else None

@@ -15,7 +15,7 @@ class Address(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        """A URL with nothing but a host and a port will do."""
+        """Read ``[HOST:]PORT``, or a URL with nothing but a host and a port."""
         if url := re.fullmatch(r"([A-Za-z]+)://([^/]*)(.*)", text):
             scheme, text, rest = url.groups()
             if scheme.lower() not in ("http", "smpp", "tcp"):
@@ -29,7 +29,7 @@ class Address(NamedTuple):
 
     @classmethod
     def of_server(cls, text: str) -> "Address":
-        """One to connect to. Its URL may start with https://."""
+        """Read the address of a server to connect to. Its URL may start with https://."""
         address = cls.parse(re.sub(r"(?i)^https://", "tcp://", text))
         if not address.port:
             raise InputError("expected the port of a server, which cannot be 0")

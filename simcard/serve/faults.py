@@ -89,7 +89,7 @@ def fault_of(given: Mapping[str, object]) -> FaultSpec:
 
 
 def parse_fault(text: str) -> FaultSpec:
-    """``KIND[,NAME=VALUE...]``."""
+    """Read ``KIND[,NAME=VALUE...]``."""
     kind, *options = text.split(",")
     given: dict[str, object] = {"kind": kind.strip()}
     for name, _, value in (map(str.strip, option.partition("=")) for option in options):
@@ -123,7 +123,7 @@ class Fault:
         return hit
 
     def hides(self, other: "Fault") -> bool:
-        """Of two of one kind. A power loss in a named part comes before one in a whole packet."""
+        """Whether this always strikes before `other`. A power loss in a named part goes first."""
         spec = self.spec
         parts = (other.spec.part,) if spec.kind == "power-loss" else (None, other.spec.part)
         always = spec.rate == 1 and spec.times is None and spec.kind not in ("drop-link", "stall")
@@ -142,8 +142,8 @@ class Faults:
         fault = self.active[self._last_id] = Fault(self._last_id, spec, card)
         return fault
 
-    def doubts(self, fault: Fault) -> list[str]:
-        """What of it changes nothing, as things stand."""
+    def warnings_for(self, fault: Fault) -> list[str]:
+        """A warning for each part of a fault that has no effect, as things stand."""
         spec, found = fault.spec, []
         if spec.seed and spec.rate in (0, 1):
             found.append(f"seed has no effect on the fault {spec.kind} without a rate between 0 and 1")
@@ -155,7 +155,7 @@ class Faults:
         return found
 
     def strike(self, kind: FaultKind, card: int, *parts: int) -> Fault | None:
-        """One occasion for the faults of this kind; the first that takes it."""
+        """Give the faults of this kind one occasion, and return the first that strikes."""
         return next((f for f in self.of_kind(kind) if f.strikes(card, parts)), None)
 
     def of_kind(self, kind: FaultKind) -> list[Fault]:

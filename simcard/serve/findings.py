@@ -1,38 +1,58 @@
-"""What the network and the phones of ``serve`` report."""
+"""The events of the SMSC, the network and the phones of ``serve``."""
 
+from simcard.diagnosis.findings import PhoneFault
+from simcard.facade import put_behind
 from simcard.serve.faults import FaultKind
-from simcard.trace import Finding, Step, Verdict
-
-EXPIRED = Finding("centre", "failed", "message {id} has expired", "SMPP 3.4 5.2.16")
-DELETED = Finding("centre", "failed", "message {id} is deleted: {reason}", "SMPP 3.4 4.9")
-NOT_STORED = Finding(
-    "centre", "failed", "message {id} is not tried again: esm_class asks for no storing", "SMPP 3.4 2.10"
-)
-PHONE_RESTARTS = Finding("phone", "failed", "the phone restarts: {cause}")
+from simcard.trace import Step, TraceEvent, Verdict
 
 
-def _fault(text: str, verdict: Verdict = "failed") -> Finding:
-    return Finding("fault", verdict, "{kind}: " + text)
+class MessageEnded(TraceEvent, name="centre", verdict="failed"):
+    id: str
 
 
-_FAULTS: dict[FaultKind, Finding] = {
-    "lose": _fault("the message is lost"),
-    "delay": _fault("the message is delayed"),
-    "repeat": _fault("the message is delivered twice"),
-    "reorder": _fault("the message waits for the next one to pass it"),
-    "lose-por": _fault("the PoR is lost on its way back"),
-    "corrupt-por": _fault("the last byte of the PoR is inverted"),
-    "busy": _fault("the card's toolkit is busy; the message is held"),
-    "phone-off": _fault("the phone is off; the message is held"),
-    "memory-full": _fault("the card has no room for a packet", "info"),
-    "counter-ahead": _fault("the card's counters have moved on", "info"),
-    "counter-blocked": _fault("the card's counters are at their maximum", "info"),
-    "power-loss": _fault("the phone lost power, and the rest of the script is not run"),
-    "refuse-channel": _fault("the network refuses the channel"),
-    "drop-link": _fault("the link is dropped"),
-    "stall": _fault("nothing passes on the link for a while"),
+class MessageExpired(MessageEnded, clause="SMPP 3.4 5.2.16"):
+    wording = "message {id} has expired"
+
+
+class MessageDeleted(MessageEnded, clause="SMPP 3.4 4.9"):
+    wording = "message {id} is deleted: {reason}"
+    reason: str
+
+
+class MessageNotStored(MessageEnded, clause="SMPP 3.4 2.10"):
+    wording = "message {id} is not tried again: esm_class asks for no storing"
+
+
+class PhoneRestarted(PhoneFault):
+    wording = "the phone restarts: {cause}"
+
+
+_EFFECTS: dict[FaultKind, str] = {
+    "lose": "the message is lost",
+    "delay": "the message is delayed",
+    "repeat": "the message is delivered twice",
+    "reorder": "the message waits for the next one to pass it",
+    "lose-por": "the PoR is lost on its way back",
+    "corrupt-por": "the last byte of the PoR is inverted",
+    "busy": "the card's toolkit is busy; the message is held",
+    "phone-off": "the phone is off; the message is held",
+    "memory-full": "the card has no room for a packet",
+    "counter-ahead": "the card's counters have moved on",
+    "counter-blocked": "the card's counters are at their maximum",
+    "power-loss": "the phone lost power, and the rest of the script is not run",
+    "refuse-channel": "the network refuses the channel",
+    "drop-link": "the link is dropped",
+    "stall": "nothing passes on the link for a while",
 }
+_LEFT_TO_THE_CARD = ("memory-full", "counter-ahead", "counter-blocked")
+"""These are no failure by themselves: the card's own refusal follows."""
 
 
-def struck(kind: FaultKind) -> Step:
-    return _FAULTS[kind].step(kind=kind)
+class FaultStruck(TraceEvent, name="fault"):
+    kind: FaultKind
+
+    def step(self) -> Step:
+        verdict: Verdict = "info" if self.kind in _LEFT_TO_THE_CARD else "failed"
+        step = Step(self.name, verdict, "{kind}: " + _EFFECTS[self.kind], self.clause, self.inputs())
+        put_behind(step, self)
+        return step

@@ -46,7 +46,7 @@ class Fronts:
 
 
 @define
-class Running:
+class BoundAddresses:
     """The addresses that are in use, with port 0 replaced."""
 
     smpp: Address | None = None
@@ -64,8 +64,8 @@ def _listening(front: str, address: Address) -> Iterator[None]:
 
 
 @asynccontextmanager
-async def serving(testbed: Testbed, fronts: Fronts) -> AsyncIterator[Running]:
-    running, smpp = Running(), None
+async def serving(testbed: Testbed, fronts: Fronts) -> AsyncIterator[BoundAddresses]:
+    running, smpp = BoundAddresses(), None
     testbed.has_centre = bool(fronts.smpp)
     if fronts.http:
         testbed.journal.keep_walks()

@@ -25,7 +25,7 @@ from simcard.host.phone import Phone
 from simcard.host.terminal import Delivery, Terminal, Transmitter
 from simcard.serve.address import Address
 from simcard.serve.faults import CHANNEL_KINDS, Fault, Faults, FaultSpec
-from simcard.serve.findings import PHONE_RESTARTS
+from simcard.serve.findings import PhoneRestarted
 from simcard.serve.fleet.cards import Fleet, MobileStation
 from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.fleet.state_file import StateError
@@ -65,7 +65,7 @@ class Testbed:
 
     @contextmanager
     def batch(self) -> Iterator[None]:
-        """Raises `StateError` if the batch could not be stored; it is then undone."""
+        """Hold the lock, and commit at the end. If that fails, the batch is undone with `StateError`."""
         with self.lock:
             try:
                 yield
@@ -102,12 +102,12 @@ class Testbed:
             raise InputError(f"the fault {spec.kind} strikes messages from SMPP, so it needs --smpp")
         with self.lock:
             fault = self.faults.add(spec, None if spec.card is None else self.number_of(spec.card))
-            for doubt in self.faults.doubts(fault):
-                log.warning("warning: %s", doubt)
+            for warning in self.faults.warnings_for(fault):
+                log.warning("warning: %s", warning)
         return fault
 
     def remove_faults(self, *ids: int) -> None:
-        """What they hold goes on."""
+        """Take faults away, and let go the messages that they hold."""
         with self.lock:
             for each in ids:
                 if self.faults.active.pop(each, None) is None:
@@ -124,21 +124,21 @@ class Testbed:
             listener(card)
 
     def recover(self, station: MobileStation, front: str, error: SimcardError) -> None:
-        """One card's runaway applets must not stop the others."""
+        """Restart a phone after an error: one card's runaway applets must not stop the others."""
         changes = station.chip.memory.changes
         station.restart(changes)
         self.watch_timers(station)
-        self.record(station, front, [PHONE_RESTARTS.step(cause=str(error))], changes)
+        self.record(station, front, [PhoneRestarted(str(error)).step()], changes)
 
     def phone(self, station: MobileStation) -> Terminal:
-        """Switched on when it is first needed."""
+        """The station's phone, switched on when it is first needed."""
         if station.phone is None:
             station.phone = self._switch_on(station)
             self.watch_timers(station)
         return station.phone
 
     def _switch_on(self, station: MobileStation) -> Terminal:
-        """It goes into the journal only if something fails, such as an applet."""
+        """Start a phone. That goes into the journal only if something fails, such as an applet."""
         chip, steps = station.chip, list[Step]()
         if self.capture:
             self.capture.atr(station.number, self.fleet.blueprint.atr)
@@ -189,7 +189,7 @@ class Testbed:
             self._clocks.pop(station.number, None)
 
     def _end_forgotten_sessions(self) -> None:
-        """A card that is in a session is never idle."""
+        """End the recorded sessions of cards that are idle, which a card in a session never is."""
         sessions = self.journal.sessions
         for caller in list(sessions.open):
             station = self.fleet.resident.get(caller.number)

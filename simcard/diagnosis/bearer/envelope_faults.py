@@ -15,7 +15,7 @@ _LATER_OBJECTS = (cat.ADDRESS, cat.TPDU, cat.PAGE, cat.USSD_STRING)
 
 
 def is_toolkit_class(envelope: bytes) -> bool:
-    """On any basic channel. In class 00, a card takes C2 for ISO's ENVELOPE, and waits for more."""
+    """Whether CLA is the toolkit's. In class 00, a card takes C2 for ISO's ENVELOPE, and waits for more."""
     return envelope[0] in (*DOWNLOADS, GSM_CLASS) or envelope[0] & 0xFC == 0x80
 
 
@@ -65,7 +65,7 @@ class EnvelopeCheck:
         return start
 
     def _compare(self, name: str, announced: int, found: int) -> None:
-        """Several lengths that are off by as much have one cause."""
+        """Add a hint if a length is wrong. Several that are off by as much have one cause."""
         if (error := announced - found) in self._first_by_error:
             index, blanks = self._first_by_error[error]
             self.hints[index] = hint.ENVELOPE_CUT(**blanks, how="lost from" if error > 0 else "added to")

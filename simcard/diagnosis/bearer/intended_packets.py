@@ -27,7 +27,7 @@ _USUAL_HEADER = re.compile(
 
 
 @frozen
-class Meant:
+class IntendedPacket:
     raw: bytes
     """Its pieces, joined by their numbers."""
     as_given: bytes
@@ -49,7 +49,7 @@ class _PacketPart:
     goes_on: bool
 
 
-def meant_packets(messages: Sequence[ShortMessage]) -> Iterator[Meant]:
+def intended_packets(messages: Sequence[ShortMessage]) -> Iterator[IntendedPacket]:
     groups: list[list[_PacketPart]] = [[]]
     for piece in dict.fromkeys(_piece(message) for message in messages):
         if piece.is_start and any(each.is_start for each in groups[-1]):
@@ -60,7 +60,7 @@ def meant_packets(messages: Sequence[ShortMessage]) -> Iterator[Meant]:
             rest = [each for each in group if each is not start]
             ordered = sorted(rest, key=lambda each: each.number)
             raw, as_given = (b"".join(each.data for each in (start, *tail)) for tail in (ordered, rest))
-            yield Meant(raw, as_given, len(group), bool(rest) or start.goes_on)
+            yield IntendedPacket(raw, as_given, len(group), bool(rest) or start.goes_on)
 
 
 def _piece(message: ShortMessage) -> _PacketPart:
@@ -76,7 +76,7 @@ def _piece(message: ShortMessage) -> _PacketPart:
 
 
 def _header_size(user_data: bytes, usual: int) -> int:
-    """As UDHL says if that makes sense; otherwise up to a whole packet, or behind the usual elements."""
+    """The size of the header: as UDHL says if that makes sense, or else up to a packet or the usual end."""
     with suppress(InputError):
         elements, payload = sms.split_header(user_data)
         part = sms.part_of(elements)

@@ -105,7 +105,7 @@ def _right_header(data: bytes) -> str:
 
 
 def _right_udhl(data: bytes) -> str:
-    """Of a later part, whose header is its concatenation element and no more."""
+    """Advice on the UDHL of a later part, whose header is its concatenation element and no more."""
     size = CONCATENATION_SIZES.get(int.from_bytes(data[1:2]))
     is_later = size and data[2:3] == bytes((size,)) and data[2 + size : 3 + size] > b"\1"
     return f" With the concatenation element alone, UDHL is {2 + size:02X}." if size and is_later else ""

@@ -86,7 +86,7 @@ def _unjoined_starts(messages: Sequence[ShortMessage]) -> list[bytes]:
 
 
 def missing_parts(messages: Sequence[ShortMessage]) -> str:
-    """In a sentence, if the parts are those of one message."""
+    """A sentence that lists the missing parts, if the given ones belong to one message."""
     parts = [part for message in messages if (part := part_in(message))]
     if len({part[:2] for part in parts}) != 1:
         return ""

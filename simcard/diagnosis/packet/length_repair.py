@@ -17,30 +17,30 @@ Verifies = Callable[[CommandPacket], bool]
 
 
 @define
-class Mended:
+class Repair:
     hints: list[Hint]
     packet: CommandPacket | None = None
 
 
-def mend(raw: bytes, framing: Framing, verifies: Verifies) -> Mended:
-    """Of the readings that give a packet, one whose checksum comes out; failing that, the simplest."""
+def repair_lengths(raw: bytes, framing: Framing, verifies: Verifies) -> Repair:
+    """Find the wrong length. Prefer a reading whose checksum comes out; failing that, the simplest."""
     if framing is packets.SMS and is_script(raw):
-        return Mended([hint.BARE_SCRIPT()])
+        return Repair([hint.BARE_SCRIPT()])
     if from_hex_text(raw):
-        return Mended([hint.HEX_AS_TEXT(what="The packet")])
+        return Repair([hint.HEX_AS_TEXT(what="The packet")])
     found = list(_readings(raw, verifies) if framing is packets.SMS else _ber_readings(raw, framing))
-    for mended in found:
-        if mended.packet and verifies(mended.packet):
-            return mended
+    for repair in found:
+        if repair.packet and verifies(repair.packet):
+            return repair
     if not found:
-        return Mended([])
+        return Repair([])
     first = found[0]
     unchecked = first.packet is not None and not first.packet.checksum_length
     # Bytes may have been lost, so what is left says nothing of the script.
-    return first if unchecked and len(raw) > int.from_bytes(raw[:2]) + 1 else Mended(first.hints)
+    return first if unchecked and len(raw) > int.from_bytes(raw[:2]) + 1 else Repair(first.hints)
 
 
-def _readings(raw: bytes, verifies: Verifies) -> Iterator[Mended]:
+def _readings(raw: bytes, verifies: Verifies) -> Iterator[Repair]:
     if not 2 < len(raw) <= 0xFFFF:
         return
     cpl, size = int.from_bytes(raw[:2]), len(raw) - 2
@@ -57,21 +57,21 @@ def _readings(raw: bytes, verifies: Verifies) -> Iterator[Mended]:
     wrong_cpl = [hint.CPL(cpl=raw[:2], size=size, right=right[:2])]
     yield from list(_as_summed(right, raw[:2], wrong_cpl)) or _with_chl(right, raw[:2], wrong_cpl, verifies)
     if cpl < size and (packet := parsed(raw[: 2 + cpl])):
-        yield Mended([hint.BYTES_BEHIND(extra=raw[2 + cpl :])], packet)
+        yield Repair([hint.BYTES_BEHIND(extra=raw[2 + cpl :])], packet)
     if len(raw) < 3 + COMMAND_HEADER:
-        yield Mended([hint.PACKET_CUT(size=len(raw))])
-    yield Mended(wrong_cpl)
+        yield Repair([hint.PACKET_CUT(size=len(raw))])
+    yield Repair(wrong_cpl)
 
 
-def _as_summed(raw: bytes, sent_cpl: bytes | None, hints: list[Hint]) -> Iterator[Mended]:
-    """The sender may have summed the mended CPL, or the one that it sent."""
+def _as_summed(raw: bytes, sent_cpl: bytes | None, hints: list[Hint]) -> Iterator[Repair]:
+    """The packet with each CPL that the sender may have summed: the repaired one, and the one it sent."""
     if packet := parsed(raw):
-        yield Mended(hints, packet)
+        yield Repair(hints, packet)
         if sent_cpl:
-            yield Mended(hints, evolve(packet, clear=sent_cpl + packet.clear[2:]))
+            yield Repair(hints, evolve(packet, clear=sent_cpl + packet.clear[2:]))
 
 
-def _with_chl(raw: bytes, sent_cpl: bytes, hints: list[Hint], verifies: Verifies) -> Iterator[Mended]:
+def _with_chl(raw: bytes, sent_cpl: bytes, hints: list[Hint], verifies: Verifies) -> Iterator[Repair]:
     for size in (0, 8, 4, 2):
         chl = COMMAND_HEADER + size
         packet = parsed(raw[:2] + bytes((chl,)) + raw[3:])
@@ -79,15 +79,15 @@ def _with_chl(raw: bytes, sent_cpl: bytes, hints: list[Hint], verifies: Verifies
             continue
         for each in (packet, evolve(packet, clear=sent_cpl + raw[2:3] + packet.clear[3:])):
             if not size or verifies(each):
-                yield Mended([*hints, hint.CHL(chl=raw[2], right=chl)], each)
+                yield Repair([*hints, hint.CHL(chl=raw[2], right=chl)], each)
 
 
-def other_chl(raw: bytes, verifies: Verifies) -> Mended | None:
-    """Of a packet that parses, but whose checksum comes out only at another length."""
+def other_chl(raw: bytes, verifies: Verifies) -> Repair | None:
+    """Repair a packet that parses, but whose checksum comes out only with another CHL."""
     return next(_with_chl(raw, raw[:2], [], verifies), None)
 
 
-def _ber_readings(raw: bytes, framing: Framing) -> Iterator[Mended]:
+def _ber_readings(raw: bytes, framing: Framing) -> Iterator[Repair]:
     at = len(framing.command_id)
     try:
         starts = [read_length(raw, at)[1], at + 1, at + 2]
@@ -96,4 +96,4 @@ def _ber_readings(raw: bytes, framing: Framing) -> Iterator[Mended]:
     for start in starts:
         right = encode_length(len(raw) - start) if len(raw) > start else b""
         if packet := parsed(raw[:at] + right + raw[start:], framing):
-            yield Mended([hint.CPL(cpl=raw[at:start], size=len(raw) - start, right=right)], packet)
+            yield Repair([hint.CPL(cpl=raw[at:start], size=len(raw) - start, right=right)], packet)

@@ -1,4 +1,4 @@
-"""From the steps of one packet to the mend. For the operator only: nothing here goes on the wire.
+"""Diagnosis of one Command Packet from its steps. For the operator only: nothing here goes on the wire.
 
 The card stops at the first check that fails. So this goes on where the card left off, as far as the bytes
 allow: it mends the header, looks for the way in which the packet was secured, and tries its script on a copy.
@@ -15,7 +15,7 @@ from simcard.card.chip import Chip
 from simcard.codec.hexes import to_hex
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
-from simcard.diagnosis.packet.length_repair import Mended, mend, other_chl
+from simcard.diagnosis.packet.length_repair import Repair, other_chl, repair_lengths
 from simcard.diagnosis.packet.mistakes import Secured, search
 from simcard.diagnosis.packet.script_faults import ScriptDiagnosis, tars_of, trial
 from simcard.diagnosis.reading.recognise import clear_fields, parsed
@@ -45,7 +45,7 @@ def is_test_key(key: Key | None) -> bool:
 
 
 def keysets_for(chip: Chip, tar: bytes) -> dict[int, KeySet]:
-    """Those that a packet to this TAR can name."""
+    """The key sets that a packet to this TAR can name."""
     return keysets_in(chip.memory, cells_for(chip.memory, tar))
 
 
@@ -58,15 +58,19 @@ def domain_names(chip: Chip) -> dict[KeyCells, str]:
 def addressing_faults(
     chip: Chip, packet: CommandPacket, script: ScriptDiagnosis | None = None
 ) -> Iterator[Hint]:
-    """Those of TAR and SPI1, which are never ciphered."""
+    """The faults of TAR and SPI1, which are never ciphered."""
     registry = chip.toolkit.registry
     application = registry.by_tar.get(packet.tar)
     if application is None:
         listed = "; ".join(
             f"{each.name}: {', '.join(map(to_hex, each.tars))}" for each in registry.applications if each.tars
         )
-        takers = f" The script runs at {tars_of(found)}." if script and (found := script.takers()) else ""
-        yield hint.UNKNOWN_TAR(listed=listed or "it has none", takers=takers)
+        advice = (
+            f" The script runs at {tars_of(found)}."
+            if script and (found := script.accepting_applications())
+            else ""
+        )
+        yield hint.UNKNOWN_TAR(listed=listed or "it has none", advice=advice)
         return
     if packet.tar not in registry.reachable:
         yield hint.NOT_SELECTABLE(tar=packet.tar, name=application.name)
@@ -75,8 +79,8 @@ def addressing_faults(
         yield hint.MSL(fields="; ".join(fields), right=right)
 
 
-class Diagnosis:
-    """`steps` are those of one packet; `chip` is the card as it was before it, and is only read."""
+class PacketDiagnosis:
+    """The faults of the one packet in `steps`. `chip` is the card as it was before it, and is only read."""
 
     def __init__(self, chip: Chip, steps: Sequence[Step]) -> None:
         self._chip = chip
@@ -86,24 +90,24 @@ class Diagnosis:
         self.raw: bytes | None = arrival.get("packet")
         self.framing = FRAMINGS[arrival.get("bearer", "sms")]
         self._accepted = any(step.name == "accepted" for step in steps)
-        self._mended = self._mend()
-        self.packet = self._mended.packet
+        self._repair = self._repair_lengths()
+        self.packet = self._repair.packet
         """As it was meant, if its lengths are wrong."""
 
-    def _mend(self) -> Mended:
+    def _repair_lengths(self) -> Repair:
         if self.raw is None:
-            return Mended([])
+            return Repair([])
         packet = parsed(self.raw, self.framing)
         if packet is None and "header" in self._failed:
-            return mend(self.raw, self.framing, self._verifies)
+            return repair_lengths(self.raw, self.framing, self._verifies)
         if (
             packet
             and "checksum" in self._failed
             and self.framing is packets.SMS
             and not self._verifies(packet)
         ):
-            return other_chl(self.raw, self._verifies) or Mended([], packet)
-        return Mended([], packet)
+            return other_chl(self.raw, self._verifies) or Repair([], packet)
+        return Repair([], packet)
 
     def keys_of(self, packet: CommandPacket) -> KeyChoice:
         return choose_keys(packet, self._chip.memory)
@@ -113,7 +117,7 @@ class Diagnosis:
         return search(packet, choice, keysets_for(self._chip, packet.tar)) or self._elsewhere(packet, choice)
 
     def _elsewhere(self, packet: CommandPacket, choice: KeyChoice) -> Secured | None:
-        """With the key sets of the same numbers in another Security Domain."""
+        """Search with the key sets of the same numbers in the other Security Domains."""
         memory = self._chip.memory
         own = cells_for(memory, packet.tar)
         names = domain_names(self._chip)
@@ -135,7 +139,7 @@ class Diagnosis:
 
     @cached_property
     def _plain(self) -> bytes | None:
-        """From CNTR to the end, if it can be trusted to be what the sender meant."""
+        """The packet in clear from CNTR to the end, if that can be trusted to be what the sender meant."""
         if self.packet is None:
             return None
         if self._secured:
@@ -149,12 +153,14 @@ class Diagnosis:
     @property
     def header(self) -> CommandPacket | None:
         """Enough of the packet to see which keys it names, even if no key confirms its lengths."""
-        return self.packet or (mend(self.raw, self.framing, lambda _: True).packet if self.raw else None)
+        return self.packet or (
+            repair_lengths(self.raw, self.framing, lambda _: True).packet if self.raw else None
+        )
 
     @property
     def deciphered(self) -> bytes | None:
         """The ciphered part in clear. Never what a wrong key makes of it, unless the card acted on that."""
-        is_ciphered = self.packet is not None and self.packet.spi.command.ciphered and not self._mended.hints
+        is_ciphered = self.packet is not None and self.packet.spi.command.ciphered and not self._repair.hints
         return self._plain if is_ciphered else None
 
     @property
@@ -190,8 +196,8 @@ class Diagnosis:
         return list(self._hints())
 
     def _hints(self) -> Iterator[Hint]:
-        yield from self._mended.hints
-        if "header" in self._failed and not self._mended.hints:
+        yield from self._repair.hints
+        if "header" in self._failed and not self._repair.hints:
             yield from self._header(self._failed["header"])
         if step := self._failed.get("memory"):
             yield hint.PACKET_TOO_LONG(cause=step.text)
@@ -206,7 +212,7 @@ class Diagnosis:
         yield from self._script(self.packet)
 
     def _of_clear_fields(self) -> Iterator[Hint]:
-        """These can be read though the packet cannot."""
+        """The faults of the fields that can be read though the packet cannot."""
         if self.raw and self.framing is packets.SMS and (start := clear_fields(self.raw)):
             if parse_spi(self.raw[3:5]).por is POR_RESERVED:
                 yield hint.POR_RESERVED()
@@ -255,7 +261,7 @@ class Diagnosis:
             yield hint.UNKNOWN_KEYSET(cause=refusal.text, versions=versions, advice=advice)
 
     def _algorithm(self, packet: CommandPacket, refusal: Step) -> Hint:
-        """The header is blamed only if the card's key is the one that the sender holds."""
+        """The hint for a wrong algorithm. It blames the header only if the sender holds the card's key."""
         choice = self.keys_of(packet)
         key: Any = choice.kic_set.kic if refusal.inputs["role"] == "KIc" else choice.kid_set.kid
         has_cc = packet.spi.command.integrity is Integrity.CC

@@ -58,7 +58,7 @@ def _progress(steps: Sequence[Step]) -> int:
 
 
 class ScriptDiagnosis:
-    """`chip` is the card as it was before the script. `application` is None if the TAR is unknown."""
+    """The faults of a script. `chip` is the card before it; `application` is None for an unknown TAR."""
 
     def __init__(self, chip: Chip, application: Application | None, script: bytes, keyset: int) -> None:
         self._chip = chip
@@ -67,7 +67,7 @@ class ScriptDiagnosis:
         self._keyset = keyset
 
     def hints(self, steps: Sequence[Step]) -> Iterator[Hint]:
-        """`steps` are those of the script in its application. There are none if the TAR reaches none."""
+        """The hints, from the script's `steps` in its application. There are none if the TAR reaches none."""
         failure = _failure(steps)
         if (failure or not steps) and (fault := proactive_fault(self._script) or form_fault(self._script)):
             yield fault
@@ -89,18 +89,18 @@ class ScriptDiagnosis:
         yield from _unfetched(steps)
 
     def for_an_applet(self) -> Iterator[Hint]:
-        """What an applet takes is its own affair, so this is only a warning."""
+        """A warning if a script went to an applet. It is no fault: an applet may take any data."""
         is_ours = is_script(self._script) or is_trigger(self._script)
-        if is_ours and self._application and (takers := self.takers()):
-            yield hint.SCRIPT_FOR_APPLET(name=self._application.name, tars=tars_of(takers))
+        if is_ours and self._application and (found := self.accepting_applications()):
+            yield hint.SCRIPT_FOR_APPLET(name=self._application.name, tars=tars_of(found))
 
     def _stray_trigger(self) -> Iterator[Hint]:
         domains = [(each, steps) for each, steps in self._trials if each.kind != "rfm"]
         if self._application and domains:
-            tars = tars_of(self.takers() or [each for each, _ in domains])
+            tars = tars_of(self.accepting_applications() or [each for each, _ in domains])
             lack = "is no Security Domain"
             yield hint.WRONG_APPLICATION(what="A trigger", name=self._application.name, lack=lack, tars=tars)
-        if domains and not self.takers():
+        if domains and not self.accepting_applications():
             yield from self._lengths(domains[0][1])
 
     def _lengths(self, steps: Sequence[Step]) -> Iterator[Hint]:
@@ -121,7 +121,7 @@ class ScriptDiagnosis:
             yield hint.LENGTH_IN(place=f"the data of {inputs.get('command', 'the script')}", cause=cause)
 
     def _elsewhere(self, failure: Step, steps: Sequence[Step]) -> Iterator[Hint]:
-        """Another application is named only if the script does better there."""
+        """The hint that names another application, if the script does better there."""
         own, sw = self._application, failure.inputs.get("sw")
         is_foreign = sw in _UNKNOWN or (failure.name == "script" and not _progress(steps))
         if own is None or not (is_foreign or sw in _NOT_FOUND):
@@ -143,7 +143,7 @@ class ScriptDiagnosis:
         return any(_progress(steps) for _, steps in self._tried(apdu.ljust(5, b"\0")))
 
     def _tried(self, script: bytes) -> list[tuple[Application, list[Step]]]:
-        """Its steps in each other application that runs scripts."""
+        """The steps of `script` in each other application that runs scripts."""
         reachable = dict.fromkeys(self._chip.toolkit.registry.reachable.values())
         others = [each for each in reachable if each.kind != "applet" and each != self._application]
         return [(each, trial(self._chip, each, script, self._keyset)) for each in others[:_MOST_TRIALS]]
@@ -153,12 +153,12 @@ class ScriptDiagnosis:
         return self._tried(self._script)
 
     def _best_trial(self) -> list[Step]:
-        """Of those in which a command was at least known."""
+        """The steps of the trial that got furthest, among those in which a command was known."""
         tried = (steps for _, steps in self._trials if any(map(_is_known, steps)))
         return max(tried, key=lambda steps: (not _failure(steps), _progress(steps)), default=[])
 
-    def takers(self) -> list[Application]:
-        """Those in which the script runs without an error."""
+    def accepting_applications(self) -> list[Application]:
+        """The other applications in which the script runs without an error."""
         return [each for each, steps in self._trials if steps and not _failure(steps)]
 
     def _access(self, step: Step) -> Iterator[Hint]:

@@ -11,7 +11,7 @@ from simcard.codec.hexes import to_hex
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
 from simcard.diagnosis.packet.mistakes import ciphers_for
-from simcard.diagnosis.packet.packet_faults import Diagnosis, domain_names, is_test_key, keysets_for
+from simcard.diagnosis.packet.packet_faults import PacketDiagnosis, domain_names, is_test_key, keysets_for
 from simcard.diagnosis.reading.recognise import CHECKSUM_SIZES
 from simcard.host.scripts import ScriptResult, parse_result
 from simcard.host.sender import Por, PorError, open_response
@@ -23,7 +23,7 @@ from simcard.ota.verdicts import PorStatus, Refusal
 
 
 @frozen
-class Opened:
+class OpenedPor:
     raw: bytes
     framing: Framing
     por: Por
@@ -33,8 +33,8 @@ class Opened:
     hints: tuple[Hint, ...] = ()
 
 
-class Opening:
-    """Of a PoR whose lengths are in order."""
+class PorKeySearch:
+    """The search for the keys of a PoR whose lengths are in order."""
 
     def __init__(self, raw: bytes, framing: Framing, chip: Chip) -> None:
         self._raw, self._framing = raw, framing
@@ -47,7 +47,7 @@ class Opening:
     def _open(self, security: Security) -> Por:
         return open_response(self._raw, self._framing, security)
 
-    def as_asked(self, commands: Sequence[Diagnosis]) -> Opened | None:
+    def as_asked(self, commands: Sequence[PacketDiagnosis]) -> OpenedPor | None:
         is_bare = len(self._body) == RESPONSE_HEADER - 3
         for command in commands:
             try:
@@ -55,20 +55,20 @@ class Opening:
                     security = command.keys_of(packet).por_security(packet)
                     por = self._open(security)
                     if por.verified or is_bare or not security.cipher or self._is_credible(por, security):
-                        return Opened(self._raw, self._framing, por, NO_SECURITY if is_bare else security)
+                        return OpenedPor(self._raw, self._framing, por, NO_SECURITY if is_bare else security)
             except (Refusal, PorError) as error:
                 self._problem = self._problem or str(error)
         return None
 
-    def anyhow(self) -> Opened | None:
-        """With the keys of its TAR; or with others, if a CC confirms them."""
+    def with_any_keys(self) -> OpenedPor | None:
+        """Open it with any keys of its TAR; or with others, if a CC confirms them."""
         for keysets, mistakes in self._key_choices():
             for security, how in self._ways(keysets):
                 with suppress(PorError):
                     por = self._open(security)
                     is_proved = por.verified and self._size > 2
                     if is_proved or (not mistakes and self._is_credible(por, security)):
-                        return Opened(self._raw, self._framing, por, security, how, mistakes)
+                        return OpenedPor(self._raw, self._framing, por, security, how, mistakes)
         return None
 
     def _key_choices(self) -> Iterator[tuple[dict[int, KeySet], tuple[Hint, ...]]]:
@@ -85,7 +85,7 @@ class Opening:
                 yield keysets_in(memory, cells), (hint.POR_OF_OTHER_DOMAIN(used=name),)
 
     def _ways(self, keysets: dict[int, KeySet]) -> Iterator[tuple[Security, str]]:
-        """In clear; then with each key set, by each algorithm that its keys fit."""
+        """Each way to try: in clear; then with each key set, by each algorithm that its keys fit."""
         size = self._size
         crcs = [Checksum(size)] if size in (2, 4) else [] if size else [None]
         yield from ((Security(crc), "it is not ciphered") for crc in crcs)
@@ -136,7 +136,7 @@ class Opening:
         return cause, protection_of(Integrity.CC if size else Integrity.NONE, not is_clear), hints
 
 
-def with_other_lengths(raw: bytes, framing: Framing, chip: Chip) -> tuple[Opened, str] | None:
+def with_other_lengths(raw: bytes, framing: Framing, chip: Chip) -> tuple[OpenedPor, str] | None:
     """The PoR as meant, and its fault, if a checksum or a script's result confirms another RPL or RHL."""
     at = len(framing.response_id)
     if framing.ber_lengths or not at + 3 + RESPONSE_HEADER <= len(raw) <= 0xFFFF:
@@ -147,7 +147,7 @@ def with_other_lengths(raw: bytes, framing: Framing, chip: Chip) -> tuple[Opened
         mended = start + bytes((rhl,)) + raw[at + 3 :]
         if mended == raw or length_fault(mended, framing):
             continue
-        found = Opening(mended, framing, chip).anyhow()
+        found = PorKeySearch(mended, framing, chip).with_any_keys()
         if found and (found.por.verified or (not found.security.cipher and script_result(found.por, chip))):
             wrong_rhl = f"RHL is {raw[at + 2]:02X}, but must be {rhl:02X}: 10 and the length of RC/CC/DS"
             return found, wrong_rhl if is_rpl_right else length_fault(raw, framing)
@@ -167,7 +167,7 @@ def length_fault(raw: bytes, framing: Framing) -> str:
 
 
 def script_result(por: Por, chip: Chip) -> ScriptResult | None:
-    """What an applet answers is its own affair. For an unknown TAR, the data must look the part."""
+    """The PoR's data as a script's result, unless it is an applet's or does not look like one."""
     application = chip.toolkit.registry.by_tar.get(por.tar)
     if por.status or (application and application.kind == "applet"):
         return None

@@ -50,7 +50,7 @@ class _PorPart:
 
 
 def split_off(items: Sequence[PastedItem]) -> tuple[list[PastedItem], list[GivenPor]]:
-    """What goes to the card, and the PoRs."""
+    """Split the items into those that go to the card, and the PoRs."""
     pieces = {piece.item: piece for piece in _pieces(items)}
     pors = []
     for item in items:
@@ -76,7 +76,7 @@ def _pieces(items: Sequence[PastedItem]) -> Iterator[_PorPart]:
 
 
 def _alone(item: PastedItem) -> GivenPor:
-    """With no message around it, a long one may have been joined already."""
+    """A PoR with no message around it. A long one may have been joined already."""
     is_long = item.framing is packets.SMS and len(item.raw) > sms.MAX_USER_DATA
     warnings = [hint.LONG_POR(size=len(item.raw))] if is_long else []
     return GivenPor(item.raw, item.framing, list(item.faults), warnings=warnings)
@@ -93,7 +93,7 @@ def _joined(first: _PorPart, pieces: Sequence[_PorPart]) -> GivenPor:
 
 
 def _later_parts(first: _PorPart, pieces: Sequence[_PorPart]) -> list[_PorPart]:
-    """Those of its reference and total; or all that there are, if only they make it as long as RPL says."""
+    """The parts of its reference and total; or all, if only all make it as long as RPL says."""
     later = [piece for piece in pieces if piece.number > 1] if first.part else []
     own = [piece for piece in later if piece.part and first.part and piece.part[:2] == first.part[:2]]
     size = 2 + int.from_bytes(first.payload[:2])

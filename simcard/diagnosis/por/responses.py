@@ -9,10 +9,16 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import MORE_DATA, MORE_ENTRIES, OK
 from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
-from simcard.diagnosis.hints import Hint
+from simcard.diagnosis.hints import Hint, first_sentence
 from simcard.diagnosis.layout import Layout, response_layout
-from simcard.diagnosis.packet.packet_faults import Diagnosis
-from simcard.diagnosis.por.key_search import Opened, Opening, length_fault, script_result, with_other_lengths
+from simcard.diagnosis.packet.packet_faults import PacketDiagnosis
+from simcard.diagnosis.por.key_search import (
+    OpenedPor,
+    PorKeySearch,
+    length_fault,
+    script_result,
+    with_other_lengths,
+)
 from simcard.diagnosis.por.parts import GivenPor
 from simcard.host.answers import status_meaning
 from simcard.host.scripts import ScriptResult, parse_result
@@ -29,8 +35,8 @@ _CUT = {MORE_DATA: "the output is cut", MORE_ENTRIES: "more entries are waiting"
 
 
 @define
-class Verdict:
-    """Of one PoR."""
+class PorVerdict:
+    """What one PoR says, and what is wrong with it."""
 
     text: str
     step: Step
@@ -40,35 +46,41 @@ class Verdict:
     hints: list[Hint] = Factory(list)
     por: Por | None = None
 
-    def answers(self, command: Diagnosis) -> bool:
-        """A PoR that refuses a packet need not have its counter."""
+    def answers(self, command: PacketDiagnosis) -> bool:
+        """Whether the PoR answers this packet. One that refuses it need not have its counter."""
         por, packet = self.por, command.packet
         if por is None or packet is None:
             return False
         return por.tar == packet.tar and (bool(por.status) or command.counter in (None, por.counter))
 
 
-def judge(given: GivenPor, chip: Chip, commands: Sequence[Diagnosis], built: Sequence[bytes]) -> Verdict:
-    """`commands` are the packets that came with it, and `built` the PoRs that this card sends for them."""
+def judge(
+    given: GivenPor, chip: Chip, commands: Sequence[PacketDiagnosis], built: Sequence[bytes]
+) -> PorVerdict:
+    """Open and check a PoR. `commands` came with it, and `built` are the PoRs that this card sends."""
     raw, framing, faults = given.raw, given.framing, list(given.faults)
     cause = length_fault(raw, framing)
-    opening = None if cause else Opening(raw, framing, chip)
-    found = opening and (opening.as_asked(commands) or opening.anyhow())
+    search = None if cause else PorKeySearch(raw, framing, chip)
+    found = search and (search.as_asked(commands) or search.with_any_keys())
     if not found and not faults and (mended := with_other_lengths(raw, framing, chip)):
         found, cause = mended
         faults.append(hint.LENGTH_IN(place="the PoR", cause=cause))
     if found:
         return _read(found, faults, chip, commands, built)
-    if opening:
-        cause, protection, hints = opening.failure()
+    if search:
+        cause, protection, hints = search.failure()
         return _unreadable(cause, response_layout(raw, framing, protection), faults + hints)
     hints = faults or [hint.LENGTH_IN(place="the PoR", cause=cause)]
     return _unreadable(cause, response_layout(raw, framing, UNPROTECTED), hints)
 
 
 def _read(
-    found: Opened, faults: list[Hint], chip: Chip, commands: Sequence[Diagnosis], built: Sequence[bytes]
-) -> Verdict:
+    found: OpenedPor,
+    faults: list[Hint],
+    chip: Chip,
+    commands: Sequence[PacketDiagnosis],
+    built: Sequence[bytes],
+) -> PorVerdict:
     por, result = found.por, script_result(found.por, chip)
     hints = [*faults, *found.hints, *_mismatches(por, commands, asked=not found.how)]
     text = f"the given PoR says {por.status:02X} {por.meaning}"
@@ -79,18 +91,18 @@ def _read(
     if built:
         finding += f"; it is {'the same as' if found.raw in built else 'not'} what this card sends"
     text += f"; {_result_words(result)}" if result else ""
-    text += f"; but: {hints[0].text.partition('. ')[0].rstrip('.')}" if hints else ""
+    text += f"; but: {first_sentence(hints[0])}" if hints else ""
     if "byte" in fault or "length" in fault:
         hints.append(hint.LENGTH_IN(place="the PoR's data", cause=fault))
     has_failed = (por.status and por.status not in ANNOUNCEMENTS) or (result and result.failed)
-    step = findings.READ.step(finding=finding, counter=por.counter, data=por.data, **_result_inputs(result))
+    step = findings.PorRead(finding, por.counter, por.data, result).step()
     layouts = layouts_of(found.raw, found.framing, found.security)
-    return Verdict(text, step, por.status, not (has_failed or fault or hints), layouts, hints, por)
+    return PorVerdict(text, step, por.status, not (has_failed or fault or hints), layouts, hints, por)
 
 
-def own_layouts(raw: bytes, chip: Chip, command: Diagnosis) -> list[Layout]:
-    """Of a PoR that the card built."""
-    found = Opening(raw, command.framing, chip).as_asked([command])
+def own_layouts(raw: bytes, chip: Chip, command: PacketDiagnosis) -> list[Layout]:
+    """The layouts of a PoR that the card built."""
+    found = PorKeySearch(raw, command.framing, chip).as_asked([command])
     return layouts_of(raw, command.framing, found.security if found else NO_SECURITY)
 
 
@@ -106,9 +118,9 @@ def layouts_of(raw: bytes, framing: Framing, security: Security) -> list[Layout]
     return [response_layout(raw, framing, protection), *deciphered]
 
 
-def _unreadable(cause: str, layout: Layout, hints: list[Hint]) -> Verdict:
+def _unreadable(cause: str, layout: Layout, hints: list[Hint]) -> PorVerdict:
     text = f"the given PoR cannot be read: {cause}"
-    return Verdict(text, findings.UNREADABLE.step(finding=text), layouts=[layout], hints=hints)
+    return PorVerdict(text, findings.PorUnreadable(text).step(), layouts=[layout], hints=hints)
 
 
 def _data_fault(por: Por, chip: Chip) -> str:
@@ -138,14 +150,7 @@ def _status_words(sw: int) -> str:
     return f"{sw:04X} ({meaning})" if meaning else f"{sw:04X}"
 
 
-def _result_inputs(result: ScriptResult | None) -> dict[str, int | bytes]:
-    if result is None:
-        return {}
-    last = {} if result.sw is None else {"sw": result.sw.to_bytes(2), "output": result.output}
-    return {"commands": result.commands, **last}
-
-
-def _mismatches(por: Por, commands: Sequence[Diagnosis], *, asked: bool) -> Iterator[Hint]:
+def _mismatches(por: Por, commands: Sequence[PacketDiagnosis], *, asked: bool) -> Iterator[Hint]:
     sent = [(command.packet, command.counter) for command in commands if command.packet]
     if not sent:
         return

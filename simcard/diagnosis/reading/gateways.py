@@ -32,7 +32,7 @@ _SAR_TAGS, _MESSAGE_PAYLOAD = (0x020C, 0x020E, 0x020F), 0x0424
 
 
 def rows_of(text: str) -> list[str]:
-    """Its lines. In a JSON or XML document, the fields of one message make one line."""
+    """The lines of a text. In a JSON or XML document, the fields of one message make one line."""
     if text.lstrip().startswith("<") and len(_ELEMENT.findall(text)) > 1:
         whole = " ".join(text.split())
         names = [name for name, _ in _ELEMENT.findall(whole)]
@@ -61,7 +61,7 @@ def _fields(line: str) -> dict[str, str]:
 
 
 def message_in_fields(line: str) -> ShortMessage | None:
-    """What the fields do not say is taken to be right, but in Kannel's URL, whose defaults are known."""
+    """The message in a line's fields. An absent field counts as right, or has Kannel's default in its URL."""
     fields, is_kannel = _fields(line), "/sendsms" in line
     header, body = (_bytes(fields, names, is_url=is_kannel) for names in (_HEADERS, _BODIES))
     is_hex = any(fields.get(name, "").strip("\"'").upper() == "7F" for name in _PIDS)
@@ -88,7 +88,7 @@ def _kannel_scheme(fields: Mapping[str, str], has_header: bool) -> int:
 
 
 def _bytes(fields: Mapping[str, str], names: tuple[str, ...], *, is_url: bool) -> bytes:
-    """With `is_url`, the gateway knows no other notation."""
+    """The bytes of the first field that has some. With `is_url`, only URL encoding counts."""
     for value in filter(None, map(fields.get, names)):
         bare = value.strip("\"'")
         if is_url or "%" in bare:
@@ -115,7 +115,7 @@ def _number(fields: Mapping[str, str], names: tuple[str, ...], *, is_hex: bool =
 
 
 def message_in_pdu(raw: bytes) -> ShortMessage | None:
-    """Of submit_sm, deliver_sm or data_sm (SMPP 3.4 4.4.1, 4.6.1, 4.7.1)."""
+    """The message in a submit_sm, deliver_sm or data_sm (SMPP 3.4 4.4.1, 4.6.1, 4.7.1)."""
     command = int.from_bytes(raw[4:8])
     if raw[:2] != b"\0\0" or command not in (_SUBMIT_SM, _DELIVER_SM, _DATA_SM) or raw[8:12] != bytes(4):
         return None
@@ -154,7 +154,7 @@ def _skip_string(cursor: Cursor) -> None:
 
 
 def _add_element(message: ShortMessage, element: bytes) -> None:
-    """As the SMS centre does for the sar_ parameters."""
+    """Put an element into the user data header, as the SMSC does for the sar_ parameters."""
     data = message.user_data if message.has_header and message.user_data else b"\0" + message.user_data
     message.user_data, message.has_header = (
         b"%c%b%b" % (data[0] + len(element) & 0xFF, element, data[1:]),

@@ -39,7 +39,7 @@ class ExtractedBytes:
 
 
 def _numbers(text: str) -> bytes:
-    """Java's bytes are signed."""
+    """The bytes of a list of numbers, which may be signed as Java's are."""
     found = re.findall(r"0[xX][0-9A-Fa-f]+|-?\d+", text)
     values = [int(each, 16 if each[1:2] in ("x", "X") else 10) for each in found]
     return bytes(value + 256 if -128 <= value < 0 else value for value in values)
@@ -71,7 +71,7 @@ _ANNOTATED = re.compile(r"(?:[A-Za-z][\w /()-]*[:=])?\s*([0-9A-Fa-f][0-9A-Fa-f ]
 
 
 def tidied(line: str) -> str:
-    """Without a terminal's colours, and what a program or a log puts between hex digits."""
+    """The line without a terminal's colours, and what a program or a log puts between hex digits."""
     line = _LITERALS_MEET.sub("", _COLOUR.sub("", line))
     if not re.search(r"""\bb['"]""", line):
         line = line.replace('\\"', '"')

@@ -64,7 +64,7 @@ class _Line:
 
     @property
     def is_transport(self) -> bool:
-        """A status word, or a command that only keeps the dialogue going."""
+        """Whether it is a status word, or a command that only keeps the dialogue going."""
         raw = self.raw
         if len(raw) == 2:
             return raw[0] >> 4 in (6, 9)
@@ -72,7 +72,7 @@ class _Line:
 
 
 def read(inputs: Iterable[bytes | str]) -> PastedInput:
-    """Each argument or line is one thing, unless that fails: then several are the pieces of one."""
+    """Find the items. Each argument or line is one, unless that fails: then several are the pieces of one."""
     lines = list(_lines(inputs))
     held = [line for line in lines if line.raw]
     if not lines or sum(len(line.raw) for line in held) > MAX_INPUT:
@@ -112,7 +112,7 @@ def _lines(inputs: Iterable[bytes | str]) -> Iterator[_Line]:
 
 
 def _rows(text: str) -> Sequence[str]:
-    """One thing may be written a field to a line, or folded in the middle of a byte."""
+    """The rows of a text; one row if it is one thing, written a field to a line or folded within a byte."""
     rows = rows_of(text)
     digits = annotated(rows)
     raw = plain_hex("".join(digits))
@@ -161,7 +161,7 @@ def _items(raw: bytes) -> list[PastedItem]:
 
 
 def _from_gateway(message: ShortMessage) -> list[PastedItem]:
-    """A gateway splits a long message by itself."""
+    """The items for a gateway's message, split into parts as the gateway would."""
     data, parts = message.user_data, [message.user_data]
     is_ours = has_known_header(data) or packet_offset(data) is not None or is_script(data)
     is_ours = is_ours or has_known_header(from_hex_text(data))

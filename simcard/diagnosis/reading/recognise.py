@@ -38,7 +38,7 @@ class PastedItem:
     faults: tuple[Hint, ...] = ()
     """Those of the text or the TPDU in which it came. With any, it would not have arrived."""
     framing: Framing = packets.SMS
-    is_mended: bool = False
+    is_repaired: bool = False
     """Whether `message` is what was meant, and not what `raw` says."""
 
 
@@ -46,7 +46,7 @@ Test = Callable[[bytes], PastedItem | None]
 
 
 def recognise(raw: bytes, *, leniently: bool = False) -> PastedItem | None:
-    """With `leniently`, also what is broken, but still resembles one of them."""
+    """The item that the bytes are. With `leniently`, also a broken one that still resembles its kind."""
     return _first(raw, _CERTAIN + _LIKELY if leniently else _CERTAIN)
 
 
@@ -132,7 +132,7 @@ def _with_message(raw: bytes, envelope: bytes) -> PastedItem:
 def _no_deliver(value: bytes) -> PastedItem | None:
     """What else senders put where an SMS-DELIVER belongs."""
     item = _first(value, (_packet, _user_data, _tpdu))
-    if item is None or item.is_mended:
+    if item is None or item.is_repaired:
         return None
     if item.kind != "tpdu":
         what = "user data with no TPDU around it"
@@ -143,7 +143,7 @@ def _no_deliver(value: bytes) -> PastedItem | None:
     else:
         return None
     message = item.message or ShortMessage(b"", value, has_header=False)
-    return evolve(item, message=message, faults=(hint.NO_DELIVER(what=what),), is_mended=True)
+    return evolve(item, message=message, faults=(hint.NO_DELIVER(what=what),), is_repaired=True)
 
 
 def _broken_envelope(raw: bytes) -> PastedItem | None:
@@ -169,7 +169,7 @@ def _fetch(raw: bytes) -> PastedItem | None:
 
 
 def _broken_fetch(raw: bytes) -> PastedItem | None:
-    """Its lengths do not add up, but a PoR starts in it."""
+    """The PoR in FETCH data that is malformed around it."""
     at = raw.find(packets.SMS.response_id)
     if raw[0] != cat.PROACTIVE or at < 0:
         return None
@@ -208,7 +208,7 @@ def _is_like_an_open_packet(raw: bytes) -> bool:
 
 
 def _por_behind_a_wrong_header(raw: bytes) -> PastedItem | None:
-    """Behind 02 70 00 it could be a command with a wrong CHL, unless its TAR could be no SPI."""
+    """A PoR with one wrong byte in its header. Behind 02 70 00, only if its TAR could be no SPI."""
     header = packets.SMS.response_id
     is_near = sum(one != other for one, other in zip(raw, header, strict=False)) == 1
     if not is_near or (raw.startswith(sms.COMMAND_HEADER) and raw[6] < 0x20):
@@ -294,7 +294,7 @@ def _slipped(tpdu: bytes) -> PastedItem | None:
     for at in range(7, min(len(tpdu), _LONGEST_TPDU_HEADER)):
         is_data = tpdu[at - 1] == len(tpdu) - at and has_known_header(tpdu[at:])
         if is_data and (found := slipped(tpdu, at)):
-            return PastedItem("tpdu", tpdu, found[0], (found[1],), is_mended=True)
+            return PastedItem("tpdu", tpdu, found[0], (found[1],), is_repaired=True)
     return None
 
 

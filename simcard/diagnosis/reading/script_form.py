@@ -45,7 +45,7 @@ def _is_compact(data: bytes, at: int = 0) -> bool:
 
 
 def is_trigger(data: bytes) -> bool:
-    """Of a session over HTTPS, whatever its lengths."""
+    """Whether the data triggers a session over HTTPS, whatever its lengths."""
     return data[:1] == bytes((scp81.TRIGGER,)) and scp81.SESSION in data[2:5]
 
 
@@ -58,7 +58,7 @@ def proactive_fault(data: bytes) -> Hint | None:
 
 
 def form_fault(data: bytes) -> Hint | None:
-    """A layer too many, or one too few."""
+    """The hint for a script that has a layer too many, or one too few."""
     if is_script(from_hex_text(data)):
         return hint.HEX_AS_TEXT(what="The script")
     if not is_script(data) and (parsed(data) or parsed(data.removeprefix(b"\2\x70\0"))):
@@ -90,7 +90,7 @@ def _is_in_order(commands: bytes) -> bool:
 
 
 def slipped_length(script: bytes, ran: int) -> Hint | None:
-    """A length is blamed if the rest is in order behind another. The card got as far as command `ran`."""
+    """The hint for a length, if the rest is in order behind another. The card got to command `ran`."""
     if cause := one_byte_length(script) or _slipped_tlv(script):
         return hint.LENGTH_IN(place="the script", cause=cause)
     commands = list(_commands(script))
@@ -129,7 +129,7 @@ def _slipped_tlv(script: bytes) -> str:
 
 
 def trigger_fault(trigger: bytes, cause: str) -> Hint:
-    """`cause` is why the card refused it. Tags 81, 83 and a lone 84 each reach the end."""
+    """The hint for a trigger that the card refused. Tags 81, 83 and a lone 84 each reach the end."""
     at = 0
     with suppress(InputError, IndexError):
         for tag in (scp81.TRIGGER, scp81.SESSION, scp81.CONNECTION):

@@ -17,7 +17,7 @@ _TIME_STAMP, _LONGEST_ADDRESS = 7, 12
 
 
 def slipped(tpdu: bytes, data_at: int) -> tuple[ShortMessage, Hint] | None:
-    """`data_at` is where its user data starts."""
+    """The message as it was meant, and its one wrong field. `data_at` is where its user data starts."""
     for pid_at in range(3, data_at - 2):
         pid, dcs = tpdu[pid_at : pid_at + 2]
         if pid != sms.DATA_DOWNLOAD or not sms.is_class_2(dcs):

@@ -1,4 +1,4 @@
-"""The phones' way to the network: every channel goes to the one address that the operator named.
+"""The BIP gateway: every channel that a phone opens goes to the one address that the operator named.
 
 A card gets a turn when its link has news. Turns are taken in batches, as short messages are, so a slow
 server holds up nothing but its own card.
@@ -16,7 +16,7 @@ from simcard.host.channels import Link
 from simcard.host.delivery import Delivery
 from simcard.serve.address import Address
 from simcard.serve.bip.link import TcpLink
-from simcard.serve.findings import struck
+from simcard.serve.findings import FaultStruck
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.fleet.state_file import StateError
 from simcard.serve.monitoring.sessions import event_of
@@ -70,7 +70,7 @@ class Gateway:
         if testbed.traffic["open"] >= MAX_LINKS:
             raise self._refuse(f"{MAX_LINKS} channels are open, which is the limit")
         if testbed.faults.strike("refuse-channel", card):
-            trace.add(struck("refuse-channel"))
+            trace.add(FaultStruck("refuse-channel").step())
             raise self._refuse("the fault refuse-channel strikes")
         link = TcpLink(card, testbed.faults, trace, self._wake, self._settle)
         self._links.setdefault(card, []).append(link)
@@ -152,7 +152,7 @@ class Gateway:
         return delivery
 
     def _gather(self, card: int, steps: list[Step], *, changed: bool) -> None:
-        """A script comes in many pieces, and is one exchange."""
+        """Hold back the steps of a turn without news, so that a script in many pieces is one exchange."""
         is_news = changed or any(step.name in _NEWS or step.verdict == "failed" for step in steps)
         steps[:0] = self._quiet.pop(card, ())
         if steps and not is_news and len(steps) < _MAX_QUIET_STEPS:

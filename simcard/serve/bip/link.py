@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import cast
 
 from simcard.serve.faults import Fault, FaultKind, Faults
-from simcard.serve.findings import struck
+from simcard.serve.findings import FaultStruck
 from simcard.serve.monitoring.pcap import TcpStream
 from simcard.trace import Trace
 
@@ -16,7 +16,7 @@ _KINDS: tuple[FaultKind, ...] = ("drop-link", "stall")
 
 
 class TcpLink(asyncio.Protocol):
-    """`wake` asks for its card to get a turn, and `settle` for `flush` once the batch is committed."""
+    """A channel's socket. `wake` asks for a turn for its card, and `settle` for `flush` after the commit."""
 
     def __init__(
         self,
@@ -101,7 +101,7 @@ class TcpLink(asyncio.Protocol):
         self._settle(self)
 
     def flush(self) -> None:
-        """What it sent before a fault cut it still goes out."""
+        """Send what has been committed, even if a fault has cut the link since."""
         transport = self.transport
         if transport and self._unsent and not (self.stalled_by or transport.is_closing()):
             data, self._unsent, self.active = self._unsent, b"", time.monotonic()
@@ -118,7 +118,7 @@ class TcpLink(asyncio.Protocol):
                 transport.close()
 
     def abandon(self) -> None:
-        """Its card has forgotten it, so what it had to say is not true."""
+        """Close without sending what is left: the card has forgotten the link."""
         self._unsent, self._cut, self.closed = b"", True, True
         self.flush()
 
@@ -131,7 +131,7 @@ class TcpLink(asyncio.Protocol):
         self.error, self._cut = self.error or ConnectionAbortedError(cause), True
 
     def _meet_faults(self, *, is_answer: bool) -> int:
-        """A link gives each fault one occasion, when it gets that far. Returns the bytes until the next."""
+        """Let each fault strike once, when the link gets that far. Returns the bytes until the next."""
         room = MAX_UNREAD
         for fault in self._faults.active.values():
             spec = fault.spec
@@ -149,7 +149,7 @@ class TcpLink(asyncio.Protocol):
         return room
 
     def _suffer(self, fault: Fault) -> None:
-        self._trace.add(struck(fault.spec.kind))
+        self._trace.add(FaultStruck(fault.spec.kind).step())
         if fault.spec.kind == "drop-link":
             self._drop("the fault drop-link strikes")
         else:

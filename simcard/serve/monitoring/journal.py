@@ -78,11 +78,11 @@ class Journal:
         self._second = self._walks = 0
 
     def keep_walks(self, per_second: float = WALKS_PER_SECOND) -> None:
-        """Somebody may ask for them."""
+        """Record the checks that passed too, for this many exchanges a second."""
         self._walks_per_second = max(self._walks_per_second, per_second)
 
     def wants_detail(self) -> bool:
-        """Recording every check costs more than making it. A refusal is recorded with its cause anyway."""
+        """Whether to record the next exchange's passed checks, which costs more than making them."""
         if not self._walks_per_second:
             return False
         if (second := int(time.monotonic())) != self._second:
@@ -91,7 +91,7 @@ class Journal:
         return self._walks <= self._walks_per_second
 
     def publish(self, exchanges: list[Exchange]) -> None:
-        """Called once what they did is committed."""
+        """Number, summarise and log exchanges whose changes are committed."""
         for exchange in exchanges:
             exchange.id = self.last_id = self.last_id + 1
             exchange.summary = summarise(exchange.steps)

@@ -33,7 +33,7 @@ def _open(path: Path, flags: int, mode: int) -> int:
 
 
 def _open_pipe(path: Path) -> int:
-    """Without waiting for its reader, who gets what was written meanwhile."""
+    """Open a named pipe without waiting for its reader, who gets what was written meanwhile."""
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
     except OSError as error:
@@ -45,7 +45,7 @@ def _open_pipe(path: Path) -> int:
 
 
 class Capture:
-    """Card number n has the source address 127.0.0.1 + n.
+    """A pcap file. Card number n has the source address 127.0.0.1 + n.
 
     What the file held stays until the first `flush`, so a server that cannot start destroys no capture.
     """
@@ -61,7 +61,7 @@ class Capture:
         self._write(card, _ATR, atr)
 
     def apdu(self, card: int, command: bytes, response: bytes) -> None:
-        """As under T=0: five bytes of header, the data of either direction, and the status word."""
+        """Write an APDU as under T=0: the header, the data of either direction, and the status word."""
         sent = command[: 5 + command[4]] if len(command) > 5 else command.ljust(5, b"\0")
         self._write(card, _APDU, sent + response)
 
@@ -149,7 +149,7 @@ class KeyLog:
 
 
 class GsmtapTap:
-    """Stands between a terminal and a card."""
+    """Passes APDUs from a terminal to a card, and writes them to a capture."""
 
     __slots__ = ("_capture", "_card", "_number")
 

@@ -19,7 +19,7 @@ def event_of(step: Step) -> object:
 
 
 class Caller(NamedTuple):
-    """The card in the reader can have sessions there, and others through its phone."""
+    """What identifies a session. The card in the reader can have some there, and others through its phone."""
 
     number: int
     in_reader: bool
@@ -73,7 +73,7 @@ class Sessions:
                 self._end(caller, "failed" if step.verdict == "failed" else "ok")
 
     def interrupt(self, caller: Caller) -> None:
-        """The card has been reset, and knows of no session."""
+        """End the sessions of a card that has been reset."""
         for each in [each for each in self.open if each[:2] == caller[:2]]:
             self._cut_short(each)
 

@@ -1,4 +1,4 @@
-"""A log or a capture. It may fail or stall, and the service carries on."""
+"""Output to a log or a capture, which may fail or stall while the service carries on."""
 
 import logging
 import os

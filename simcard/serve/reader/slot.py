@@ -15,7 +15,7 @@ _SECURED = 0x04
 
 
 class ReaderSlot:
-    """It has a chip of its own on the card's memory.
+    """The card in the reader: a chip of its own on the card's memory.
 
     So a host's selections, PINs and resets do not disturb the simulated phone, while each sees at once
     what the other writes.
@@ -63,13 +63,13 @@ class ReaderSlot:
         return response
 
     def _manages(self, apdu: bytes) -> bool:
-        """Whether it may be a Security Domain's, and is more than a look at it."""
+        """Whether the APDU may be for a Security Domain, and does more than read."""
         if not self._chip.toolkit.selected or (apdu[1:2] in _LOOKS and not apdu[0] & _SECURED):
             return False
         return any(channel.domain for channel in self._chip.channels.values())
 
     def answered(self) -> None:
-        """The journal is written while the answer is on its way."""
+        """Write the last APDU's exchange to the journal, while its answer is on its way."""
         if self._steps or self._testbed.capture:
             testbed, detailed = self._testbed, self._chip.trace.detailed
             with testbed.batch():
@@ -79,5 +79,5 @@ class ReaderSlot:
 
 
 def _is_news(step: Step) -> bool:
-    """An applet that fails, or a host that gives up on a secure channel."""
+    """Whether the step shows an applet that fails, or a secure channel that opens or ends."""
     return step.name == "channel" or (step.name == "applet" and step.verdict == "failed")

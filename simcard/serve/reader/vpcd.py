@@ -29,7 +29,7 @@ class Contacts(Protocol):
 
 
 class BlankCard:
-    """For the reader's second slot, one port up.
+    """A card with no application, for the reader's second slot, one port up.
 
     In the reversed mode, vpcd 3.3 connects both of its slots, and aborts pcscd if one finds no card.
     """
@@ -47,7 +47,7 @@ class BlankCard:
 
 
 class VpcdLink:
-    """Runs in a thread of its own: a blocking socket has the least delay for one APDU at a time."""
+    """The connection to vpcd, in a thread: a blocking socket has the least delay for one APDU at a time."""
 
     def __init__(self, card: Contacts, address: Address, *, listen: bool = False) -> None:
         """With `listen`, vpcd connects to us."""

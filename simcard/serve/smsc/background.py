@@ -15,7 +15,7 @@ from simcard.serve.faults import fault_of
 from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.plan import FleetPlan
 from simcard.serve.monitoring.journal import Journal
-from simcard.serve.server import DEFAULT_CREDENTIAL, Fronts, Running, serving
+from simcard.serve.server import DEFAULT_CREDENTIAL, BoundAddresses, Fronts, serving
 from simcard.serve.testbed import Testbed
 
 
@@ -29,7 +29,7 @@ class SmsCentre:
         fleet = Fleet.open(profile, FleetPlan(cards))
         self._testbed = Testbed(fleet, Journal(fleet.blueprint))
         self._testbed.journal.keep_walks(math.inf)
-        started: Future[Running] = Future()
+        started: Future[BoundAddresses] = Future()
         self._stop: Future[None] = Future()
         self._thread = threading.Thread(
             target=lambda: asyncio.run(self._run(started)), name="simcard", daemon=True
@@ -40,7 +40,7 @@ class SmsCentre:
         self.port = running.smpp.port
         self.url = f"http://{running.http}"
 
-    async def _run(self, started: Future[Running]) -> None:
+    async def _run(self, started: Future[BoundAddresses]) -> None:
         try:
             async with serving(
                 self._testbed, Fronts(smpp=Address(LOOPBACK, 0), http=Address(LOOPBACK, 0))
@@ -53,7 +53,7 @@ class SmsCentre:
             started.set_exception(error)
 
     def msisdn(self, index: int = 0) -> str:
-        """Of the card with this index, from 0."""
+        """The MSISDN of the card with this index, from 0."""
         inventory = self._testbed.fleet.inventory
         return inventory.identity(range(inventory.count)[index]).msisdn
 
@@ -63,7 +63,7 @@ class SmsCentre:
             return facing(Card, self._testbed.fleet.station(self._testbed.number_of(msisdn)).chip).copy()
 
     def add_fault(self, kind: str, **options: object) -> None:
-        """With the options of ``POST /faults``."""
+        """Set a fault, with the options of ``POST /faults``."""
         self._testbed.add_fault(fault_of({"kind": kind, **options}))
 
     def bip(self, port: int, host: str = LOOPBACK) -> None:
@@ -81,7 +81,7 @@ class SmsCentre:
             return [self._testbed.journal.explain(exchange) for exchange in self._testbed.journal.recent]
 
     def close(self) -> None:
-        """The fixture does this when the test ends."""
+        """Stop the server. The fixture does this when the test ends."""
         if not self._stop.done():
             self._stop.set_result(None)
         self._thread.join(10)

@@ -10,12 +10,12 @@ from simcard.codec import sms
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import TOOLKIT_BUSY
-from simcard.diagnosis.explain import phone_refusal
+from simcard.diagnosis.findings import Withheld
 from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.facade import inner
 from simcard.ota.keys import ISSUER_KEYS, MAX_COUNTER, PACKET_VERSIONS
 from simcard.serve.faults import Fault
-from simcard.serve.findings import struck
+from simcard.serve.findings import FaultStruck
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.testbed import Testbed
 from simcard.trace import Step
@@ -24,11 +24,11 @@ _AHEAD = 1000
 
 
 class _PowerLost(BaseException):
-    """Not an Exception, so that neither the card nor an applet can catch it."""
+    """Cuts a script short. It is no Exception, so that neither the card nor an applet can catch it."""
 
 
 @define
-class Arrival:
+class DeliveryOutcome:
     busy: bool
     replies: list[ShortMessage]
     """The PoR from the delivery report, then whatever the card sent by SMS-SUBMIT."""
@@ -42,15 +42,15 @@ def part_number(message: ShortMessage) -> int:
     return part.number if part else 1
 
 
-def hand_to_card(testbed: Testbed, station: MobileStation, message: ShortMessage) -> Arrival:
+def hand_to_card(testbed: Testbed, station: MobileStation, message: ShortMessage) -> DeliveryOutcome:
     try:
         return _through_phone(testbed, station, message)
     except SimcardError as error:
         testbed.recover(station, "smpp", error)
-        return Arrival(False, [])
+        return DeliveryOutcome(False, [])
 
 
-def _through_phone(testbed: Testbed, station: MobileStation, message: ShortMessage) -> Arrival:
+def _through_phone(testbed: Testbed, station: MobileStation, message: ShortMessage) -> DeliveryOutcome:
     phone = inner(testbed.phone(station))
     earlier = _counter_faults(testbed, station, part_number(message)) if testbed.faults.active else ()
     with testbed.exchange(station, "smpp", [PastedItem("tpdu", message.deliver_tpdu(), message)]) as steps:
@@ -62,22 +62,22 @@ def _through_phone(testbed: Testbed, station: MobileStation, message: ShortMessa
                 with _card_faults(testbed, station, part_number(message), steps):
                     delivery = phone.receive(message)
             except _PowerLost:
-                steps.append(struck("power-loss"))
+                steps.append(FaultStruck("power-loss").step())
                 station.restart(station.chip.memory.changes)
-                return Arrival(False, [])
+                return DeliveryOutcome(False, [])
         busy = delivery.sw == TOOLKIT_BUSY.uicc
         if delivery.withheld and not busy:
-            steps.append(phone_refusal(delivery.withheld))
+            steps.append(Withheld(delivery.withheld).step())
         report, sent = inner(delivery).report, inner(delivery).messages
         replies = [ShortMessage(message.address, report, True, message.pid, message.dcs)] if report else []
         replies += sent
         if testbed.faults.active:
             replies = _reply_faults(testbed, station, replies, steps)
-    return Arrival(busy, replies)
+    return DeliveryOutcome(busy, replies)
 
 
 def _counter_faults(testbed: Testbed, station: MobileStation, part: int) -> list[Step]:
-    """They strike before the exchange begins, so that its diagnosis sees the counters that the packet met."""
+    """Move the counters before the exchange begins, so that its diagnosis sees what the packet met."""
     memory = station.chip.memory
     ahead = testbed.faults.strike("counter-ahead", station.number, part)
     blocked = testbed.faults.strike("counter-blocked", station.number, part)
@@ -85,14 +85,14 @@ def _counter_faults(testbed: Testbed, station: MobileStation, part: int) -> list
         now = memory.get(counter) or 0
         moved = min(now + ((ahead and ahead.spec.amount) or _AHEAD), MAX_COUNTER - 1)
         memory.set(counter, MAX_COUNTER if blocked else max(now, moved))
-    return [struck(fault.spec.kind) for fault in (ahead, blocked) if fault]
+    return [FaultStruck(fault.spec.kind).step() for fault in (ahead, blocked) if fault]
 
 
 @contextmanager
 def _card_faults(testbed: Testbed, station: MobileStation, part: int, steps: list[Step]) -> Iterator[None]:
     chip, limits = station.chip, station.chip.dispatcher.limits
     if testbed.faults.strike("memory-full", station.number, part):
-        steps.append(struck("memory-full"))
+        steps.append(FaultStruck("memory-full").step())
         chip.dispatcher.limits = evolve(limits, packet_size=0)
     try:
         with _power_loss(testbed, station, part, steps):
@@ -102,7 +102,7 @@ def _card_faults(testbed: Testbed, station: MobileStation, part: int, steps: lis
 
 
 def _counters(chip: Chip) -> list[str]:
-    """The cell of each, in every Security Domain that protects a TAR."""
+    """The cell of each counter, in every Security Domain that protects a TAR."""
     domains = dict.fromkeys((ISSUER_KEYS, *chip.toolkit.registry.keys_by_tar.values()))
     return [
         cells.counters[version]
@@ -114,7 +114,7 @@ def _counters(chip: Chip) -> list[str]:
 
 @contextmanager
 def _power_loss(testbed: Testbed, station: MobileStation, part: int, steps: list[Step]) -> Iterator[None]:
-    """Its occasion is the part that it names, or else a whole packet, so it is not spent on a first part."""
+    """Cut the power in the part that the fault names, or else in a whole packet, never in a first part."""
     faults = testbed.faults.of_kind("power-loss")
 
     def strike(*, named: bool) -> Fault | None:
@@ -149,9 +149,9 @@ def _reply_faults(
         if reply.pid != sms.DATA_DOWNLOAD or not reply.user_data:  # an applet's own message
             kept.append(reply)
         elif testbed.faults.strike("lose-por", station.number, part):
-            steps.append(struck("lose-por"))
+            steps.append(FaultStruck("lose-por").step())
         elif testbed.faults.strike("corrupt-por", station.number, part):
-            steps.append(struck("corrupt-por"))
+            steps.append(FaultStruck("corrupt-por").step())
             kept.append(evolve(reply, user_data=reply.user_data[:-1] + bytes((reply.user_data[-1] ^ 0xFF,))))
         else:
             kept.append(reply)

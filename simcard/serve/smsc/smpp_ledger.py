@@ -15,7 +15,7 @@ _FIRST_ID, _IDS = 10_000_000, 90_000_000
 
 class MessageOutcome(NamedTuple):
     source: SmeAddress
-    fate: str
+    state: str
     ended: float | None = None
 
 
@@ -38,7 +38,7 @@ class _Ended:
 
 
 class Ledger:
-    """The destinations of a submit_multi share an id. It ends with the last, and fails if one did."""
+    """The state of each message id. Those of a submit_multi share one, which fails if any of them did."""
 
     def __init__(self) -> None:
         self._count = time.time_ns() // 1_000_000  # so that a restart does not repeat them at once
@@ -57,25 +57,25 @@ class Ledger:
         self._pending.pop(message_id, None)
 
     def close(self, submission: Submission, now: float) -> None:
-        fate = submission.fate
+        state = submission.state
         group = self._pending.get(submission.id, ())
         if len(group) > 1:
             if any(each.waiting for each in group):
                 return
-            fate = next((each.fate for each in group if each.fate != "DELIVRD"), fate)
+            state = next((each.state for each in group if each.state != "DELIVRD"), state)
         self._pending.pop(submission.id, None)
-        outcome = MessageOutcome(submission.submit.source, fate, now)
+        outcome = MessageOutcome(submission.submit.source, state, now)
         if outcome != self._latest:  # those of one batch are mostly alike, and share it
             self._latest = outcome
         self._ended.put(submission.id, self._latest)
 
     def close_all(self) -> None:
         for submission in [each for group in self._pending.values() for each in group if each.waiting]:
-            submission.fate, submission.waiting = "DELETED", 0
+            submission.state, submission.waiting = "DELETED", 0
             self.close(submission, time.time())
 
     def outcome(self, message_id: str, source: SmeAddress, status: int) -> MessageOutcome:
-        """`status` refuses a request for another's message."""
+        """How a message stands. A request for another's message is refused with `status`."""
         group = self._pending.get(message_id)
         outcome = MessageOutcome(group[0].submit.source, "ENROUTE") if group else self._ended.get(message_id)
         if outcome is None:
@@ -85,7 +85,7 @@ class Ledger:
         return outcome
 
     def pending(self, message_id: str, source: SmeAddress, status: int) -> list[Submission]:
-        """Refuses with `status` if it is too late."""
+        """The submissions that are still held. If it is too late, the request is refused with `status`."""
         self.outcome(message_id, source, status)
         if waiting := [each for each in self._pending.get(message_id, ()) if each.waiting]:
             return waiting

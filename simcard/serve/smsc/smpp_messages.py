@@ -20,7 +20,7 @@ _CARDS_KEPT, _REFERENCES_KEPT = 10_000, 32
 
 
 class References:
-    """sar_msg_ref_num has two bytes, and a full part has room for one. Each card's latest get their own."""
+    """Each card's concatenation references: sar_msg_ref_num has two bytes, a full part room for one."""
 
     def __init__(self) -> None:
         self._cards: OrderedDict[int, dict[bytes, int]] = OrderedDict()
@@ -38,7 +38,7 @@ class References:
         return number
 
     def fresh(self, card: int) -> int:
-        """For a message that the centre cuts up itself."""
+        """A new reference, for a message that the centre cuts up itself."""
         self._last = self._free(card, self._last + 1)
         return self._last
 
@@ -48,7 +48,7 @@ class References:
 
 
 def short_messages(submit: Submit, card: int, references: References) -> list[ShortMessage]:
-    """With sar_* turned into a header, and a long payload cut into parts."""
+    """The messages of a submit_sm, with sar_* turned into a header, and a long payload cut into parts."""
     # SMPP's "octets, unspecified" is no GSM coding. For a data download it becomes 8-bit class 2.
     is_download = submit.data_coding == OCTETS[0] and submit.pid == sms.DATA_DOWNLOAD
     dcs = sms.CLASS_2_BINARY if is_download else submit.data_coding
@@ -106,7 +106,7 @@ def _deliver(card: SmeAddress, to: SmeAddress, esm_class: int, pid: int, coding:
 
 
 def deliver_body(card: SmeAddress, to: SmeAddress, message: ShortMessage) -> bytes:
-    """Text in the GSM alphabet is unpacked, as SMPP has it."""
+    """The body of a deliver_sm. Text in the GSM alphabet is unpacked, as SMPP has it."""
     data = message.user_data
     if message.dcs == 0 and not message.has_header:
         data = unpack_septets(data)[: message.udl]
@@ -114,16 +114,16 @@ def deliver_body(card: SmeAddress, to: SmeAddress, message: ShortMessage) -> byt
 
 
 def receipt(
-    submit: Submit, card: SmeAddress, message_id: str, fate: str, submitted: float
+    submit: Submit, card: SmeAddress, message_id: str, state: str, submitted: float
 ) -> tuple[bytes, bytes]:
-    """The body in the form of appendix B, and its optional parameters."""
-    delivered = fate == "DELIVRD"
+    """A delivery receipt: the body in the form of appendix B, and its optional parameters."""
+    delivered = state == "DELIVRD"
     start, end = (time.strftime("%y%m%d%H%M", time.localtime(when)) for when in (submitted, None))
     text = (
-        f"id:{message_id} sub:001 dlvrd:{delivered:03} submit date:{start} done date:{end} stat:{fate}"
+        f"id:{message_id} sub:001 dlvrd:{delivered:03} submit date:{start} done date:{end} stat:{state}"
         f" err:{not delivered:03} text:"
     )
-    tlvs = tlv(_RECEIPTED_ID, message_id.encode() + b"\0") + tlv(_MESSAGE_STATE, bytes((STATES[fate],)))
+    tlvs = tlv(_RECEIPTED_ID, message_id.encode() + b"\0") + tlv(_MESSAGE_STATE, bytes((STATES[state],)))
     if len(reference := submit.tlvs.get(smpp.USER_REFERENCE, b"")) == 2:
         tlvs += tlv(smpp.USER_REFERENCE, reference)
     return _deliver(card, submit.source, _RECEIPT, 0, 0, text.encode()), tlvs

@@ -46,7 +46,7 @@ class Window:
         return self.is_open and not self.congested and len(self.queue) + len(self.unacknowledged) < WINDOW
 
     def pdus(self) -> list[bytes]:
-        """As many as the window allows."""
+        """The next deliver_sm to send, as many as the window allows."""
         pdus = []
         while self.queue and self.is_open and not self.congested and len(self.unacknowledged) < WINDOW:
             self._sequence = self._sequence % 0x7FFFFFFF + 1
@@ -71,7 +71,7 @@ class Outbox:
         self._windows.append(window)
 
     def leave(self, window: Window) -> None:
-        """What it did not acknowledge goes to the others."""
+        """Remove a receiver. What it did not acknowledge goes to the others."""
         if window in self._windows:
             self._windows.remove(window)
             self._unclaimed.extendleft(reversed([*window.unacknowledged.values(), *window.queue]))
@@ -81,7 +81,7 @@ class Outbox:
         (origin.queue if origin and origin.is_open else self._unclaimed).append(outgoing)
 
     def share_out(self) -> None:
-        """The receivers take turns at what is nobody's own."""
+        """Give the receivers, in turn, the deliver_sm that belong to none of them."""
         unclaimed, full = self._unclaimed, 0
         while unclaimed and full < len(self._windows):
             window = self._windows[0]

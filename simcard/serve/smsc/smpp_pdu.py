@@ -78,7 +78,7 @@ class SmeAddress(NamedTuple):
         return b"%c%c%b\0" % (self.ton, self.npi, self.text.encode("latin-1", "replace"))
 
     def matches(self, given: "SmeAddress") -> bool:
-        """A later request may leave the type and the plan unknown (4.8.1)."""
+        """Whether a request names this address. It may leave the type and the plan unknown (4.8.1)."""
         return (
             given.text.removeprefix("+") == self.text.removeprefix("+")
             and given.ton in (0, self.ton)

@@ -47,7 +47,7 @@ class Submit:
 
     @property
     def is_stored(self) -> bool:
-        """In datagram and transaction mode, a message has one attempt (2.10)."""
+        """Whether it may be tried again. In datagram and transaction mode, it has one attempt (2.10)."""
         return self.esm_class & 3 not in (_DATAGRAM, _TRANSACTION)
 
     @property
@@ -141,7 +141,7 @@ class _BodyCursor:
 
 
 def parse(layout: Callable[[_BodyCursor], Request], body: bytes) -> Request:
-    """`layout` is one of the functions below."""
+    """Read a body with `layout`, which is one of the functions below."""
     try:
         return layout(_BodyCursor(body))
     except (ValueError, IndexError):
@@ -189,7 +189,7 @@ def _submit(
 
 
 def data_sm(fields: _BodyCursor) -> Submit:
-    """It has no protocol_id; with 8-bit class 2 data it is taken for a data download."""
+    """Read a data_sm. It has no protocol_id; with 8-bit class 2 data it is taken for a data download."""
     service_type, source = fields.string(), fields.address(smpp.INVALID_SOURCE)
     destination = fields.address(smpp.INVALID_DESTINATION)
     esm_class, receipt, coding = fields.octets(3)

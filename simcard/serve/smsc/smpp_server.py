@@ -125,9 +125,9 @@ class SmppServer:
 
     def _conclude(self, submission: Submission, now: float) -> None:
         self._ledger.close(submission, now)
-        submit, to, fate = submission.submit, submission.destination, submission.fate
-        if submit.receipt == 1 or (submit.receipt == 2 and fate != "DELIVRD"):
-            body, tlvs = receipt(submit, to, submission.id, fate, submission.submitted)
+        submit, to, state = submission.submit, submission.destination, submission.state
+        if submit.receipt == 1 or (submit.receipt == 2 and state != "DELIVRD"):
+            body, tlvs = receipt(submit, to, submission.id, state, submission.submitted)
             self.outbox.add(submission.origin, Outgoing(to.text, body, tlvs))
 
     def _take_back(self) -> None:
@@ -141,8 +141,8 @@ class SmppServer:
                 refused.add(submission)
         self._finished = [submission for submission in self._finished if submission not in refused]
         for submission in self._finished:  # held earlier, so it is too late to refuse them
-            if submission.fate == "DELIVRD":
-                submission.fate = "UNDELIV"
+            if submission.state == "DELIVRD":
+                submission.state = "UNDELIV"
         self._outgoing = []
 
     def _flush(self) -> None:
@@ -218,9 +218,9 @@ class SmppServer:
         return submission
 
     def _query(self, query: requests.Query) -> bytes:
-        _, fate, ended = self._ledger.outcome(query.id, query.source, smpp.QUERY_FAILED)
+        _, state, ended = self._ledger.outcome(query.id, query.source, smpp.QUERY_FAILED)
         date = b"" if ended is None else smpp.format_time(ended)
-        return b"%b\0%b\0%c%c" % (query.id.encode(), date, STATES[fate], fate not in ("ENROUTE", "DELIVRD"))
+        return b"%b\0%b\0%c%c" % (query.id.encode(), date, STATES[state], state not in ("ENROUTE", "DELIVRD"))
 
     def _cancel(self, cancel: requests.Cancel) -> None:
         if cancel.id:
@@ -257,7 +257,7 @@ class SmppServer:
             self.centre.replace(submission, submit, messages)
 
     def _reply(self, submission: Submission, messages: list[ShortMessage]) -> None:
-        """An answer to the sender gets both addresses as the sender wrote them."""
+        """Queue what a card sent. An answer to the sender gets both addresses as the sender wrote them."""
         source, card = submission.submit.source, submission.destination
         if not card.ton:
             card = SmeAddress.international(card.text)

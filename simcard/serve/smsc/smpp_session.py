@@ -47,7 +47,7 @@ class Service(Protocol):
 
 
 class SmppSession(asyncio.Protocol):
-    """It stops reading while its peer does not read, and takes turns with the others between batches."""
+    """An ESME's connection. It stops reading while its peer does not, and takes turns between batches."""
 
     def __init__(self, server: Service) -> None:
         self._server = server

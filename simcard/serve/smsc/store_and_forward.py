@@ -1,6 +1,6 @@
 """The SMS centre: takes messages for cards, holds them while faults last, and keeps each card's in order.
 
-Nearly every message goes to its card at the end of its batch. A card has a mailbox only while one of its
+Nearly every message goes to its card at the end of its batch. A card has a queue only while one of its
 messages is held longer.
 """
 
@@ -28,7 +28,7 @@ MAX_HELD = 100_000
 VALIDITY_SECONDS = 300.0
 """For a message that names none: an attempt that fails this late is its last."""
 _BUSY_RETRY = 1.0
-Fate = Literal["DELIVRD", "EXPIRED", "DELETED", "UNDELIV"]
+FinalState = Literal["DELIVRD", "EXPIRED", "DELETED", "UNDELIV"]
 
 
 @define(eq=False)
@@ -43,12 +43,12 @@ class Submission:
     submitted: float
     waiting: int = 0
     begun: bool = False
-    fate: Fate = "DELIVRD"
+    state: FinalState = "DELIVRD"
     expiry: TimerHandle | None = None
 
     @property
     def failed_transaction(self) -> bool:
-        return self.submit.is_transaction and self.fate != "DELIVRD"
+        return self.submit.is_transaction and self.state != "DELIVRD"
 
 
 @define(eq=False)
@@ -63,13 +63,13 @@ class _Wait:
 
 
 @define(eq=False)
-class _Letter:
+class _HeldMessage:
     submission: Submission
     message: ShortMessage
     wait: _Wait | None = None
     """For its scheduled time, for its delay, or for another to pass it."""
     since: float = 0.0
-    excused: bool = False
+    phone_restarted: bool = False
     """Whether its phone has restarted since, so that it finds the phone on and the card free."""
 
     @property
@@ -78,18 +78,18 @@ class _Letter:
 
 
 @define
-class _Mailbox:
-    scheduled: list[_Letter] = Factory(list)
-    overtaken: _Letter | None = None
-    letters: deque[_Letter] = Factory(deque)
+class _CardQueue:
+    scheduled: list[_HeldMessage] = Factory(list)
+    overtaken: _HeldMessage | None = None
+    ready: deque[_HeldMessage] = Factory(deque)
     retry: _Wait = Factory(_Wait)
 
-    def contents(self) -> list[_Letter]:
-        return [*self.letters, *([self.overtaken] if self.overtaken else ()), *self.scheduled]
+    def contents(self) -> list[_HeldMessage]:
+        return [*self.ready, *([self.overtaken] if self.overtaken else ()), *self.scheduled]
 
 
 class StoreAndForward:
-    """Call it inside a batch of the testbed. `later` runs a callback in its own batch after some seconds."""
+    """The SMSC's queues, for use inside a batch. `later` runs a callback in a later batch of its own."""
 
     def __init__(
         self,
@@ -102,55 +102,55 @@ class StoreAndForward:
         self._reply = reply
         self._finish = finish
         self._later = later
-        self._arrived: list[_Letter] = []
-        self._mailboxes: dict[int, _Mailbox] = {}
+        self._arrived: list[_HeldMessage] = []
+        self._queues: dict[int, _CardQueue] = {}
         self.held = 0
 
     def submit(self, submission: Submission, messages: list[ShortMessage]) -> None:
-        """The messages are held until `dispatch`."""
+        """Take a submission's messages, and hold them until `dispatch`."""
         submission.waiting = len(messages)
         self.held += len(messages)
         for message in messages:
-            self._arrived.append(_Letter(submission, message))
+            self._arrived.append(_HeldMessage(submission, message))
 
     def dispatch(self) -> None:
         """Send on what was submitted. A short loop for each stage is faster than a long one for all."""
-        testbed, letters, self._arrived = self._testbed, self._arrived, []
+        testbed, batch, self._arrived = self._testbed, self._arrived, []
         if not testbed.faults.active:
             with suppress(SimcardError):  # the delivery meets it again, and reports it
-                for letter in letters:
-                    testbed.phone(testbed.fleet.station(letter.submission.card))
-        for letter in letters:
-            submission = letter.submission
+                for held in batch:
+                    testbed.phone(testbed.fleet.station(held.submission.card))
+        for held in batch:
+            submission = held.submission
             card, due = submission.card, submission.submit.due
-            is_tried = not (due or testbed.faults.active or card in self._mailboxes)
-            if is_tried and self._deliver(letter):
+            is_tried = not (due or testbed.faults.active or card in self._queues)
+            if is_tried and self._deliver(held):
                 continue
-            mailbox = self._mailboxes.setdefault(card, _Mailbox())
+            queue = self._queues.setdefault(card, _CardQueue())
             if due and due > time.time():
-                letter.wait = self._wait(card, due - time.time())
-                mailbox.scheduled.append(letter)
+                held.wait = self._wait(card, due - time.time())
+                queue.scheduled.append(held)
             else:
-                self._route(letter, mailbox)
+                self._route(held, queue)
             self._drain(card)
             self._watch_validity(submission)
 
     def pending(self, card: int) -> list[Submission]:
-        mailbox = self._mailboxes.get(card)
-        return list(dict.fromkeys(letter.submission for letter in mailbox.contents())) if mailbox else []
+        queue = self._queues.get(card)
+        return list(dict.fromkeys(held.submission for held in queue.contents())) if queue else []
 
     def cancel(self, submissions: list[Submission], reason: str) -> None:
-        """All at once, or each would make way for the next."""
+        """Delete submissions, all at once, or each would make way for the next."""
         for submission in submissions:
-            self._end(submission, "DELETED", findings.DELETED.step(id=submission.id, reason=reason))
+            self._end(submission, "DELETED", findings.MessageDeleted(submission.id, reason).step())
         for submission in submissions:
             self._drain(submission.card)
 
     def replace(self, submission: Submission, submit: Submit, messages: list[ShortMessage]) -> None:
-        """It keeps its place among its card's messages, unless it gets a new time."""
-        mailbox = self._mailboxes[submission.card]
-        place = next((n for n, each in enumerate(mailbox.letters) if each.submission is submission), None)
-        old = None if place is None or submit.due != submission.submit.due else mailbox.letters[place]
+        """Replace a submission's messages. It keeps its place in the queue, unless it gets a new time."""
+        queue = self._queues[submission.card]
+        place = next((n for n, each in enumerate(queue.ready) if each.submission is submission), None)
+        old = None if place is None or submit.due != submission.submit.due else queue.ready[place]
         wait, since = (old.wait, old.since) if old else (None, 0.0)
         if old:
             old.wait = None
@@ -159,21 +159,21 @@ class StoreAndForward:
         self.submit(submission, messages)
         if old and place is not None:
             while self._arrived:
-                mailbox.letters.insert(place, _Letter(submission, self._arrived.pop().message, wait, since))
+                queue.ready.insert(place, _HeldMessage(submission, self._arrived.pop().message, wait, since))
             self._watch_validity(submission)
         self.dispatch()
         self._drain(submission.card)
 
     def withdraw(self, submission: Submission) -> None:
-        """Forget what is still held of it."""
-        if mailbox := self._mailboxes.get(submission.card):
-            for letter in mailbox.contents():
-                if letter.submission is submission and letter.wait:
-                    letter.wait.end()
-            mailbox.letters = deque(each for each in mailbox.letters if each.submission is not submission)
-            mailbox.scheduled = [each for each in mailbox.scheduled if each.submission is not submission]
-            if mailbox.overtaken and mailbox.overtaken.submission is submission:
-                mailbox.overtaken = None
+        """Forget what is still held of a submission."""
+        if queue := self._queues.get(submission.card):
+            for held in queue.contents():
+                if held.submission is submission and held.wait:
+                    held.wait.end()
+            queue.ready = deque(each for each in queue.ready if each.submission is not submission)
+            queue.scheduled = [each for each in queue.scheduled if each.submission is not submission]
+            if queue.overtaken and queue.overtaken.submission is submission:
+                queue.overtaken = None
         self.held -= submission.waiting
         submission.waiting = 0
         if submission.expiry:
@@ -182,24 +182,24 @@ class StoreAndForward:
 
     def release(self, restarted: int | None) -> None:
         """Let go what waits for a fault that is gone, and all that waits for a phone that has restarted."""
-        for card in list(self._mailboxes) if restarted is None else self._mailboxes.keys() & {restarted}:
-            mailbox = self._mailboxes[card]
-            letters = mailbox.contents()
-            for wait in filter(None, (mailbox.retry, *(letter.wait for letter in letters))):
+        for card in list(self._queues) if restarted is None else self._queues.keys() & {restarted}:
+            queue = self._queues[card]
+            batch = queue.contents()
+            for wait in filter(None, (queue.retry, *(held.wait for held in batch))):
                 if wait.fault and (card == restarted or wait.fault.id not in self._testbed.faults.active):
                     wait.end()
             if card == restarted:
-                mailbox.retry.end()
-                for letter in letters:
-                    letter.excused = not letter.waits
+                queue.retry.end()
+                for held in batch:
+                    held.phone_restarted = not held.waits
             self._drain(card)
 
     def clear(self) -> None:
-        for card in self._mailboxes:
+        for card in self._queues:
             for submission in self.pending(card):
                 if submission.expiry:
                     submission.expiry.cancel()
-        self._mailboxes, self.held = {}, 0
+        self._queues, self.held = {}, 0
 
     def _wait(self, card: int, seconds: float, fault: Fault | None = None) -> _Wait:
         def go_on() -> None:
@@ -211,115 +211,116 @@ class StoreAndForward:
 
     def _watch_validity(self, submission: Submission) -> None:
         def expire() -> None:
-            self._end(submission, "EXPIRED", findings.EXPIRED.step(id=submission.id))
+            self._end(submission, "EXPIRED", findings.MessageExpired(submission.id).step())
             self._drain(submission.card)
 
         expires = submission.submit.expires
         if expires is not None and submission.waiting and not submission.expiry:
             submission.expiry = self._later(expires - time.time(), expire)
 
-    def _end(self, submission: Submission, fate: Fate, step: Step) -> None:
+    def _end(self, submission: Submission, state: FinalState, step: Step) -> None:
         self.withdraw(submission)
-        submission.fate = fate
+        submission.state = state
         self._finish(submission)
         self._record(submission, step)
 
-    def _route(self, letter: _Letter, mailbox: _Mailbox) -> None:
-        """The network's faults have their occasion as a message sets out, so that delays run side by side."""
-        passed, mailbox.overtaken = mailbox.overtaken, None
-        if not passed and (fault := self._strike("reorder", letter)):
-            letter.wait = self._wait(letter.submission.card, fault.spec.seconds, fault)
-            mailbox.overtaken = letter
+    def _route(self, held: _HeldMessage, queue: _CardQueue) -> None:
+        """Queue a message. The network's faults strike here, so that delays run side by side."""
+        passed, queue.overtaken = queue.overtaken, None
+        if not passed and (fault := self._strike("reorder", held)):
+            held.wait = self._wait(held.submission.card, fault.spec.seconds, fault)
+            queue.overtaken = held
             return
-        self._line_up(letter, mailbox)
+        self._enqueue(held, queue)
         if passed and passed.wait:
             passed.wait.end()
-            self._line_up(passed, mailbox)
+            self._enqueue(passed, queue)
 
-    def _line_up(self, letter: _Letter, mailbox: _Mailbox) -> None:
-        submission = letter.submission
-        if self._strike("lose", letter):
+    def _enqueue(self, held: _HeldMessage, queue: _CardQueue) -> None:
+        submission = held.submission
+        if self._strike("lose", held):
             self._settle(submission, "UNDELIV")
             return
-        if mailbox.retry.timer and not submission.submit.is_stored:
+        if queue.retry.timer and not submission.submit.is_stored:
             self._give_up(submission)
             return
-        letter.since = time.monotonic()
-        mailbox.letters.append(letter)
-        if self._strike("repeat", letter):
+        held.since = time.monotonic()
+        queue.ready.append(held)
+        if self._strike("repeat", held):
             submission.waiting += 1
             self.held += 1
-            mailbox.letters.append(_Letter(submission, letter.message, since=letter.since))
-        if fault := self._strike("delay", letter):
-            letter.wait = self._wait(submission.card, fault.spec.seconds, fault)
+            queue.ready.append(_HeldMessage(submission, held.message, since=held.since))
+        if fault := self._strike("delay", held):
+            held.wait = self._wait(submission.card, fault.spec.seconds, fault)
 
     def _drain(self, card: int) -> None:
-        if (mailbox := self._mailboxes.get(card)) is None:
+        if (queue := self._queues.get(card)) is None:
             return
-        if (passed := mailbox.overtaken) and not passed.waits:
-            mailbox.overtaken = None
-            self._line_up(passed, mailbox)
-        self._set_out(mailbox)
-        while mailbox.letters and not (mailbox.retry.timer or mailbox.letters[0].waits):
-            letter = mailbox.letters[0]
-            submission, submit = letter.submission, letter.submission.submit
+        if (passed := queue.overtaken) and not passed.waits:
+            queue.overtaken = None
+            self._enqueue(passed, queue)
+        self._route_due(queue)
+        while queue.ready and not (queue.retry.timer or queue.ready[0].waits):
+            held = queue.ready[0]
+            submission, submit = held.submission, held.submission.submit
             fault = (
-                None if letter.excused else self._strike("phone-off", letter) or self._strike("busy", letter)
+                None
+                if held.phone_restarted
+                else self._strike("phone-off", held) or self._strike("busy", held)
             )
-            if fault or not self._deliver(letter):
-                is_old = submit.expires is None and time.monotonic() - letter.since >= VALIDITY_SECONDS
+            if fault or not self._deliver(held):
+                is_old = submit.expires is None and time.monotonic() - held.since >= VALIDITY_SECONDS
                 if submit.is_stored and not is_old:
-                    mailbox.retry = self._wait(card, fault.spec.seconds if fault else _BUSY_RETRY, fault)
+                    queue.retry = self._wait(card, fault.spec.seconds if fault else _BUSY_RETRY, fault)
                     break
                 self._give_up(submission)
-            mailbox.letters.popleft()
-        if not (mailbox.letters or mailbox.overtaken or mailbox.scheduled or mailbox.retry.timer):
-            del self._mailboxes[card]
+            queue.ready.popleft()
+        if not (queue.ready or queue.overtaken or queue.scheduled or queue.retry.timer):
+            del self._queues[card]
 
-    def _set_out(self, mailbox: _Mailbox) -> None:
-        """Those that are due, by their times and then in the order in which they came."""
-        if all(letter.waits for letter in mailbox.scheduled):
+    def _route_due(self, queue: _CardQueue) -> None:
+        """Route the scheduled messages that are due, by their times and then as they came."""
+        if all(held.waits for held in queue.scheduled):
             return
-        mailbox.scheduled.sort(key=lambda letter: letter.submission.submit.due or 0)
-        count = max(number for number, letter in enumerate(mailbox.scheduled, 1) if not letter.waits)
-        due, mailbox.scheduled = mailbox.scheduled[:count], mailbox.scheduled[count:]
-        for letter in due:
-            if letter.wait:
-                letter.wait.end()
-            self._route(letter, mailbox)
+        queue.scheduled.sort(key=lambda held: held.submission.submit.due or 0)
+        count = max(number for number, held in enumerate(queue.scheduled, 1) if not held.waits)
+        due, queue.scheduled = queue.scheduled[:count], queue.scheduled[count:]
+        for held in due:
+            if held.wait:
+                held.wait.end()
+            self._route(held, queue)
 
     def _give_up(self, submission: Submission) -> None:
         is_stored = submission.submit.is_stored
-        self._record(
-            submission, (findings.EXPIRED if is_stored else findings.NOT_STORED).step(id=submission.id)
-        )
+        kind = findings.MessageExpired if is_stored else findings.MessageNotStored
+        self._record(submission, kind(submission.id).step())
         self._settle(submission, "EXPIRED" if is_stored else "UNDELIV")
 
-    def _strike(self, kind: FaultKind, letter: _Letter) -> Fault | None:
-        if fault := self._testbed.faults.strike(kind, letter.submission.card, part_number(letter.message)):
-            self._record(letter.submission, findings.struck(kind))
+    def _strike(self, kind: FaultKind, held: _HeldMessage) -> Fault | None:
+        if fault := self._testbed.faults.strike(kind, held.submission.card, part_number(held.message)):
+            self._record(held.submission, findings.FaultStruck(kind).step())
         return fault
 
     def _record(self, submission: Submission, step: Step) -> None:
         station = self._testbed.fleet.station(submission.card)
         self._testbed.record(station, "smpp", [step], station.chip.memory.changes)
 
-    def _deliver(self, letter: _Letter) -> bool:
-        """False if the card answered 9300."""
-        submission = letter.submission
-        arrival = hand_to_card(self._testbed, self._testbed.fleet.station(submission.card), letter.message)
-        if arrival.busy:
+    def _deliver(self, held: _HeldMessage) -> bool:
+        """Hand a message to its card. False if the card answered 9300."""
+        submission = held.submission
+        outcome = hand_to_card(self._testbed, self._testbed.fleet.station(submission.card), held.message)
+        if outcome.busy:
             return False
-        self._reply(submission, arrival.replies)
+        self._reply(submission, outcome.replies)
         self._settle(submission, "DELIVRD")
         return True
 
-    def _settle(self, submission: Submission, fate: Fate) -> None:
+    def _settle(self, submission: Submission, state: FinalState) -> None:
         self.held -= 1
         submission.waiting -= 1
         submission.begun = True
-        if fate != "DELIVRD":
-            submission.fate = fate
+        if state != "DELIVRD":
+            submission.state = state
         if not submission.waiting:
             if submission.expiry:
                 submission.expiry.cancel()

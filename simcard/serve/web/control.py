@@ -133,8 +133,8 @@ class Control(Sending, JournalRoutes):
     def add_fault(self, body: FaultSpec) -> Json:
         """Set a fault on the way from SMPP to the cards and back, or on their channels."""
         fault = self._testbed.add_fault(body)
-        doubts = self._testbed.faults.doubts(fault)
-        return _fault_json(fault) | ({"warnings": doubts} if doubts else {})
+        warnings = self._testbed.faults.warnings_for(fault)
+        return _fault_json(fault) | ({"warnings": warnings} if warnings else {})
 
     def remove_fault(self, id: int) -> Json:
         """Take one fault away."""

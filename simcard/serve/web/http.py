@@ -86,7 +86,7 @@ def application(testbed: Testbed, smpp: SmppServer | None, token: str) -> web.Ap
 
 
 def _authorise(request: web.Request, token: str, *, is_page: bool) -> None:
-    """A page on another origin gets no further than this, even one whose name was made to resolve to us."""
+    """Check the caller. A page on another origin is refused, even one whose name resolves to us."""
     origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site", "none")
     if not is_page and (
         site not in ("same-origin", "none") or (origin and origin.partition("://")[2] != request.host)
