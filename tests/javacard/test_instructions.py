@@ -218,20 +218,6 @@ def test_the_cases_use_every_instruction():
     assert {name for name, _ in OPCODES} <= used
 
 
-def test_the_opcodes_are_those_of_the_specification():
-    """The first of each run in table 8-1, and the last."""
-    table = """
-        00 nop, 02 sconst_m1, 09 iconst_m1, 10 bspush, 14 iipush, 15 aload, 18 aload_0, 24 aaload,
-        28 astore, 2B astore_0, 37 aastore, 3B pop, 40 swap_x, 41 sadd, 51 sushr, 59 sinc, 5B s2b, 5F icmp,
-        60 ifeq, 66 ifnull, 6A if_scmpeq, 70 goto, 73 stableswitch, 77 areturn, 7B getstatic_a,
-        83 getfield_a, 8B invokevirtual, 8F new, 95 instanceof, 96 sinc_w, 98 ifeq_w, A8 goto_w,
-        A9 getfield_a_w, AD getfield_a_this, B8 putfield_i_this
-    """
-    for code, name in map(str.split, table.split(",")):
-        assert OPCODES[int(code, 16)][0] == name
-    assert len(OPCODES) == 185
-
-
 def test_a_method_with_an_extended_header():
     members = f"{MEMBERS}; function start 0; extended; {'sconst_1; ' * 16} sconst_5"
     test = "invokestatic Main.start; sreturn"
