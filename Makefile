@@ -3,8 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := requirements-dev.txt
+JOBS ?= 2
+PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
-.PHONY: run serve test lint bench fuzz lock schema system
+.PHONY: run serve quick test lint bench fuzz lock schema system
 
 run: $(VENV)/.core  ## a secured file update against the bundled card, in process
 	$(BIN)/simcard send --verbose --update DF.GSM/EF.SPN 0048656C6C6FFFFF
@@ -13,8 +15,11 @@ serve: $(VENV)/.core  ## put the card in the virtual reader
 	@scripts/system-packages pcscd vsmartcard-vpcd
 	$(BIN)/simcard serve $(ARGS)
 
+quick: $(VENV)/.dev  ## the tests that run in process
+	$(PYTEST) -m "not slow" $(ARGS)
+
 test: system $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

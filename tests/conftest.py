@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import logging
 import os
@@ -8,11 +9,23 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from simcard import Card
+from tests.support.slow import starts_a_process
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(20_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in filter(starts_a_process, items):
+        item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage walks through every module and test again
 
 
 def lacking(reason):
@@ -30,6 +43,14 @@ def need_pyscard():
         lacking("pyscard is missing: sudo apt-get install gcc swig libpcsclite-dev, then make test")
 
 
+def shared(name, what):
+    """A folder of other people's data, which the repository does not hold."""
+    if not os.environ.get("SIMCARD_SHARED"):
+        pytest.skip(f"SIMCARD_SHARED does not name the folder with {what}")
+    folder = Path(os.environ["SIMCARD_SHARED"], name)
+    return folder if folder.is_dir() else lacking(f"{folder}, with {what}, is missing")
+
+
 @pytest.fixture
 def card():
     return Card.from_profile("usim")
@@ -42,9 +63,7 @@ def sim():
 
 @pytest.fixture(scope="session")
 def dumps():
-    if not os.environ.get("SIMCARD_SHARED"):
-        pytest.skip("SIMCARD_SHARED does not name the folder with the dumps of real cards")
-    return Path(os.environ["SIMCARD_SHARED"], "cards")
+    return shared("cards", "the dumps of real cards")
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,7 @@ from functools import reduce
 from operator import getitem
 
 import attrs
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -114,6 +115,7 @@ def test_access_rules(rule):
     assert access.parse_rule(access.EXPANDED, access.encode_rule(rule), False) == rule
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(1, 5),
@@ -147,6 +149,7 @@ likely_apdus = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300, deadline=None)
 @given(st.sampled_from([pair for pair in LEVELS if pair[1] & 1]), st.booleans(), st.data())
 def test_no_changed_bit_in_a_secure_channel_is_accepted(pair, in_opening, data):
@@ -263,6 +266,7 @@ json_values = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(
     st.lists(

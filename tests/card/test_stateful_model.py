@@ -1,5 +1,6 @@
 """A model of files, PINs and counters, run beside the card under any sequence of commands."""
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
@@ -135,5 +136,5 @@ class Model(RuleBasedStateMachine):
         assert self.card.counter(1) == self.counter
 
 
-TestModel = Model.TestCase
+TestModel = pytest.mark.slow(Model.TestCase)
 TestModel.settings = settings(max_examples=60, stateful_step_count=40)

@@ -2,7 +2,7 @@
 
 import re
 
-from simcard import Card
+from simcard import Card, Profile
 from tests.support.reference import H, Reference, envelope, parts
 
 ADM1 = "0020000A083838383838383838"
@@ -10,8 +10,21 @@ USIM = "00A4040C07A0000000871002"
 FULL_PROFILE = "8010000014" + "FF" * 20
 
 
+_profiles = {}
+
+
+def loaded(source):
+    """A profile that is loaded once for all tests: that takes far longer than to make a card from it."""
+    if not isinstance(source, dict) or "load_files" in source:  # a file may change
+        return Profile.load(source)
+    if (key := repr(source)) not in _profiles:
+        _profiles[key] = Profile.load(source)
+    return _profiles[key]
+
+
 def make(base="usim", applets=(), **patch):
-    return Card.from_profile({"extends": base, **patch} if patch else base, applets=applets)
+    source = {"extends": base, **patch} if patch else base
+    return Card.from_profile(source if applets else loaded(source), applets=applets)
 
 
 def tx(card, apdu):
