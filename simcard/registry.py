@@ -63,6 +63,12 @@ class Privilege(IntFlag):
     CONTACTLESS_ACTIVATION = 0x20
     CONTACTLESS_SELF_ACTIVATION = 0x10
 
+    @property
+    def words(self) -> str:
+        """Their names, as GlobalPlatform writes them."""
+        names = " and ".join(str(each.name).replace("_", " ").title() for each in self)
+        return names.replace("Dap", "DAP").replace("Cvm", "CVM")
+
 
 _LATER_PRIVILEGES = {"isd": b"\xfe\x80", "ssd": b"\x80\x00"}  # of those given one byte (table 6-2)
 

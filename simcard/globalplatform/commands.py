@@ -32,7 +32,7 @@ class Guarded:
     public: bool = False
 
     def __call__(self, domain: SecurityDomain, apdu: CommandApdu) -> Reply:
-        earlier, domain.chain = domain.chain, ()
+        earlier, domain.state.chain = domain.state.chain, ()
         if earlier and earlier[0].ins != apdu.ins:
             raise CommandError(status.OUT_OF_SEQUENCE, "a chain of commands was not ended, and is dropped")
         self._admit(domain)
@@ -41,14 +41,14 @@ class Guarded:
         if self.chains:
             if sum(len(each.data) + 1 for each in (*earlier, apdu)) > MAX_CHAINED:
                 raise CommandError(status.WRONG_PARAMETERS, f"a chain holds at most {MAX_CHAINED} bytes")
-            domain.chain = (*earlier, apdu)
+            domain.state.chain = (*earlier, apdu)
         try:
             reply = self.handler(domain, apdu)
         except Exception:
-            memory.changes, domain.chain = before, ()
+            memory.changes, domain.state.chain = before, ()
             raise
         if not apdu.p1 & MORE_COMMANDS:
-            domain.chain = ()
+            domain.state.chain = ()
         return reply
 
     def _admit(self, domain: SecurityDomain) -> None:
@@ -57,7 +57,7 @@ class Guarded:
             raise CommandError(status.NOT_ALLOWED, f"{domain.application.name} is locked")
         if self.public:
             return
-        if not domain.authenticated:
+        if not domain.context.authenticated:
             raise CommandError(status.ACCESS_DENIED, "the command needs a secure channel")
         if state == TERMINATED:
             raise CommandError(self.when_terminated, "the card is terminated")
@@ -69,12 +69,12 @@ def _joined(handler: Handler) -> Handler:
     """Runs `handler` once, on the data of the whole chain."""
 
     def run(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
-        first = domain.chain[0]
+        first = domain.state.chain[0]
         if (first.p1 | MORE_COMMANDS, first.p2) != (apdu.p1 | MORE_COMMANDS, apdu.p2):
             raise CommandError(status.OUT_OF_SEQUENCE, "the commands of a chain must have the same P1 and P2")
         if apdu.p1 & MORE_COMMANDS:
             return DONE
-        whole = b"".join(each.data for each in domain.chain)
+        whole = b"".join(each.data for each in domain.state.chain)
         return handler(domain, CommandApdu(apdu.cla, apdu.ins, apdu.p1, apdu.p2, whole, apdu.le))
 
     return run
@@ -103,7 +103,11 @@ DOMAIN_COMMANDS: Table[SecurityDomain] = {
         "STORE DATA", Guarded(store.store_data, CARD_LOCKED, status.NOT_SUPPORTED), "GlobalPlatform 11.11"
     ),
 }
-CHAINING = frozenset((0xE4, 0xE6, 0xD8))
+CHAINING = frozenset(
+    key & 0xFF
+    for key, each in DOMAIN_COMMANDS.items()
+    if isinstance(each.handler, Guarded) and each.handler.chains
+)
 """The instructions whose P1 can say that more commands follow."""
 RAM_COMMANDS: Table[SecurityDomain] = {
     **DOMAIN_COMMANDS,

@@ -34,7 +34,7 @@ _FRAMING_ALLOWANCE = 1024  # the tag and length before the load file, and then s
 
 def load(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """Any error ends the load: it must start again with INSTALL."""
-    pending, domain.load = domain.load, None
+    pending, domain.state.load = domain.state.load, None
     if pending is None or pending.complete:
         raise CommandError(status.OUT_OF_SEQUENCE, "LOAD needs an INSTALL for load before it")
     if apdu.p1 not in (0x00, LAST_BLOCK) or apdu.p2 != pending.next_block & 0xFF:
@@ -50,7 +50,7 @@ def load(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
         return CONFIRMED
     if pending.complete:
         _load_file(pending, _code_of(pending))
-    domain.load = pending
+    domain.state.load = pending
     return CONFIRMED
 
 

@@ -129,7 +129,7 @@ def _key_information(domain: SecurityDomain) -> bytes:
     keysets = all_keysets(domain.toolkit.files.memory, key_cells(domain.identity))
     return b"".join(
         tlv(0xC0, bytes((identifier, version, *type_and_size(key))))
-        for version in sorted(keysets, key=lambda each: each != domain.session_version)
+        for version in sorted(keysets, key=lambda each: each != domain.context.key_version)
         for identifier, key in numbered(keysets[version]).items()
     )
 
@@ -154,7 +154,7 @@ def _applications(domain: SecurityDomain) -> bytes:
 
 COMPUTED: dict[int, Callable[[SecurityDomain], bytes]] = {
     0xC1: _sequence_counter,
-    0xD3: lambda domain: bytes((domain.security_level | _AUTHENTICATED * domain.authenticated,)),
+    0xD3: lambda domain: bytes((domain.context.level | _AUTHENTICATED * domain.context.authenticated,)),
     0xE0: _key_information,
     APPLICATION_LIST: _applications,
     0xFF20: _resources,

@@ -44,7 +44,7 @@ class _InstallFields:
 
 def install(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     role = apdu.p1, apdu.p2
-    pending, domain.load = domain.load, None
+    pending, domain.state.load = domain.state.load, None
     if pending and role != (_COMBINED, _ENDS):
         domain.toolkit.trace.emit(event.LoadAbandoned, aid=pending.aid)
     if role == (content.FOR_PERSONALIZATION, 0):
@@ -117,7 +117,7 @@ def _for_load(domain: SecurityDomain, cursor: Cursor, *, combined: bool) -> None
     if digest and len(digest) not in content.DIGESTS:
         raise InputError(f"no hash has {len(digest)} bytes")
     domain.toolkit.files.memory.require_free(*needed)  # TS 23.048 A.1.4.2.2
-    domain.load = Load(aid, digest, extradition_target.domain_id, combined)
+    domain.state.load = Load(aid, digest, extradition_target.domain_id, combined)
 
 
 def _end_combined(domain: SecurityDomain, fields: _InstallFields, pending: Load | None) -> None:
@@ -207,7 +207,7 @@ def _update(domain: SecurityDomain, application: Application, held: Privilege, g
 
 
 def _for_personalization(domain: SecurityDomain, fields: _InstallFields) -> None:
-    domain.storing = None
+    domain.state.storing = None
     application = domain.registry.application(fields.aid)
     domain.require_reach(application)
     if application.kind not in ("applet", "ssd"):
@@ -224,7 +224,7 @@ def _for_personalization(domain: SecurityDomain, fields: _InstallFields) -> None
         privileges=fields.privileges,
         parameters=fields.parameters,
     )
-    domain.storing = Storing(application.aid)
+    domain.state.storing = Storing(application.aid)
 
 
 def _for_extradition(domain: SecurityDomain, fields: _InstallFields) -> None:

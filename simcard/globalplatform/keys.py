@@ -96,7 +96,7 @@ def put_key(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     memory, owner = domain.toolkit.files.memory, domain.application
     cells, before = key_cells(domain.identity), memory.copy()
     session_dek, moved, response = domain.dek, dict[int, int](), b""
-    for command in _whole_commands(domain.chain):
+    for command in _whole_commands(domain.state.chain):
         cursor, replaces = Cursor(command.data), command.p1 & MAX_VERSION
         version = cursor.byte("the new key version")
         cell = cells.keysets[replaces]
@@ -104,7 +104,7 @@ def put_key(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
         if old is None:
             raise CommandError(status.NOT_FOUND, f"the card has no key set {replaces}")
         # By secured packet, a set is replaced under its own DEK; a key is added under the packet's.
-        own_dek = old.dek if domain.own_dek_first and replaces in PACKET_VERSIONS else None
+        own_dek = old.dek if domain.context.own_dek_first and replaces in PACKET_VERSIONS else None
         keys, checks = _read_keys(domain, command.p2, cursor, own_dek or session_dek)
         store_keys(domain, owner, moved.get(replaces, replaces), version, keys)
         if replaces:
@@ -161,7 +161,7 @@ def _read_keys(
         if not 1 <= identifier <= len(ROLES) or (keys and not p2 & SEVERAL_KEYS):
             raise CommandError(status.WRONG_PARAMETERS, "P2 names key 1, 2 or 3, and sets b8 for several")
         kind, block, check, attributes = _key_field(cursor)
-        key = keys[identifier] = _open_block(kind, block, dek, domain.dek_in_cbc)
+        key = keys[identifier] = _open_block(kind, block, dek, domain.context.by_tls)
         if not check:
             trace.emit(event.KeyUnchecked, identifier=identifier)
         elif not compare_digest(check, check_value(key)):

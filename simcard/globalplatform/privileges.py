@@ -29,13 +29,6 @@ _UNIQUE = Privilege.CARD_RESET | Privilege.FINAL_APPLICATION
 """One application has each. The issuer's domain lends them, and gets them back."""
 
 
-def words(privileges: Privilege) -> str:
-    return " and ".join(
-        str(each.name).replace("_", " ").title().replace("Dap", "DAP").replace("Cvm", "CVM")
-        for each in privileges
-    )
-
-
 def grant(domain: SecurityDomain, application: Application, held: Privilege) -> None:
     """Check the privileges that `application` gets in place of those `held`, and move the unique ones."""
     if len(application.privileges) not in (1, 3):
@@ -43,16 +36,16 @@ def grant(domain: SecurityDomain, application: Application, held: Privilege) -> 
     wanted = application.all_privileges
     gained = wanted & ~held
     if refused := gained & UNSUPPORTED:
-        raise InputError(f"this card cannot give the {words(refused)} privilege")
+        raise InputError(f"this card cannot give the {refused.words} privilege")
     if application.is_domain and Privilege.SECURITY_DOMAIN not in wanted:
         raise InputError("a Security Domain must have the Security Domain privilege")
     if not application.is_domain and (refused := gained & FOR_DOMAINS):
         raise InputError(
-            f"only an instance of the Security Domain module can have the {words(refused)} privilege"
+            f"only an instance of the Security Domain module can have the {refused.words} privilege"
         )
     if domain.identity and (refused := gained & ~domain.application.all_privileges):
         raise CommandError(
-            status.NOT_ALLOWED, f"{domain.application.name} cannot give what it lacks: {words(refused)}"
+            status.NOT_ALLOWED, f"{domain.application.name} cannot give what it lacks: {refused.words}"
         )
     registry = domain.registry
     for privilege in gained & _UNIQUE:
@@ -62,7 +55,7 @@ def grant(domain: SecurityDomain, application: Application, held: Privilege) -> 
             if privilege in holder.all_privileges and holder.kind == "isd":
                 registry = registry.replace(having(holder, holder.all_privileges & ~privilege))
             elif privilege in holder.all_privileges:
-                raise CommandError(status.NOT_ALLOWED, f"{holder.name} has the {words(privilege)} privilege")
+                raise CommandError(status.NOT_ALLOWED, f"{holder.name} has the {privilege.words} privilege")
     domain.registry = give_back(registry, held & ~wanted)
 
 

@@ -21,7 +21,7 @@ def get_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """A page holds the whole entries that fit the response. The cursor lasts from packet to packet."""
     if apdu.p1 not in (ISD, APPLICATIONS, LOAD_FILES, WITH_MODULES) or apdu.p2 & ~(NEXT_PAGE | AS_TLV):
         raise apdu.wrong_parameters()
-    listing, domain.listing = domain.listing, None
+    listing, domain.state.listing = domain.state.listing, None
     if not apdu.p2 & NEXT_PAGE:
         entries = _entries(domain, apdu)
     elif listing and listing[0] == apdu.p1:
@@ -31,9 +31,9 @@ def get_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if not entries:
         raise CommandError(status.NOT_FOUND, "no entry matches")
     page = entries.pop(0)
-    while entries and len(page) + len(entries[0]) <= min(255, domain.capacity - _RESPONSE_OVERHEAD):
+    while entries and len(page) + len(entries[0]) <= min(255, domain.context.capacity - _RESPONSE_OVERHEAD):
         page += entries.pop(0)
-    domain.listing = (apdu.p1, entries) if entries else None
+    domain.state.listing = (apdu.p1, entries) if entries else None
     return page, status.MORE_ENTRIES if entries else OK
 
 

@@ -18,7 +18,7 @@ from simcard.globalplatform.scp.channel import (
     is_secured,
 )
 from simcard.globalplatform.scp.findings import SegmentKept
-from simcard.globalplatform.security_domain import SecurityDomain
+from simcard.globalplatform.security_domain import SecurityContext, SecurityDomain
 from simcard.registry import CARD_LOCKED
 
 _CARD_IS_LOCKED = 0x6283
@@ -26,19 +26,21 @@ _CAPACITY = 243
 """So that a page of GET STATUS still fits 256 bytes with its padding and its R-MAC."""
 _MIN_SEGMENT = 128
 """A shorter command would have needed no cutting, so there a wrong MAC is just that."""
-_OPENING = {
+OPENING = {
     INITIALIZE_UPDATE: ("INITIALIZE UPDATE", "GlobalPlatform E.5.1"),
     EXTERNAL_AUTHENTICATE: ("EXTERNAL AUTHENTICATE", "GlobalPlatform E.5.2"),
 }
+INSTRUCTIONS = OPENING | {key & 0xFF: (each.name, each.clause) for key, each in DOMAIN_COMMANDS.items()}
+"""The name and clause of each command."""
 
 
 class SelectedDomain:
-    __slots__ = ("_channel", "_domain", "_script", "_segments")
+    __slots__ = ("_domain", "_script", "_segments", "channel")
 
     def __init__(self, domain: SecurityDomain) -> None:
         trace = domain.toolkit.trace
-        self._domain, domain.capacity = domain, _CAPACITY
-        self._channel = SecureChannel(domain.toolkit.files, trace)
+        self._domain = domain
+        self.channel = SecureChannel(domain.toolkit.files, trace)
         self._script = Script(DOMAIN_COMMANDS, domain, trace, _CAPACITY)
         self._segments: CommandApdu | None = None
         """The start of a command that was secured as a whole, and then cut."""
@@ -49,31 +51,31 @@ class SelectedDomain:
         return fci, _CARD_IS_LOCKED if self._domain.registry.life_cycle == CARD_LOCKED else OK
 
     def deselect(self) -> None:
-        self._channel.reset()
+        self.channel.reset()
 
     def command_for(self, apdu: CommandApdu) -> Command[CardSession] | None:
         """The command by its name, as `process` runs it."""
-        known = DOMAIN_COMMANDS.get(0x8000 | apdu.ins) or DOMAIN_COMMANDS.get(apdu.ins)
-        name, clause = (known.name, known.clause) if known else _OPENING.get(apdu.ins, ("", ""))
+        name, clause = INSTRUCTIONS.get(apdu.ins, ("", ""))
         return Command(name, lambda _, apdu: self.process(apdu), clause) if name else None
 
     def process(self, apdu: CommandApdu) -> Reply:
-        domain, channel = self._domain, self._channel
-        if apdu.cla & (0x10 if apdu.cla & 0x40 else 0x38) or (apdu.ins in _OPENING and not apdu.cla & 0x80):
+        domain, channel = self._domain, self.channel
+        if apdu.cla & (0x10 if apdu.cla & 0x40 else 0x38) or (apdu.ins in OPENING and not apdu.cla & 0x80):
             raise CommandError(status.UNKNOWN_CLASS, f"class {apdu.cla:02X} is not supported here")
         if apdu.ins == INITIALIZE_UPDATE and is_secured(apdu.cla):
             raise CommandError(status.NO_SECURE_MESSAGING, "it is sent in class 80, with no MAC")
-        if apdu.ins in _OPENING:
-            domain.forget()
+        if apdu.ins in OPENING:
+            domain.state.clear()
             self._segments = None
             return channel.process(domain.application, apdu), OK
         if (whole := self._reassembled(apdu)) is None:
             return DONE
         clear = channel.unwrap(whole)
-        domain.authenticated, domain.security_level = channel.is_open, channel.level
-        domain.session_dek, domain.session_version = channel.dek, channel.key_version
-        data, sw = self._run(CommandApdu(clear.cla & 0x80, clear.ins, clear.p1, clear.p2, clear.data))
-        if domain.chain and sw == OK:  # a part that is not the last gets no R-MAC (11.1.5.1)
+        context = SecurityContext(_CAPACITY, channel.is_open, channel.level, channel.dek, channel.key_version)
+        data, sw = self._run(
+            context, CommandApdu(clear.cla & 0x80, clear.ins, clear.p1, clear.p2, clear.data)
+        )
+        if domain.state.chain and sw == OK:  # a part that is not the last gets no R-MAC (11.1.5.1)
             return data, sw
         return channel.wrap(clear, data, sw), sw
 
@@ -82,7 +84,7 @@ class SelectedDomain:
         earlier, self._segments = self._segments, None
         has_more = apdu.ins in CHAINING and apdu.p1 & MORE_COMMANDS
         if earlier is None:
-            if not (has_more and len(apdu.data) >= _MIN_SEGMENT and self._channel.lacks_own_mac(apdu)):
+            if not (has_more and len(apdu.data) >= _MIN_SEGMENT and self.channel.lacks_own_mac(apdu)):
                 return apdu
         elif _chain_header(earlier) != _chain_header(apdu):
             raise CommandError(status.OUT_OF_SEQUENCE, "a chain of commands was not ended, and is dropped")
@@ -95,14 +97,14 @@ class SelectedDomain:
         self._script.trace.emit(SegmentKept, length=len(apdu.data))
         return None
 
-    def _run(self, apdu: CommandApdu) -> Reply:
+    def _run(self, context: SecurityContext, apdu: CommandApdu) -> Reply:
         """A refusal becomes a status word here, since SCP02 protects that too."""
         script, command = self._script, None
         # A step holds no key, so it shows no data that the secure channel may have deciphered.
         shown = bytes((apdu.cla, apdu.ins, apdu.p1, apdu.p2))
         try:
             command = look_up(DOMAIN_COMMANDS, apdu.cla, apdu.ins)
-            data, sw = command.handler(self._domain, apdu)
+            data, sw = command.handler(self._domain.under(context), apdu)
         except (CommandError, InputError) as error:
             return b"", script.failed(command, shown, error)
         if script.trace.detailed:

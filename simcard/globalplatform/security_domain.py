@@ -1,8 +1,9 @@
-"""A session with a Security Domain: what it remembers between commands, and who is speaking to it."""
+"""What the commands of a Security Domain work on: who sent them, and the sequences under way."""
 
 from collections.abc import Mapping
+from typing import Final
 
-from attrs import Factory, define
+from attrs import Factory, define, frozen
 
 from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, Reply
@@ -47,65 +48,74 @@ class Storing:
     """The values that have come."""
 
 
-class SecurityDomain(CardSession):
-    """It has no rights to any file. Over the air it lasts until a reset; in a reader, while selected."""
+@define
+class DomainState:
+    """The sequences of commands that are under way: all that one command leaves for the next."""
 
-    __slots__ = (
-        "authenticated",
-        "bindings",
-        "capacity",
-        "chain",
-        "dek_in_cbc",
-        "identity",
-        "keyset_cell",
-        "listing",
-        "load",
-        "own_dek_first",
-        "rules",
-        "security_level",
-        "session_dek",
-        "session_version",
-        "storing",
-        "toolkit",
-    )
+    load: Load | None = None
+    listing: tuple[int, list[bytes]] | None = None
+    """P1 of the last GET STATUS, and the entries that it has not returned yet."""
+    storing: Storing | None = None
+    chain: tuple[CommandApdu, ...] = ()
+    """The commands so far, if each said that more would follow."""
 
-    def __init__(
-        self, toolkit: Toolkit, bindings: Mapping[bytes, str], rules: Rules, identity: bytes
-    ) -> None:
-        super().__init__(Selection(toolkit.files, lambda file: 0, toolkit.trace), Pins(toolkit.files.memory))
-        self.toolkit = toolkit
-        self.bindings = bindings
-        """The Python applet for each module AID."""
-        self.rules = rules
-        self.identity = identity
-        """The Security Domain's `domain_id`."""
-        self.capacity = 0
-        self.authenticated = False
-        self.security_level = 0
-        self.session_dek: Key | None = None
-        """The secure channel's."""
-        self.session_version: int | None = None
-        """The key version that opened the secure channel."""
-        self.dek_in_cbc = False
-        """Whether even a DES DEK works in CBC mode, as a TLS key set's does (Amendment B 3.8.3)."""
-        self.keyset_cell = ""
-        """Where the key set of the packet in hand is."""
-        self.own_dek_first = False
-        """Whether a key set is replaced under its own DEK, as by secured packets."""
-        self.forget()
-
-    def forget(self) -> None:
-        """Drop all that is under way."""
-        self.load: Load | None = None
-        self.listing: tuple[int, list[bytes]] | None = None
-        """P1 of the last GET STATUS, and the entries that it has not returned yet."""
-        self.storing: Storing | None = None
-        self.chain: tuple[CommandApdu, ...] = ()
-        """The commands so far, if each said that more would follow."""
+    def clear(self) -> None:
+        self.load, self.listing, self.storing, self.chain = None, None, None, ()
 
     @property
     def idle(self) -> bool:
         return not (self.load or self.listing or self.storing or self.chain)
+
+
+@frozen
+class SecurityContext:
+    """What the protocol that carried a command has established: SCP80, SCP81, SCP02 or SCP03."""
+
+    capacity: int = 0
+    """How many bytes the response may take."""
+    authenticated: bool = False
+    level: int = 0
+    """The Current Security Level (GlobalPlatform 10.6)."""
+    dek: Key | None = None
+    key_version: int | None = None
+    """Of the key set that opened the secure channel or the TLS session."""
+    by_tls: bool = False
+    """If so, even a DES DEK works in CBC mode (Amendment B 3.8.3)."""
+    keyset_cell: str = ""
+    """Where a secured packet's key set is. Its DEK is read at each use, as the script may replace it."""
+    own_dek_first: bool = False
+    """Whether a key set is replaced under its own DEK, as by secured packets."""
+
+
+UNAUTHENTICATED = SecurityContext()
+
+
+class SecurityDomain(CardSession):
+    """A GlobalPlatform Security Domain, for the commands of one security context. It can access no file."""
+
+    __slots__ = ("bindings", "context", "identity", "rules", "state", "toolkit")
+
+    def __init__(
+        self,
+        toolkit: Toolkit,
+        bindings: Mapping[bytes, str],
+        rules: Rules,
+        identity: bytes,
+        context: SecurityContext,
+        state: DomainState,
+    ) -> None:
+        super().__init__(Selection(toolkit.files, lambda file: 0, toolkit.trace), Pins(toolkit.files.memory))
+        self.toolkit: Final = toolkit
+        self.bindings: Final = bindings
+        """The Python applet for each module AID."""
+        self.rules: Final = rules
+        self.identity: Final = identity
+        self.context: Final = context
+        self.state: Final = state
+
+    def under(self, context: SecurityContext) -> "SecurityDomain":
+        """For commands that come with another context, and continue the same sequences."""
+        return SecurityDomain(self.toolkit, self.bindings, self.rules, self.identity, context, self.state)
 
     @property
     def registry(self) -> Registry:
@@ -124,16 +134,17 @@ class SecurityDomain(CardSession):
 
     @property
     def dek(self) -> Key | None:
-        keyset = self.toolkit.files.memory.get(self.keyset_cell)
-        return self.session_dek or (keyset.dek if keyset else None)
+        keyset = self.toolkit.files.memory.get(self.context.keyset_cell)
+        return self.context.dek or (keyset.dek if keyset else None)
 
     def holds(self, privilege: Privilege) -> bool:
         return privilege in self.application.all_privileges
 
     def require(self, privilege: Privilege) -> None:
         if not self.holds(privilege):
-            words = str(privilege.name).replace("_", " ").title()
-            raise CommandError(status.NOT_ALLOWED, f"{self.application.name} lacks the {words} privilege")
+            raise CommandError(
+                status.NOT_ALLOWED, f"{self.application.name} lacks the {privilege.words} privilege"
+            )
 
     def require_manager(self) -> None:
         """The right to change what is on the card (GlobalPlatform 9.1.3.2). The issuer always has it."""

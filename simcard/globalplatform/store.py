@@ -33,10 +33,10 @@ _TEMPLATE, _USAGE, _ACCESS, _TYPE, _LENGTH, _IDENTIFIER, _VERSION, _CHECK = (
 
 def store_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """After an error the blocks count from zero again, but a personalization lasts until its last block."""
-    storing = domain.storing or Storing()
+    storing = domain.state.storing or Storing()
     is_last = apdu.p1 & LAST_BLOCK
     target = domain.registry.find(storing.target) if storing.target else domain.application
-    domain.storing = Storing(storing.target) if storing.target and target and not is_last else None
+    domain.state.storing = Storing(storing.target) if storing.target and target and not is_last else None
     if target is None:
         raise CommandError(status.NOT_FOUND, "the application that was being personalized has been deleted")
     if apdu.p2 != storing.next_block:
@@ -45,13 +45,13 @@ def store_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if target.is_domain:
         _take_block(domain, target, storing, apdu)
     else:
-        session = Forwarded(domain.dek, domain.security_level, by_tls=domain.dek_in_cbc)
+        session = Forwarded(domain.dek, domain.context.level, by_tls=domain.context.by_tls)
         reply = domain.toolkit.store_data(target, apdu, session), OK
         if reply[0] and not apdu.p1 & _RESPONSE_ALLOWED:
             raise CommandError(status.WRONG_PARAMETERS, f"{target.name} has an answer, but P1 b1 allows none")
     if not is_last:
         storing.next_block = apdu.p2 + 1 & 0xFF
-        domain.storing = storing
+        domain.state.storing = storing
     return reply
 
 
@@ -100,7 +100,7 @@ def _dgi_header(block: bytes) -> tuple[int, int, int]:
 
 def _store_dgi(domain: SecurityDomain, owner: Application, storing: Storing, dgi: int, value: bytes) -> None:
     if dgi == _SECRET_KEY and storing.announced:
-        storing.keys.append(keys.decipher(domain.dek, value, domain.dek_in_cbc))
+        storing.keys.append(keys.decipher(domain.dek, value, domain.context.by_tls))
         if len(storing.keys) == len(storing.announced):
             _store_keys(domain, owner, storing)
             storing.announced, storing.keys = [], []

@@ -14,13 +14,11 @@ from simcard.codec.status import CommandError
 from simcard.commands.link import CardSession, Command, Table
 from simcard.commands.script import Script
 from simcard.globalplatform.commands import DOMAIN_COMMANDS
-from simcard.globalplatform.reader import SelectedDomain
-from simcard.globalplatform.scp.channel import EXTERNAL_AUTHENTICATE, INITIALIZE_UPDATE
-from simcard.globalplatform.security_domain import SecurityDomain
+from simcard.globalplatform.reader import INSTRUCTIONS, OPENING, SelectedDomain
+from simcard.globalplatform.security_domain import SecurityContext, SecurityDomain
 from simcard.https import findings
 from simcard.https.findings import SessionFailure, printable
 from simcard.https.messages import FOR_ANY, Response
-from simcard.ota.keys import Key
 from simcard.registry import Application
 from simcard.remote import rfm
 from simcard.remote.expanded import commands_in
@@ -29,7 +27,6 @@ from simcard.remote.manager import RemoteManager
 MAX_ANSWER = 65_535
 OK, UNKNOWN, NOT_A_DOMAIN, INSECURE = "ok", "unknown-application", "not-a-security-domain", "security-error"
 _TARGET = re.compile(rb"//aid/([0-9a-f]{10})(?:/((?:[0-9a-f]{2}){0,11}))?", re.IGNORECASE)
-_OPENING = (INITIALIZE_UPDATE, EXTERNAL_AUTHENTICATE)
 _NOT_UNDERSTOOD = (b"\x6d\x00", b"\x6e\x00")
 
 
@@ -38,15 +35,6 @@ class ScriptOutcome:
     application: str
     status: str
     answer: bytes = b""
-
-
-@frozen
-class Trust:
-    """What TLS has established, for the Security Domain that holds its key."""
-
-    dek: Key | None
-    key_version: int
-    level: int
 
 
 class _Refused(Exception):
@@ -59,22 +47,20 @@ class _OwnChannel:
     """A Security Domain that does not trust the session: each command goes through SCP02 or SCP03."""
 
     def __init__(self, domain: SecurityDomain) -> None:
-        self._domain, self._selected = domain, SelectedDomain(domain)
+        self._selected = SelectedDomain(domain)
         self.failure = ""
 
     def table(self) -> Table[CardSession]:
-        known = {key & 0xFF: each.name for key, each in DOMAIN_COMMANDS.items()}
-        names = dict(zip(_OPENING, ("INITIALIZE UPDATE", "EXTERNAL AUTHENTICATE"), strict=True)) | known
         return {
             cla << 8 | ins: Command(name, self._process, "GlobalPlatform Amendment B 3.3.3.2")
             for cla in (0x00, 0x80, 0x84)
-            for ins, name in names.items()
+            for ins, (name, _) in INSTRUCTIONS.items()
         }
 
     def _process(self, _: CardSession, apdu: CommandApdu) -> Reply:
         try:
             reply = self._selected.process(apdu)
-            if not (self._domain.authenticated or apdu.ins in _OPENING):
+            if not (self._selected.channel.is_open or apdu.ins in OPENING):
                 raise CommandError(status.ACCESS_DENIED, "the script has opened no secure channel")
         except CommandError as error:
             self.failure = str(error)
@@ -94,14 +80,14 @@ class Scripts:
 
     @property
     def is_loading(self) -> bool:
-        return bool(self._domain and self._domain.load)
+        return bool(self._domain and self._domain.state.load)
 
     def end_command_session(self) -> None:
-        if self._domain and self._domain.load:
-            self._toolkit.trace.emit(findings.LoadDropped, aid=self._domain.load.aid)
+        if self._domain and self._domain.state.load:
+            self._toolkit.trace.emit(findings.LoadDropped, aid=self._domain.state.load.aid)
         self._addressed, self._domain, self._channel = (), None, None
 
-    def run(self, response: Response, trust: Trust) -> ScriptOutcome:
+    def run(self, response: Response, context: SecurityContext) -> ScriptOutcome:
         if (holder := self._toolkit.registry.domain(self._holder)) is None:
             raise SessionFailure(
                 findings.KeyGone(cause="the Security Domain of this session has been deleted")
@@ -110,7 +96,7 @@ class Scripts:
         try:
             target = holder if response.target is None else self._target(response.target)
             name = target.name
-            return ScriptOutcome(name, OK, self._deliver(target, response, trust))
+            return ScriptOutcome(name, OK, self._deliver(target, response, context))
         except _Refused as refusal:
             self._toolkit.trace.emit(findings.ScriptRefused, status=refusal.status, cause=str(refusal))
             self.end_command_session()
@@ -130,7 +116,7 @@ class Scripts:
             raise _Refused(UNKNOWN, f"no application has the AID {to_hex(aid)}{hint}")
         return target
 
-    def _deliver(self, target: Application, response: Response, trust: Trust) -> bytes:
+    def _deliver(self, target: Application, response: Response, context: SecurityContext) -> bytes:
         registry, trace = self._toolkit.registry, self._toolkit.trace
         if target.kind == "applet":
             raise _Refused(NOT_A_DOMAIN, f"{target.name} is an applet, and takes no script")
@@ -142,7 +128,7 @@ class Scripts:
         associated_sd = registry.associated_sd(target)
         is_trusted = associated_sd is not None and associated_sd.domain_id == self._holder
         if target.is_domain:
-            script = self._domain_script(target, trust if is_trusted else None)
+            script = self._domain_script(target, context if is_trusted else None)
         else:
             script = None
             self._admit_to_files(target, response, is_trusted)
@@ -169,18 +155,15 @@ class Scripts:
                 raise _Refused(NOT_A_DOMAIN, what)
             self._toolkit.trace.emit(findings.Tolerated, what=what, instead=f"answers {NOT_A_DOMAIN}")
 
-    def _domain_script(self, target: Application, trust: Trust | None) -> Script[Any]:
-        if self._domain is None or (trust is None) != (self._channel is not None):
+    def _domain_script(self, target: Application, context: SecurityContext | None) -> Script[Any]:
+        if self._domain is None or (context is None) != (self._channel is not None):
             self._domain = self._remote.session_with(target)
-            self._channel = None if trust else _OwnChannel(self._domain)
+            self._channel = None if context else _OwnChannel(self._domain)
         domain, trace = self._domain, self._toolkit.trace
         if self._channel:
             return Script(self._channel.table(), domain, trace, MAX_ANSWER)
-        assert trust
-        domain.authenticated, domain.capacity, domain.pending = True, MAX_ANSWER, b""
-        domain.session_dek, domain.security_level, domain.dek_in_cbc = trust.dek, trust.level, True
-        domain.session_version = trust.key_version
-        return Script(self._remote.online.commands, domain, trace, MAX_ANSWER)
+        assert context
+        return Script(self._remote.online.commands, domain.under(context), trace, MAX_ANSWER)
 
     def _misdirected(self, target: Application, script: bytes) -> Iterator[tuple[str, str]]:
         """The commands that the other kind of management has, and how to reach that."""

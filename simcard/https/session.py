@@ -7,12 +7,13 @@ from attrs import define
 
 from simcard.codec.status import CommandError
 from simcard.fs.randomness import random_bytes
+from simcard.globalplatform.security_domain import SecurityContext
 from simcard.https import findings, tls
 from simcard.https.alerts import Stage
 from simcard.https.findings import Breakdown, SessionFailure, printable
 from simcard.https.messages import HttpConnection, Request, Response, wrong_type
 from simcard.https.parameters import Parameters, keyset_for
-from simcard.https.scripts import Scripts, Trust
+from simcard.https.scripts import MAX_ANSWER, Scripts
 from simcard.ota.keys import Key
 from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
@@ -126,7 +127,10 @@ class AdminSession:
 
     def _run(self, connection: _Connection, response: Response) -> Request:
         level = _WITH_MACS | _CIPHERED * bool(connection.tls.suite.key_size)
-        outcome = self._scripts.run(response, Trust(connection.dek, self.parameters.key_version, level))
+        context = SecurityContext(
+            MAX_ANSWER, True, level, connection.dek, self.parameters.key_version, by_tls=True
+        )
+        outcome = self._scripts.run(response, context)
         self._count += 1
         self._trace.emit(
             findings.ScriptDelivered, self.name, outcome.application, outcome.status, outcome.answer

@@ -9,7 +9,12 @@ from simcard.codec import scp81
 from simcard.codec.scripting import EXPANDED_STARTS
 from simcard.commands.link import CardSession, Table
 from simcard.commands.script import Script
-from simcard.globalplatform.security_domain import SecurityDomain
+from simcard.globalplatform.security_domain import (
+    UNAUTHENTICATED,
+    DomainState,
+    SecurityContext,
+    SecurityDomain,
+)
 from simcard.ota.keys import PACKET_VERSIONS
 from simcard.ota.rules import Rules
 from simcard.registry import Application
@@ -32,7 +37,7 @@ class _Chain:
 class ChainState:
     """All that spans packets."""
 
-    domains: dict[bytes, SecurityDomain] = Factory(dict)
+    domains: dict[bytes, DomainState] = Factory(dict)
     chain: _Chain | None = None
 
 
@@ -65,9 +70,14 @@ class RemoteManager:
         chain = self.under_way.chain
         self.under_way = ChainState(chain=chain if chain and chain.survives_reset else None)
 
-    def session_with(self, domain: Application) -> SecurityDomain:
-        """A new one, in which nobody is authenticated."""
-        return SecurityDomain(self.toolkit, self._bindings, self.rules, domain.domain_id)
+    def session_with(
+        self,
+        domain: Application,
+        context: SecurityContext = UNAUTHENTICATED,
+        state: DomainState | None = None,
+    ) -> SecurityDomain:
+        state = state or DomainState()
+        return SecurityDomain(self.toolkit, self._bindings, self.rules, domain.domain_id, context, state)
 
     def run(self, application: Application, data: bytes, keyset: int, capacity: int) -> bytes:
         """The additional response data, of at most `capacity` bytes.
@@ -80,15 +90,14 @@ class RemoteManager:
         if data and data[0] == scp81.TRIGGER and application.script_format != "compact":
             return self.online.trigger(self, application, data)
         domains = self.under_way.domains
-        domain = domains.pop(application.domain_id, None) or self.session_with(application)
-        domain.authenticated, domain.capacity, domain.pending = True, capacity, b""
-        domain.keyset_cell = toolkit.registry.keys_of(application).keysets[keyset]
-        domain.own_dek_first = keyset in PACKET_VERSIONS
+        cell, for_packets = toolkit.registry.keys_of(application).keysets[keyset], keyset in PACKET_VERSIONS
+        context = SecurityContext(capacity, authenticated=True, keyset_cell=cell, own_dek_first=for_packets)
+        domain = self.session_with(application, context, domains.pop(application.domain_id, None))
         response = self._run(application, Script(self.online.commands, domain, toolkit.trace, capacity), data)
         for gone in [identity for identity in domains if not toolkit.registry.domain(identity)]:
             del domains[gone]
-        if not domain.idle:
-            domains[domain.identity] = domain
+        if not domain.state.idle:
+            domains[domain.identity] = domain.state
         return response
 
     def run_in_dialogue(
