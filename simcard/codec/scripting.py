@@ -1,18 +1,76 @@
-"""How an expanded script starts, and its commonest fault: a long length as one byte (TS 101 220 7.1.2)."""
+"""The expanded format of remote scripts and their responses: TLVs in a template (TS 102 226 5.2)."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 from simcard.codec.errors import InputError
-from simcard.codec.tlv import read_length
+from simcard.codec.tlv import read_length, read_value, tlv, unwrap
 
-DEFINITE, INDEFINITE = 0xAA, 0xAE
-EXPANDED_STARTS = frozenset(bytes((tag,)) for tag in (DEFINITE, INDEFINITE))
-_COMMAND_TAGS = (0x22, 0x81, 0x82, 0x83)
+DEFINITE, INDEFINITE, DEFINITE_RESPONSE, INDEFINITE_RESPONSE = 0xAA, 0xAE, 0xAB, 0xAF
+COUNT, C_APDU, R_APDU = 0x80, 0x22, 0x23
+IMMEDIATE_ACTION, ERROR_ACTION, CHAINING, BAD_FORMAT = 0x81, 0x82, 0x83, 0x90
+COMMAND_TAGS = (C_APDU, IMMEDIATE_ACTION, ERROR_ACTION, CHAINING)
+UNKNOWN_TAG, WRONG_LENGTH, LENGTH_MISSING = 1, 2, 3
+"""The error types of a bad format TLV."""
+END_OF_CONTENTS = b"\0\0"
+
+
+class ScriptError(InputError):
+    """Ends a script. `item` is the error TLV for its response."""
+
+    def __init__(self, tag: int, code: int, cause: str) -> None:
+        super().__init__(cause)
+        self.item = tlv(tag, bytes((code,)))
+
+
+def is_expanded(script: bytes) -> bool:
+    return script[:1] in (b"\xaa", b"\xae")
+
+
+def is_expanded_response(data: bytes) -> bool:
+    return data[:1] in (b"\xab", b"\xaf")
+
+
+def indefinite_template(tag: int, items: bytes) -> bytes:
+    return b"%c\x80%b%b" % (tag, items, END_OF_CONTENTS)
+
+
+def definite_response(count: int, items: bytes) -> bytes:
+    return tlv(DEFINITE_RESPONSE, tlv(COUNT, count.to_bytes(count.bit_length() // 8 + 1)), items)
+
+
+def command_tlvs(script: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each tag and value. Raises `ScriptError` only when it gets to a fault, as those before it run."""
+    if not is_expanded(script):
+        raise ScriptError(BAD_FORMAT, UNKNOWN_TAG, "an expanded script starts with AA or AE")
+    indefinite = script[0] == INDEFINITE
+    try:
+        if indefinite and script[1:2] != b"\x80":
+            raise InputError("AE is followed by 80")
+        body = script[2:] if indefinite else unwrap(script, DEFINITE)
+    except InputError as error:
+        raise ScriptError(BAD_FORMAT, WRONG_LENGTH if script[1:] else LENGTH_MISSING, str(error)) from None
+    at = 0
+    while body[at:] != (END_OF_CONTENTS if indefinite else b""):
+        if at < len(body) and body[at] not in COMMAND_TAGS:
+            raise ScriptError(BAD_FORMAT, UNKNOWN_TAG, f"{body[at]:02X} is not the tag of a command TLV")
+        if at + 1 >= len(body):
+            raise ScriptError(BAD_FORMAT, LENGTH_MISSING, "the script ends before a length, or without 00 00")
+        try:
+            value, end = read_value(body, at + 1)
+        except InputError as error:
+            raise ScriptError(BAD_FORMAT, WRONG_LENGTH, str(error)) from None
+        yield body[at], value
+        at = end
+
+
+def c_apdus(script: bytes) -> Iterator[bytes]:
+    return (value for tag, value in command_tlvs(script) if tag == C_APDU)
 
 
 def one_byte_length(script: bytes) -> str:
-    """The fault in words, if the script is well formed but for that. Otherwise empty."""
-    if len(script) < 2 or script[0] not in (DEFINITE, INDEFINITE):
+    """Names a length over 127 that is coded as one byte (TS 101 220 7.1.2), if that is the only fault."""
+    if len(script) < 2 or not is_expanded(script):
         return ""
     faults: list[tuple[int, int]] = []
     at, end = 2, len(script)
@@ -22,9 +80,9 @@ def one_byte_length(script: bytes) -> str:
         faults.append((DEFINITE, script[1]))
     elif script[1] > 0x7F:
         at += script[1] & 0x7F
-    while at + 1 < end and script[at] in _COMMAND_TAGS:
+    while at + 1 < end and script[at] in COMMAND_TAGS:
         following = _behind(script, at + 1)
-        if following > end or (following < end and script[following] not in _COMMAND_TAGS):
+        if following > end or (following < end and script[following] not in COMMAND_TAGS):
             faults.append((script[at], script[at + 1]))
             following = at + 2 + script[at + 1]
         elif _has_lost_its_class(script[at:following]):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from simcard.codec.scripting import BAD_FORMAT, LENGTH_MISSING, WRONG_LENGTH
 from simcard.codec.status import is_error
 from simcard.facade import put_behind
 from simcard.trace import Step, TraceEvent, Value, Verdict
@@ -80,5 +81,4 @@ class ScriptStopped(ScriptEvent, verdict="failed", clause="TS 102 226 5.2"):
 
     @property
     def is_length_error(self) -> bool:
-        """Whether it is a bad format TLV that says "wrong length" or "length not found"."""
-        return self.item[::2] in (b"\x90\2", b"\x90\3")
+        return self.item[0] == BAD_FORMAT and self.item[2] in (WRONG_LENGTH, LENGTH_MISSING)

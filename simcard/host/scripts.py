@@ -5,19 +5,19 @@ from typing import Literal
 
 from attrs import frozen
 
+from simcard.codec import scripting
 from simcard.codec.apdu import GSM_CLASS
 from simcard.codec.errors import InputError
-from simcard.codec.scripting import DEFINITE, EXPANDED_STARTS, INDEFINITE
+from simcard.codec.scripting import is_expanded as is_expanded
 from simcard.codec.status import is_error
 from simcard.codec.tlv import iter_tlvs, tlv, unwrap
 from simcard.commands.link import GET_RESPONSE
-from simcard.remote import expanded
 
 Format = Literal["compact", "expanded", "indefinite"]
 _ERROR_ITEMS = {
-    expanded.BAD_FORMAT: "bad format",
-    expanded.IMMEDIATE_ACTION: "immediate action error",
-    expanded.CHAINING: "script chaining error",
+    scripting.BAD_FORMAT: "bad format",
+    scripting.IMMEDIATE_ACTION: "immediate action error",
+    scripting.CHAINING: "script chaining error",
 }
 
 
@@ -25,8 +25,10 @@ def build_script(apdus: Sequence[bytes], form: Format) -> bytes:
     """`apdus` have their Le. The compact format turns a case 4 command's into GET RESPONSE."""
     if form == "compact":
         return b"".join(map(_for_t0, apdus))
-    items = b"".join(tlv(expanded.C_APDU, apdu) for apdu in apdus)
-    return tlv(DEFINITE, items) if form == "expanded" else b"%c\x80%b\0\0" % (INDEFINITE, items)
+    items = b"".join(tlv(scripting.C_APDU, apdu) for apdu in apdus)
+    if form == "expanded":
+        return tlv(scripting.DEFINITE, items)
+    return scripting.indefinite_template(scripting.INDEFINITE, items)
 
 
 def _for_t0(apdu: bytes) -> bytes:
@@ -35,15 +37,10 @@ def _for_t0(apdu: bytes) -> bytes:
     return apdu.ljust(5, b"\0")
 
 
-def is_expanded(script: bytes) -> bool:
-    return script[:1] in EXPANDED_STARTS
-
-
 def commands_of(script: bytes, count: int) -> list[bytes]:
     """The first `count`. In the compact format only the last that runs can have P3 for its Le."""
     if is_expanded(script):
-        items = script[2:-2] if script[0] == INDEFINITE else unwrap(script, DEFINITE)
-        return [value for tag, value in iter_tlvs(items) if tag & 0x7F == expanded.C_APDU][:count]
+        return list(scripting.c_apdus(script))[:count]
     found: list[bytes] = []
     while len(script) >= 5 and len(found) < count:
         found.append(script[: 5 + script[4]])
@@ -76,11 +73,11 @@ def parse_result(data: bytes, *, is_expanded: bool) -> ScriptResult:
         if len(data) < 3:
             raise InputError("a compact response has a count and a status word")
         return ScriptResult(data[0], ((data[3:], int.from_bytes(data[1:3])),))
-    indefinite = data[:2] == bytes((expanded.INDEFINITE_RESPONSE, 0x80))
-    items = list(iter_tlvs(data[2:-2] if indefinite else unwrap(data, expanded.DEFINITE_RESPONSE)))
+    indefinite = data[:2] == bytes((scripting.INDEFINITE_RESPONSE, 0x80))
+    items = list(iter_tlvs(data[2:-2] if indefinite else unwrap(data, scripting.DEFINITE_RESPONSE)))
     responses = tuple(
-        (value[:-2], int.from_bytes(value[-2:])) for tag, value in items if tag == expanded.R_APDU
+        (value[:-2], int.from_bytes(value[-2:])) for tag, value in items if tag == scripting.R_APDU
     )
-    count = next((int.from_bytes(value) for tag, value in items if tag == expanded.COUNT), len(responses))
+    count = next((int.from_bytes(value) for tag, value in items if tag == scripting.COUNT), len(responses))
     errors = (f"{_ERROR_ITEMS[tag]} {value.hex().upper()}" for tag, value in items if tag in _ERROR_ITEMS)
     return ScriptResult(count, responses, next(errors, ""))

@@ -6,6 +6,7 @@ from simcard.codec import cat, scp81, status
 from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.cat import Kind
 from simcard.codec.errors import InputError
+from simcard.codec.scripting import R_APDU, definite_response
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import tlv
 from simcard.commands.link import status_word
@@ -14,7 +15,6 @@ from simcard.https import findings, parameters
 from simcard.https.agent import MAX_SESSIONS, AdminAgent
 from simcard.https.session import AdminSession
 from simcard.registry import TERMINATED, Application
-from simcard.remote.expanded import COUNT, DEFINITE_RESPONSE, R_APDU
 from simcard.remote.manager import RemoteManager
 from simcard.toolkit.base import Dialogue
 from simcard.toolkit.proactive import Task
@@ -35,7 +35,7 @@ def trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
         sw = status_word(error, 0x80).to_bytes(2)
         toolkit.trace.emit(findings.TriggerRefused, sw=sw, cause=str(error))
         toolkit.trace.emit(findings.SessionAbandoned, session="", cause=str(error), scripts=0)
-        return tlv(DEFINITE_RESPONSE, tlv(COUNT, b"\x01"), tlv(R_APDU, sw))
+        return definite_response(1, tlv(R_APDU, sw))
     _after_the_response(toolkit, domain, lambda agent: agent.admit(session))
     return b""
 

@@ -1,7 +1,7 @@
 """Who gets a script that the server sent, and on what trust (Amendment B 3.3.3, 3.6)."""
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from attrs import frozen
@@ -9,7 +9,14 @@ from attrs import frozen
 from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.hexes import to_hex
-from simcard.codec.scripting import DEFINITE, INDEFINITE, one_byte_length
+from simcard.codec.scripting import (
+    END_OF_CONTENTS,
+    INDEFINITE_RESPONSE,
+    ScriptError,
+    c_apdus,
+    is_expanded,
+    one_byte_length,
+)
 from simcard.codec.status import CommandError
 from simcard.commands.link import CardSession, Command, Table
 from simcard.commands.script import Script
@@ -21,7 +28,6 @@ from simcard.https.findings import SessionFailure, printable
 from simcard.https.messages import FOR_ANY, Response
 from simcard.registry import Application
 from simcard.remote import rfm
-from simcard.remote.expanded import commands_in
 from simcard.remote.manager import RemoteManager
 
 MAX_ANSWER = 65_535
@@ -132,7 +138,7 @@ class Scripts:
         else:
             script = None
             self._admit_to_files(target, response, is_trusted)
-        if response.body[0] not in (DEFINITE, INDEFINITE):
+        if not is_expanded(response.body):
             trace.emit(findings.NotExpanded, start=response.body[:5])
         elif trace.listener and (cause := one_byte_length(response.body)):
             trace.emit(findings.ScriptLengthWrong, cause=cause)
@@ -140,10 +146,10 @@ class Scripts:
         if self._channel and self._channel.failure:
             cause = f"{target.name} is not protected by this session's key, and {self._channel.failure}"
             raise _Refused(INSECURE, cause)
-        if trace.listener and answer.removesuffix(b"\0\0" * (answer[0] == 0xAF)).endswith(_NOT_UNDERSTOOD):
-            for command, advice in self._misdirected(target, response.body):
-                trace.emit(findings.WrongApplication, command=command, application=target.name, advice=advice)
-                break
+        items = answer.removesuffix(END_OF_CONTENTS) if answer[0] == INDEFINITE_RESPONSE else answer
+        if trace.listener and items.endswith(_NOT_UNDERSTOOD):
+            with suppress(ScriptError):
+                self._report_misdirected(target, response.body)
         return answer
 
     def _admit_to_files(self, target: Application, response: Response, is_trusted: bool) -> None:
@@ -165,18 +171,19 @@ class Scripts:
         assert context
         return Script(self._remote.online.commands, domain.under(context), trace, MAX_ANSWER)
 
-    def _misdirected(self, target: Application, script: bytes) -> Iterator[tuple[str, str]]:
-        """The commands that the other kind of management has, and how to reach that."""
+    def _report_misdirected(self, target: Application, script: bytes) -> None:
+        """Name the first command that is for RFM in a RAM script, or the reverse, and how to redirect it."""
         own, other = (DOMAIN_COMMANDS, rfm.UICC_COMMANDS)[:: 1 if target.is_domain else -1]
-        for raw in commands_in(script):
+        for raw in c_apdus(script):
             if (key := int.from_bytes(raw[:2])) in other and key not in own:
                 header = "X-Admin-Targeted-Application"
-                yield (
-                    other[key].name,
+                advice = (
                     f"name {self._file_managers()} in {header}"
                     if target.is_domain
-                    else f"leave out {header}, or name a Security Domain in it",
+                    else f"leave out {header}, or name a Security Domain in it"
                 )
+                self._toolkit.trace.emit(findings.WrongApplication, other[key].name, target.name, advice)
+                return
 
     def _file_managers(self) -> str:
         managers = (each for each in self._toolkit.registry.applications if each.kind == "rfm")

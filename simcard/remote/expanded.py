@@ -1,32 +1,32 @@
-"""The expanded format: commands and actions as TLVs in a scripting template (TS 102 226 5.2).
+"""Runs a script in the expanded format: its commands and its actions (TS 102 226 5.2).
 
 Proactive commands of action TLVs are queued in script order and reach the terminal after the
 script has ended; a real card suspends the script for each.
 """
 
-from collections.abc import Iterator
-from contextlib import suppress
 from typing import Generic
 
+from simcard.codec import scripting
 from simcard.codec.apdu import CommandApdu
 from simcard.codec.cat import Kind, ProactiveCommand, parse_command_objects
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
-from simcard.codec.scripting import DEFINITE, INDEFINITE
+from simcard.codec.scripting import BAD_FORMAT, UNKNOWN_TAG, WRONG_LENGTH, ScriptError
+from simcard.codec.scripting import C_APDU as C_APDU
+from simcard.codec.scripting import CHAINING as CHAINING
+from simcard.codec.scripting import DEFINITE_RESPONSE as DEFINITE_RESPONSE
+from simcard.codec.scripting import ERROR_ACTION as ERROR_ACTION
+from simcard.codec.scripting import IMMEDIATE_ACTION as IMMEDIATE_ACTION
+from simcard.codec.scripting import INDEFINITE_RESPONSE as INDEFINITE_RESPONSE
 from simcard.codec.status import MORE_DATA, CommandError, is_error
-from simcard.codec.tlv import read_value, tlv, unwrap
+from simcard.codec.tlv import read_value, tlv
 from simcard.commands import findings as event
 from simcard.commands.link import S, look_up
 from simcard.commands.script import Script
 from simcard.toolkit.proactive import each_of
 from simcard.toolkit.runtime import Toolkit
 
-DEFINITE_RESPONSE, INDEFINITE_RESPONSE = 0xAB, 0xAF
-COUNT, C_APDU, R_APDU = 0x80, 0x22, 0x23
-IMMEDIATE_ACTION, ERROR_ACTION, CHAINING, BAD_FORMAT = 0x81, 0x82, 0x83, 0x90
 FIRST, FIRST_KEPT, MIDDLE, LAST = b"\x01", b"\x11", b"\x02", b"\x03"
-
-_UNKNOWN_TAG, _WRONG_LENGTH, _LENGTH_MISSING = 1, 2, 3
 _NO_EARLIER_SCRIPT, _CANNOT_CHAIN = 1, 3
 _SUSPENSION_ERROR = 1
 _SESSION_INDICATION, _EARLY_RESPONSE = b"\x81", b"\x82"
@@ -39,51 +39,13 @@ _ENVELOPE_SIZE = 8  # the response template's tag and length, and the count
 _R_APDU_SIZE = 6  # tag, length and status word
 
 
-class _Stop(Exception):
-    """Ends the script with an error item in its response."""
-
-    def __init__(self, tag: int, code: int, cause: str) -> None:
-        super().__init__(cause)
-        self.item = tlv(tag, bytes((code,)))
-
-
 def chaining_of(data: bytes) -> bytes:
     """The value of the script chaining TLV that opens the script, if one does."""
     try:
-        tag, value = next(_items(data), (0, b""))
-    except _Stop:
+        tag, value = next(scripting.command_tlvs(data), (0, b""))
+    except ScriptError:
         return b""
     return value if tag == CHAINING else b""
-
-
-def commands_in(data: bytes) -> Iterator[bytes]:
-    """The C-APDUs, as far as the script is well formed."""
-    with suppress(_Stop):
-        yield from (value for tag, value in _items(data) if tag == C_APDU)
-
-
-def _items(data: bytes) -> Iterator[tuple[int, bytes]]:
-    if not data or data[0] not in (DEFINITE, INDEFINITE):
-        raise _Stop(BAD_FORMAT, _UNKNOWN_TAG, "an expanded script starts with AA or AE")
-    indefinite = data[0] == INDEFINITE
-    try:
-        if indefinite and data[1:2] != b"\x80":
-            raise InputError("AE is followed by 80")
-        body = data[2:] if indefinite else unwrap(data, DEFINITE)
-    except InputError as error:
-        raise _Stop(BAD_FORMAT, _WRONG_LENGTH if data[1:] else _LENGTH_MISSING, str(error)) from None
-    at = 0
-    while body[at:] != (b"\0\0" if indefinite else b""):
-        if at < len(body) and body[at] not in (C_APDU, IMMEDIATE_ACTION, ERROR_ACTION, CHAINING):
-            raise _Stop(BAD_FORMAT, _UNKNOWN_TAG, f"{body[at]:02X} is not the tag of a command TLV")
-        if at + 1 >= len(body):
-            raise _Stop(BAD_FORMAT, _LENGTH_MISSING, "the script ends before a length, or without 00 00")
-        try:
-            value, end = read_value(body, at + 1)
-        except InputError as error:
-            raise _Stop(BAD_FORMAT, _WRONG_LENGTH, str(error)) from None
-        yield body[at], value
-        at = end
 
 
 class ExpandedRun(Generic[S]):
@@ -103,14 +65,14 @@ class ExpandedRun(Generic[S]):
         self.failed = False
 
     def run(self, data: bytes) -> bytes:
-        self._indefinite = data[:1] == bytes((INDEFINITE,))
+        self._indefinite = data[:1] == bytes((scripting.INDEFINITE,))
         try:
-            for tag, value in _items(data):
+            for tag, value in scripting.command_tlvs(data):
                 self.failed = not self._execute(tag, value)
                 self._count += 1
                 if self.failed:
                     break
-        except _Stop as stop:  # the item in error counts, and stands in place of the last R-APDU
+        except ScriptError as stop:  # the item in error counts, and stands in place of the last R-APDU
             self._script.trace.emit(event.ScriptStopped, cause=str(stop), item=stop.item)
             self.failed, self._unreported = True, stop.item
             self._count += 1
@@ -121,10 +83,8 @@ class ExpandedRun(Generic[S]):
     def _response(self) -> bytes:
         items = self._items + self._unreported
         if self._indefinite:
-            return b"%c\x80%b\0\0" % (INDEFINITE_RESPONSE, items)
-        return tlv(
-            DEFINITE_RESPONSE, tlv(COUNT, self._count.to_bytes(self._count.bit_length() // 8 + 1)), items
-        )
+            return scripting.indefinite_template(INDEFINITE_RESPONSE, items)
+        return scripting.definite_response(self._count, items)
 
     def _execute(self, tag: int, value: bytes) -> bool:
         """Whether the script goes on."""
@@ -134,16 +94,16 @@ class ExpandedRun(Generic[S]):
             self._error_action = self._action(tag, value) if value else None
         elif tag == CHAINING:
             if self._count or value not in (FIRST, FIRST_KEPT, MIDDLE, LAST):
-                raise _Stop(CHAINING, _CANNOT_CHAIN, "script chaining comes first, as 01, 11, 02 or 03")
+                raise ScriptError(CHAINING, _CANNOT_CHAIN, "script chaining comes first, as 01, 11, 02 or 03")
             if value in (MIDDLE, LAST) and not self._resumed:
-                raise _Stop(CHAINING, _NO_EARLIER_SCRIPT, "no earlier script of this chain is open")
+                raise ScriptError(CHAINING, _NO_EARLIER_SCRIPT, "no earlier script of this chain is open")
         elif value == _EARLY_RESPONSE:
             if self._early is None:
                 self._count += 1
                 self._early = self._response()
         elif value == _SESSION_INDICATION:
             if self._was_busy:
-                raise _Stop(IMMEDIATE_ACTION, _SUSPENSION_ERROR, "a proactive session is under way")
+                raise ScriptError(IMMEDIATE_ACTION, _SUSPENSION_ERROR, "a proactive session is under way")
         else:
             self._queue(self._action(tag, value))
         return True
@@ -155,7 +115,7 @@ class ExpandedRun(Generic[S]):
 
     def _command(self, raw: bytes) -> bool:
         if len(raw) < 4:
-            raise _Stop(BAD_FORMAT, _WRONG_LENGTH, "a C-APDU has at least four bytes")
+            raise ScriptError(BAD_FORMAT, WRONG_LENGTH, "a C-APDU has at least four bytes")
         output, sw, asks = self._run_apdu(raw)
         output, reported = output if asks else b"", asks or self._indefinite
         # Room for one more R-APDU is kept, to say why the script ended.
@@ -163,7 +123,7 @@ class ExpandedRun(Generic[S]):
         if cut := (reported and len(output) > room and self._early is None and not is_error(sw)):
             self._script.record_cut(len(output), kept := max(room + _R_APDU_SIZE, 0))
             output, sw = output[:kept], MORE_DATA
-        self._sw, self._unreported = sw, tlv(R_APDU, output, sw.to_bytes(2))
+        self._sw, self._unreported = sw, tlv(scripting.R_APDU, output, sw.to_bytes(2))
         if reported:
             self._items, self._unreported = self._items + self._unreported, b""
         if is_error(sw) and self._error_action:
@@ -191,9 +151,11 @@ class ExpandedRun(Generic[S]):
             _, command = parse_command_objects(self._rma_record(value[0]) if len(value) == 1 else value)
             command.encode(1)
         except InputError as error:
-            raise _Stop(BAD_FORMAT, _WRONG_LENGTH, f"an action is malformed: {error}") from None
+            raise ScriptError(BAD_FORMAT, WRONG_LENGTH, f"an action is malformed: {error}") from None
         if command.kind not in _ACTIONS[tag]:
-            raise _Stop(BAD_FORMAT, _UNKNOWN_TAG, f"proactive command {command.kind:02X} is not allowed here")
+            raise ScriptError(
+                BAD_FORMAT, UNKNOWN_TAG, f"proactive command {command.kind:02X} is not allowed here"
+            )
         return command
 
     def _rma_record(self, number: int) -> bytes:

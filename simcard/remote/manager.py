@@ -5,8 +5,7 @@ from typing import Any
 
 from attrs import Factory, define, evolve, frozen
 
-from simcard.codec import scp81
-from simcard.codec.scripting import EXPANDED_STARTS
+from simcard.codec import scp81, scripting
 from simcard.commands.link import CardSession, Table
 from simcard.commands.script import Script
 from simcard.globalplatform.security_domain import (
@@ -154,5 +153,5 @@ def _continues(application: Application, data: bytes) -> bool:
 
 def is_expanded(application: Application, data: bytes) -> bool:
     if application.script_format == "auto":
-        return data[:1] in EXPANDED_STARTS
+        return scripting.is_expanded(data)
     return application.script_format == "expanded"
