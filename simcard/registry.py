@@ -1,4 +1,4 @@
-"""What is installed on a card, and the rules for installing (TS 23.048 A.1.4.2).
+"""The GlobalPlatform Registry, and the rules for installing into it (TS 23.048 A.1.4.2).
 
 INSTALL and a profile's ``applications`` both end in `Registry.install`.
 """
@@ -114,7 +114,7 @@ class Application:
     admin_domains: tuple[tuple[bytes, bytes], ...] = ()
     """AID and Access Domain of each file system that it may administer; the shared one has no AID."""
     security_domain: bytes = b""
-    """The AID of the one that it is associated with; empty for the issuer's."""
+    """The AID of its associated Security Domain; empty for the ISD."""
     implicit_selection: bytes = b""
     """Each byte names interfaces and a logical channel on which it is selected from the start."""
     scp: tuple[bytes, ...] = ()
@@ -146,7 +146,7 @@ class Application:
         return next((domain for aid, domain in self.adf_domains if top.startswith(to_hex(aid))), NO_ACCESS)
 
     def admin_rights_for(self, file: File) -> int:
-        """Those of its administrative Access Domain, for creating, deleting and resizing files."""
+        """The rights of its administrative Access Domain, for creating, deleting and resizing files."""
         top = file.path[5:].partition("/")[0]
         fitting = (
             domain
@@ -208,7 +208,7 @@ class Registry:
             entry = domain
 
     def check_association(self, entry: Application | LoadFile) -> None:
-        """For a profile, which names Security Domains in any order."""
+        """Refuse a missing Security Domain or a circle of them. A profile names them in any order."""
         seen = set[bytes]()
         while entry.security_domain:
             domain = self.find(entry.security_domain)
@@ -237,7 +237,7 @@ class Registry:
         return {tar: self.keys_of(application) for tar, application in self.by_tar.items()}
 
     def is_served(self, application: Application) -> bool:
-        """A locked Security Domain lends its keys to nobody."""
+        """Whether the Security Domain whose keys protect it is not locked."""
         associated_sd = self.associated_sd(application)
         return associated_sd is None or self.is_reachable(associated_sd)
 
@@ -247,14 +247,14 @@ class Registry:
 
     @cached_property
     def reachable(self) -> Mapping[bytes, Application]:
-        """By TAR, those that a packet can reach now."""
+        """By TAR, the applications that a packet can reach now."""
         return {
             tar: each for tar, each in self.by_tar.items() if self.is_reachable(each) and self.is_served(each)
         }
 
     @cached_property
     def applets(self) -> Sequence[Application]:
-        """Those that events reach: by priority, the latest first among equals (A.1.4.2.4)."""
+        """The applets that events reach: by priority, the latest first among equals (A.1.4.2.4)."""
         live = [
             each for each in reversed(self.applications) if each.kind == "applet" and self.is_reachable(each)
         ]

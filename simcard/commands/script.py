@@ -1,4 +1,4 @@
-"""What both script formats share: what a script works on, and saying what each command did."""
+"""The command table and session that a script runs on, in either format, and its tracing."""
 
 from typing import Generic
 

@@ -23,7 +23,9 @@ Handler = Callable[[SecurityDomain, CommandApdu], Reply]
 
 
 @frozen
-class Guarded:
+class DomainHandler:
+    """Runs a command's `handler` behind the checks that all have in common."""
+
     handler: Handler
     refused_from: int = CARD_LOCKED
     """The first state of the card in which it is refused."""
@@ -35,7 +37,7 @@ class Guarded:
         earlier, domain.state.chain = domain.state.chain, ()
         if earlier and earlier[0].ins != apdu.ins:
             raise CommandError(status.OUT_OF_SEQUENCE, "a chain of commands was not ended, and is dropped")
-        self._admit(domain)
+        self._check_access(domain)
         memory = domain.toolkit.files.memory
         before = memory.changes
         if self.chains:
@@ -51,9 +53,9 @@ class Guarded:
             domain.state.chain = ()
         return reply
 
-    def _admit(self, domain: SecurityDomain) -> None:
+    def _check_access(self, domain: SecurityDomain) -> None:
         state = domain.registry.life_cycle
-        if not domain.application.is_selectable and domain.identity:
+        if not domain.application.is_selectable and domain.domain_id:
             raise CommandError(status.NOT_ALLOWED, f"{domain.application.name} is locked")
         if self.public:
             return
@@ -65,7 +67,7 @@ class Guarded:
             raise CommandError(status.NOT_ALLOWED, "the card is locked")
 
 
-def _joined(handler: Handler) -> Handler:
+def _on_whole_chain(handler: Handler) -> Handler:
     """Runs `handler` once, on the data of the whole chain."""
 
     def run(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
@@ -81,32 +83,40 @@ def _joined(handler: Handler) -> Handler:
 
 
 _GET_DATA = Command(
-    "GET DATA", Guarded(data.get_data, public=True), "GlobalPlatform 11.3", data.takes_no_data
+    "GET DATA", DomainHandler(data.get_data, public=True), "GlobalPlatform 11.3", data.takes_no_data
 )
 DOMAIN_COMMANDS: Table[SecurityDomain] = {
-    0x80E4: Command("DELETE", Guarded(_joined(content.delete), chains=True), "GlobalPlatform 11.2"),
+    0x80E4: Command(
+        "DELETE", DomainHandler(_on_whole_chain(content.delete), chains=True), "GlobalPlatform 11.2"
+    ),
     0x80CA: _GET_DATA,
     0x00CA: _GET_DATA,
     0x00CB: _GET_DATA,
     0x80F2: Command(
-        "GET STATUS", Guarded(queries.get_status, TERMINATED, status.NOT_SUPPORTED), "GlobalPlatform 11.4"
+        "GET STATUS",
+        DomainHandler(queries.get_status, TERMINATED, status.NOT_SUPPORTED),
+        "GlobalPlatform 11.4",
     ),
-    0x80E6: Command("INSTALL", Guarded(_joined(install.install), chains=True), "GlobalPlatform 11.5"),
-    0x80E8: Command("LOAD", Guarded(content.load), "GlobalPlatform 11.6"),
+    0x80E6: Command(
+        "INSTALL", DomainHandler(_on_whole_chain(install.install), chains=True), "GlobalPlatform 11.5"
+    ),
+    0x80E8: Command("LOAD", DomainHandler(content.load), "GlobalPlatform 11.6"),
     0x80D8: Command(
         "PUT KEY",
-        Guarded(keys.put_key, CARD_LOCKED, status.NOT_SUPPORTED, chains=True),
+        DomainHandler(keys.put_key, CARD_LOCKED, status.NOT_SUPPORTED, chains=True),
         "GlobalPlatform 11.8",
     ),
-    0x80F0: Command("SET STATUS", Guarded(life_cycle.set_status, TERMINATED), "GlobalPlatform 11.10"),
+    0x80F0: Command("SET STATUS", DomainHandler(life_cycle.set_status, TERMINATED), "GlobalPlatform 11.10"),
     0x80E2: Command(
-        "STORE DATA", Guarded(store.store_data, CARD_LOCKED, status.NOT_SUPPORTED), "GlobalPlatform 11.11"
+        "STORE DATA",
+        DomainHandler(store.store_data, CARD_LOCKED, status.NOT_SUPPORTED),
+        "GlobalPlatform 11.11",
     ),
 }
 CHAINING = frozenset(
     key & 0xFF
     for key, each in DOMAIN_COMMANDS.items()
-    if isinstance(each.handler, Guarded) and each.handler.chains
+    if isinstance(each.handler, DomainHandler) and each.handler.chains
 )
 """The instructions whose P1 can say that more commands follow."""
 RAM_COMMANDS: Table[SecurityDomain] = {
@@ -115,4 +125,4 @@ RAM_COMMANDS: Table[SecurityDomain] = {
     0x80C0: GET_RESPONSE,
     0xA0C0: GET_RESPONSE,
 }
-"""Those of a script."""
+"""The commands of a remote application management script."""

@@ -1,4 +1,4 @@
-"""Bringing code onto the card, and taking things off it: LOAD and DELETE (GlobalPlatform 11.6, 11.2)."""
+"""Card content management: LOAD and DELETE (GlobalPlatform 11.6, 11.2)."""
 
 import hashlib
 
@@ -13,7 +13,7 @@ from simcard.codec.status import CommandError
 from simcard.codec.tlv import read_length
 from simcard.globalplatform import parameters, privileges
 from simcard.globalplatform.keys import delete_all_keys, delete_keys
-from simcard.globalplatform.security_domain import CONFIRMED, Load, SecurityDomain
+from simcard.globalplatform.security_domain import NO_RECEIPT, LoadSequence, SecurityDomain
 from simcard.registry import Application, LoadFile, Privilege
 
 FOR_LOAD, FOR_INSTALL, FOR_MAKE_SELECTABLE = 0x02, 0x04, 0x08
@@ -33,7 +33,7 @@ _FRAMING_ALLOWANCE = 1024  # the tag and length before the load file, and then s
 
 
 def load(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
-    """Any error ends the load: it must start again with INSTALL."""
+    """Take one block. Any error ends the load: it must start again with INSTALL."""
     pending, domain.state.load = domain.state.load, None
     if pending is None or pending.complete:
         raise CommandError(status.OUT_OF_SEQUENCE, "LOAD needs an INSTALL for load before it")
@@ -47,14 +47,14 @@ def load(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     domain.toolkit.files.memory.require_free(len(pending.data) - _FRAMING_ALLOWANCE)
     if pending.complete and not pending.combined:
         commit_load(domain, pending)
-        return CONFIRMED
+        return NO_RECEIPT
     if pending.complete:
         _load_file(pending, _code_of(pending))
     domain.state.load = pending
-    return CONFIRMED
+    return NO_RECEIPT
 
 
-def commit_load(domain: SecurityDomain, pending: Load) -> None:
+def commit_load(domain: SecurityDomain, pending: LoadSequence) -> None:
     code = _code_of(pending)
     load_file = _load_file(pending, code)
     if pending.security_domain:  # it may have gone since the load began
@@ -63,7 +63,7 @@ def commit_load(domain: SecurityDomain, pending: Load) -> None:
     domain.toolkit.files.memory.allocate(len(code))
 
 
-def _code_of(pending: Load) -> bytes:
+def _code_of(pending: LoadSequence) -> bytes:
     """The value of the one TLV that the blocks must join to (table 11-58)."""
     data = pending.data
     if data and data[0] in _UNSUPPORTED:
@@ -83,7 +83,7 @@ def _code_of(pending: Load) -> bytes:
     return code
 
 
-def _load_file(pending: Load, code: bytes) -> LoadFile:
+def _load_file(pending: LoadSequence, code: bytes) -> LoadFile:
     package = parse_load_file(code)
     if package.aid != pending.aid:
         raise InputError(f"INSTALL announced {to_hex(pending.aid)}, but the package is {to_hex(package.aid)}")
@@ -95,43 +95,43 @@ def delete(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     objects = parameters.objects_in(apdu.data)
     if AID not in objects:
         delete_keys(domain, objects)
-        return CONFIRMED
-    domain.require_manager()
+        return NO_RECEIPT
+    domain.require_authorized_management()
     if _DELETE_TOKEN in objects:
         raise InputError("a token is for delegated management, which this card does not have")
     parameters.warn_of_others(domain.toolkit.trace, objects, "DELETE", AID)
     registry = domain.registry
     if load_file := registry.load_file(objects[AID]):
-        doomed = [each for each in registry.applications if each.module in load_file.modules]
-        if doomed and apdu.p2 != WITH_RELATED:
-            raise CommandError(status.NOT_ALLOWED, f"{doomed[0].name} is an instance of this load file")
+        deleted = [each for each in registry.applications if each.module in load_file.modules]
+        if deleted and apdu.p2 != WITH_RELATED:
+            raise CommandError(status.NOT_ALLOWED, f"{deleted[0].name} is an instance of this load file")
         for other in registry.load_files:
             if load_file.aid in other.imports:
                 raise CommandError(status.NOT_ALLOWED, f"load file {to_hex(other.aid)} imports this one")
-        domain.require_reach(load_file, Privilege.GLOBAL_DELETE)
+        domain.require_associated(load_file, Privilege.GLOBAL_DELETE)
     else:
-        doomed = [registry.application(objects[AID])]
-    for application in doomed:
+        deleted = [registry.application(objects[AID])]
+    for application in deleted:
         _require_deletable(domain, application)
     if load_file and load_file.code:
-        domain.toolkit.bytecode.unload(load_file, doomed)
-    for application in doomed:
+        domain.toolkit.bytecode.unload(load_file, deleted)
+    for application in deleted:
         _remove(domain, application)
     if load_file:
         rest = tuple(each for each in domain.registry.load_files if each.aid != load_file.aid)
         domain.registry = evolve(domain.registry, load_files=rest)
         domain.toolkit.files.memory.allocate(-load_file.size)
-    return CONFIRMED
+    return NO_RECEIPT
 
 
 def _require_deletable(domain: SecurityDomain, application: Application) -> None:
-    """9.5.1."""
+    """The conditions for deleting an application (9.5.1)."""
     registry = domain.registry
     if application.kind == "isd":
         raise CommandError(status.NOT_ALLOWED, "the Issuer Security Domain cannot be locked or deleted")
-    if application.aid == domain.identity:
+    if application.aid == domain.domain_id:
         raise CommandError(status.NOT_ALLOWED, "a Security Domain cannot delete itself")
-    domain.require_reach(application, Privilege.GLOBAL_DELETE)
+    domain.require_associated(application, Privilege.GLOBAL_DELETE)
     for channel, selected in domain.toolkit.selected.items():
         if selected.aid == application.aid:
             raise CommandError(status.NOT_ALLOWED, f"{application.name} is selected on channel {channel}")
@@ -146,8 +146,10 @@ def _require_deletable(domain: SecurityDomain, application: Application) -> None
 def _remove(domain: SecurityDomain, application: Application) -> None:
     toolkit, memory = domain.toolkit, domain.toolkit.files.memory
     toolkit.delete(application)
-    application = domain.registry.application(application.aid)  # as its last words left it
-    domain.registry = privileges.give_back(domain.registry.remove(application), application.all_privileges)
+    application = domain.registry.application(application.aid)  # as its uninstall() left it
+    domain.registry = privileges.return_to_isd(
+        domain.registry.remove(application), application.all_privileges
+    )
     stored = parameters.size_of_objects(application.data_objects)
     memory.allocate(-application.size - stored, -application.volatile_size)
     if application.kind == "ssd":

@@ -1,4 +1,4 @@
-"""GET DATA: what a Security Domain tells anyone (GlobalPlatform 11.3; TS 102 226 8.2.1.7)."""
+"""GET DATA: the data objects that need no secure channel (GlobalPlatform 11.3; TS 102 226 8.2.1.7)."""
 
 from collections.abc import Callable
 
@@ -12,9 +12,9 @@ from simcard.fs.tree import MF, FileSystem
 from simcard.globalplatform import findings as event
 from simcard.globalplatform import privileges
 from simcard.globalplatform.content import AID
-from simcard.globalplatform.keys import numbered, type_and_size
+from simcard.globalplatform.keys import keys_by_identifier, type_and_size
 from simcard.globalplatform.parameters import objects_in
-from simcard.globalplatform.queries import menu_pairs, visible
+from simcard.globalplatform.queries import menu_pairs
 from simcard.globalplatform.scp.choice import SCP02, SCP03, channel_keysets, protocols_of
 from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.ota.keys import all_keysets, key_cells
@@ -29,7 +29,7 @@ _ODD_GET_DATA, _EMPTY_TAG_LIST = 0xCB, b"\x5c\x00"
 
 
 def takes_no_data(p1: int, p2: int) -> bool:
-    """The menu parameters need an AID (TS 23.048 A.2), and two others a tag list."""
+    """Whether GET DATA of this tag has no data field, such as an AID (TS 23.048 A.2) or a tag list."""
     return p1 << 8 | p2 not in (MENU_PARAMETERS, APPLICATION_LIST, scp81.CHANGED)
 
 
@@ -83,7 +83,7 @@ def data_object(files: FileSystem, registry: Registry, domain: Application, tag:
 
 
 def _recognition_data(domain: Application) -> bytes:
-    """Table H-1."""
+    """The card recognition data (table H-1)."""
     return tlv(
         0x73,
         tlv(0x06, _GLOBALPLATFORM, b"\x01"),
@@ -125,18 +125,18 @@ def _extended_resources(domain: SecurityDomain) -> bytes:
 
 
 def _key_information(domain: SecurityDomain) -> bytes:
-    """A secure channel's own set comes first, since tools replace the first that they are told of."""
-    keysets = all_keysets(domain.toolkit.files.memory, key_cells(domain.identity))
+    """The key information template. The secure channel's set comes first, as tools replace the first."""
+    keysets = all_keysets(domain.toolkit.files.memory, key_cells(domain.domain_id))
     return b"".join(
         tlv(0xC0, bytes((identifier, version, *type_and_size(key))))
         for version in sorted(keysets, key=lambda each: each != domain.context.key_version)
-        for identifier, key in numbered(keysets[version]).items()
+        for identifier, key in keys_by_identifier(keysets[version]).items()
     )
 
 
 def _sequence_counter(domain: SecurityDomain) -> bytes:
-    """Of the key set that INITIALIZE UPDATE takes by default."""
-    memory, cells = domain.toolkit.files.memory, key_cells(domain.identity)
+    """The sequence counter of the key set that INITIALIZE UPDATE takes by default."""
+    memory, cells = domain.toolkit.files.memory, key_cells(domain.domain_id)
     for version, keys in channel_keysets(memory, domain.application).items():
         size = 2 if keys.protocol == SCP02 else 3
         return int.to_bytes(min(memory.get(cells.counters[version]) or 0, 256**size - 1), size)
@@ -148,7 +148,7 @@ def _applications(domain: SecurityDomain) -> bytes:
     return b"".join(
         tlv(0x61, tlv(AID, each.aid))
         for each in domain.registry.applications
-        if visible(domain, each, everywhere)
+        if everywhere or domain.has_in_hierarchy(each)
     )
 
 
@@ -160,4 +160,4 @@ COMPUTED: dict[int, Callable[[SecurityDomain], bytes]] = {
     0xFF20: _resources,
     0xFF21: _extended_resources,
 }
-"""These cannot be stored."""
+"""The data objects that the card computes, by tag. STORE DATA cannot set them."""

@@ -14,7 +14,7 @@ from simcard.codec.tlv import Cursor
 from simcard.globalplatform import content, parameters, privileges
 from simcard.globalplatform import findings as event
 from simcard.globalplatform.content import FOR_INSTALL, FOR_LOAD, FOR_MAKE_SELECTABLE
-from simcard.globalplatform.security_domain import CONFIRMED, Load, SecurityDomain, Storing
+from simcard.globalplatform.security_domain import NO_RECEIPT, LoadSequence, SecurityDomain, StoreDataSequence
 from simcard.ota.rules import Rules
 from simcard.registry import INSTALLED, SELECTABLE, Application, LoadFile, Privilege
 from simcard.toolkit.base import Recorder
@@ -33,7 +33,7 @@ _NONE = Privilege(0)
 
 @frozen
 class _InstallFields:
-    """What every INSTALL has but that for load. Its role says what the first two mean, if anything."""
+    """The data field of any INSTALL but [for load]. What the first two mean depends on P1."""
 
     first: bytes
     module: bytes
@@ -49,8 +49,8 @@ def install(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
         domain.toolkit.trace.emit(event.LoadAbandoned, aid=pending.aid)
     if role == (content.FOR_PERSONALIZATION, 0):
         _for_personalization(domain, _fields(domain, apdu, "the first field"))
-        return CONFIRMED
-    domain.require_manager()
+        return NO_RECEIPT
+    domain.require_authorized_management()
     if role in ((FOR_LOAD, 0), (_COMBINED, _BEGINS)):
         _for_load(domain, Cursor(apdu.data), combined=apdu.p1 == _COMBINED)
     elif role == (_COMBINED, _ENDS):
@@ -66,7 +66,7 @@ def install(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
         _for_registry_update(domain, _fields(domain, apdu, "the security domain"))
     else:
         raise apdu.wrong_parameters()
-    return CONFIRMED
+    return NO_RECEIPT
 
 
 def _fields(domain: SecurityDomain, apdu: CommandApdu, first: str) -> _InstallFields:
@@ -111,16 +111,15 @@ def _for_load(domain: SecurityDomain, cursor: Cursor, *, combined: bool) -> None
         raise CommandError(
             status.NOT_ALLOWED, f"AID {to_hex(aid)} is that of the Security Domain's load file"
         )
-    extradition_target = domain.extradition_target(owner) if owner else domain.application
-    if domain.identity:
-        domain.require_reach(extradition_target)
+    target = domain.extradition_target(owner) if owner else domain.application
+    _require_associated_unless_isd(domain, target)
     if digest and len(digest) not in content.DIGESTS:
         raise InputError(f"no hash has {len(digest)} bytes")
     domain.toolkit.files.memory.require_free(*needed)  # TS 23.048 A.1.4.2.2
-    domain.state.load = Load(aid, digest, extradition_target.domain_id, combined)
+    domain.state.load = LoadSequence(aid, digest, target.domain_id, combined)
 
 
-def _end_combined(domain: SecurityDomain, fields: _InstallFields, pending: Load | None) -> None:
+def _end_combined(domain: SecurityDomain, fields: _InstallFields, pending: LoadSequence | None) -> None:
     """The load file and the application come onto the card together, or not at all (9.3.8)."""
     if not (pending and pending.combined and pending.complete):
         raise CommandError(status.OUT_OF_SEQUENCE, "no combined INSTALL has begun and had its last LOAD")
@@ -140,7 +139,7 @@ def _for_install(domain: SecurityDomain, fields: _InstallFields, state: int) -> 
         module=fields.module,
     )
     if DOMAIN_MODULES.get(fields.first) == fields.module:
-        application = evolve(application, kind="ssd", security_domain=domain.identity)
+        application = evolve(application, kind="ssd", security_domain=domain.domain_id)
     else:
         source = _source(domain, fields.first, fields.module)
         applet = domain.bindings.get(fields.module, unbound_applet(source, domain.rules))
@@ -163,7 +162,7 @@ def _for_install(domain: SecurityDomain, fields: _InstallFields, state: int) -> 
 
 
 def unbound_applet(source: LoadFile, rules: Rules) -> str:
-    """What stands behind a module that no Python applet is bound to."""
+    """The name of the program that runs a module which no Python applet is bound to."""
     return BYTECODE if source.code and rules.run_bytecode else Recorder.name
 
 
@@ -172,21 +171,21 @@ def _source(domain: SecurityDomain, aid: bytes, module: bytes) -> LoadFile:
     if source is None or module not in source.modules:
         missing = f"module {to_hex(module)}" if source else f"load file {to_hex(aid)}"
         raise CommandError(status.NOT_FOUND, f"the card has no {missing}")
-    _require_say(domain, source)
+    _require_associated_unless_isd(domain, source)
     if source.security_domain:
         domain.extradition_target(source.security_domain)
     return source
 
 
-def _require_say(domain: SecurityDomain, entry: Application | LoadFile) -> None:
-    """Every Security Domain accepts what the issuer's asks, and what one above it asks."""
-    if domain.identity:
-        domain.require_reach(entry)
+def _require_associated_unless_isd(domain: SecurityDomain, entry: Application | LoadFile) -> None:
+    """The ISD may manage any entry, and another Security Domain those in its hierarchy."""
+    if domain.domain_id:
+        domain.require_associated(entry)
 
 
 def _make_selectable(domain: SecurityDomain, fields: _InstallFields) -> None:
     application = domain.registry.application(fields.aid)
-    _require_say(domain, application)
+    _require_associated_unless_isd(domain, application)
     if application.life_cycle != INSTALLED:
         raise CommandError(status.NOT_ALLOWED, f"{application.name} is not in the state INSTALLED")
     held, asked = application.all_privileges, int.from_bytes(fields.privileges.ljust(3, b"\0")[:3])
@@ -194,7 +193,7 @@ def _make_selectable(domain: SecurityDomain, fields: _InstallFields) -> None:
     _warn_of_unused(
         domain, "make selectable", load_file=fields.first, module=fields.module, privileges=unused
     )
-    application = privileges.having(application, held | asked & Privilege.CARD_RESET)
+    application = privileges.with_privileges(application, held | asked & Privilege.CARD_RESET)
     _update(domain, evolve(application, life_cycle=SELECTABLE), held, fields.parameters)
 
 
@@ -207,9 +206,9 @@ def _update(domain: SecurityDomain, application: Application, held: Privilege, g
 
 
 def _for_personalization(domain: SecurityDomain, fields: _InstallFields) -> None:
-    domain.state.storing = None
+    domain.state.store_data = None
     application = domain.registry.application(fields.aid)
-    domain.require_reach(application)
+    domain.require_associated(application)
     if application.kind not in ("applet", "ssd"):
         raise CommandError(
             status.NOT_ALLOWED, "only an applet or a Supplementary Security Domain can be personalized"
@@ -224,7 +223,7 @@ def _for_personalization(domain: SecurityDomain, fields: _InstallFields) -> None
         privileges=fields.privileges,
         parameters=fields.parameters,
     )
-    domain.state.storing = Storing(application.aid)
+    domain.state.store_data = StoreDataSequence(application.aid)
 
 
 def _for_extradition(domain: SecurityDomain, fields: _InstallFields) -> None:
@@ -239,34 +238,28 @@ def _for_extradition(domain: SecurityDomain, fields: _InstallFields) -> None:
 
 
 def _extradite(domain: SecurityDomain, aid: bytes, to: bytes) -> None:
-    """9.4.1. A Security Domain that is extradited to itself is the root of a hierarchy of its own."""
+    """Associate an entry with another Security Domain (9.4.1). A Security Domain may be its own root."""
     registry = domain.registry
-    entry, extradition_target = (
-        registry.load_file(aid) or registry.application(aid),
-        domain.extradition_target(to),
-    )
-    _require_say(domain, entry)
+    entry = registry.load_file(aid) or registry.application(aid)
+    target = domain.extradition_target(to)
+    _require_associated_unless_isd(domain, entry)
     if isinstance(entry, LoadFile):
-        domain.registry = registry.replace_load_file(
-            evolve(entry, security_domain=extradition_target.domain_id)
-        )
+        domain.registry = registry.replace_load_file(evolve(entry, security_domain=target.domain_id))
         return
-    if entry.kind == "isd" or entry.aid == domain.identity:
+    if entry.kind == "isd" or entry.aid == domain.domain_id:
         raise CommandError(status.NOT_ALLOWED, "a Security Domain cannot give itself away")
-    if extradition_target.aid != aid and any(
-        each.aid == aid for each in registry.domains_above(extradition_target)
-    ):
-        raise CommandError(status.NOT_ALLOWED, f"{extradition_target.name} is itself below {entry.name}")
-    domain.registry = registry.replace(evolve(entry, security_domain=extradition_target.domain_id))
+    if target.aid != aid and any(each.aid == aid for each in registry.domains_above(target)):
+        raise CommandError(status.NOT_ALLOWED, f"{target.name} is itself below {entry.name}")
+    domain.registry = registry.replace(evolve(entry, security_domain=target.domain_id))
 
 
 def _for_registry_update(domain: SecurityDomain, fields: _InstallFields) -> None:
-    """9.4.2: privileges, implicit selection and extradition, all or none."""
+    """Change privileges, implicit selection and association, all or none (9.4.2)."""
     if not fields.aid:
         raise InputError("an update with no AID restricts the whole card, which this card does not offer")
     _warn_of_unused(domain, "registry update", module=fields.module)
     application = domain.registry.application(fields.aid)
-    _require_say(domain, application)
+    _require_associated_unless_isd(domain, application)
     if fields.privileges and application.kind == "isd":
         raise CommandError(status.NOT_ALLOWED, "the privileges of the Issuer Security Domain are fixed")
     updated = evolve(application, privileges=fields.privileges or application.privileges)

@@ -28,7 +28,7 @@ from simcard.ota.keys import (
 from simcard.registry import PERSONALIZED, SELECTABLE, Application
 
 ROLES = ("kic", "kid", "dek")
-"""By key identifier, from 1."""
+"""The keys of a set, by key identifier from 1."""
 DES_TYPE, PSK_TYPE, AES_TYPE = 0x80, 0x85, 0x88
 SEVERAL_KEYS = MORE_COMMANDS = 0x80
 KEY_IDENTIFIER, KEY_VERSION = 0xD0, 0xD2
@@ -40,13 +40,13 @@ AnyKey = Key | bytes
 """Plain bytes are a pre-shared key for TLS."""
 
 
-def numbered(keyset: KeySet) -> dict[int, AnyKey]:
+def keys_by_identifier(keyset: KeySet) -> dict[int, AnyKey]:
     keys = (keyset.psk, keyset.dek) if keyset.psk else (keyset.kic, keyset.kid, keyset.dek)
     return {identifier: key for identifier, key in enumerate(keys, 1) if key}
 
 
-def _holding(keyset: KeySet, keys: Mapping[int, AnyKey]) -> KeySet:
-    """With just these keys, and its signature keys."""
+def _with_keys(keyset: KeySet, keys: Mapping[int, AnyKey]) -> KeySet:
+    """A copy of `keyset` with exactly these keys. Its signature keys stay."""
     first, second, third = (keys.get(identifier) for identifier in (1, 2, 3))
     if isinstance(second, bytes) or isinstance(third, bytes) or (isinstance(first, bytes) and third):
         raise InputError("a set for TLS has the pre-shared key as key 1, its DEK as key 2, and no other")
@@ -94,7 +94,7 @@ def put_key(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if apdu.p1 & MORE_COMMANDS:
         return DONE
     memory, owner = domain.toolkit.files.memory, domain.application
-    cells, before = key_cells(domain.identity), memory.copy()
+    cells, before = key_cells(domain.domain_id), memory.copy()
     session_dek, moved, response = domain.dek, dict[int, int](), b""
     for command in _whole_commands(domain.state.chain):
         cursor, replaces = Cursor(command.data), command.p1 & MAX_VERSION
@@ -142,7 +142,7 @@ def _is_whole(data: bytes) -> bool:
 
 
 def _key_field(cursor: Cursor) -> tuple[int, bytes, bytes, bytes]:
-    """Its type, block, check value, and in the extended format its usage and access (tables 11-68, 11-69)."""
+    """Read a key's type, block, check value, and any usage and access (tables 11-68, 11-69)."""
     kind = cursor.byte("a key type")
     if extended := kind == _EXTENDED:
         kind = cursor.byte("a key type")
@@ -161,7 +161,7 @@ def _read_keys(
         if not 1 <= identifier <= len(ROLES) or (keys and not p2 & SEVERAL_KEYS):
             raise CommandError(status.WRONG_PARAMETERS, "P2 names key 1, 2 or 3, and sets b8 for several")
         kind, block, check, attributes = _key_field(cursor)
-        key = keys[identifier] = _open_block(kind, block, dek, domain.context.by_tls)
+        key = keys[identifier] = _decipher_key(kind, block, dek, domain.context.by_tls)
         if not check:
             trace.emit(event.KeyUnchecked, identifier=identifier)
         elif not compare_digest(check, check_value(key)):
@@ -174,7 +174,7 @@ def _read_keys(
     return keys, checks
 
 
-def _open_block(kind: int, block: bytes, dek: Key | None, in_cbc: bool) -> AnyKey:
+def _decipher_key(kind: int, block: bytes, dek: Key | None, in_cbc: bool) -> AnyKey:
     """Before the cipher blocks may stand the key's clear length, and for an AES KID the CC length."""
     prefix, ciphered = block[: len(block) % 8], block[len(block) % 8 :]
     size = prefix[0] if prefix else len(ciphered)
@@ -194,14 +194,14 @@ def store_keys(
         raise InputError(f"key set {version} exists already")
     source = replaces or version
     old: KeySet = memory.get(cells.keysets[source]) or NO_KEYS
-    present = numbered(old)
+    present = keys_by_identifier(old)
     for identifier in sorted(keys.keys() & present.keys()):
         if not replaces:
             raise InputError(
                 f"key {identifier} of key set {version} exists already: P1 names a set to replace"
             )
         _check_replacement(domain, source, identifier, present[identifier], keys[identifier])
-    new = _holding(old, {**present, **keys})
+    new = _with_keys(old, {**present, **keys})
     restarts = old is NO_KEYS or (replaces and restarts_counter(version, old, new, len(keys)))
     counter = 0 if restarts else memory.get(cells.counters[source])
     _store(memory, cells, source, None, None)
@@ -242,22 +242,22 @@ def _store(memory: Memory, cells: KeyCells, version: int, keyset: KeySet | None,
 
 
 def delete_keys(domain: SecurityDomain, objects: dict[int, bytes]) -> None:
-    """One key, a whole set, or one identifier in every set."""
+    """Delete one key, a whole set, or one identifier in every set."""
     if (
         not objects
         or objects.keys() - {KEY_IDENTIFIER, KEY_VERSION}
         or any(len(v) != 1 for v in objects.values())
     ):
         raise InputError("DELETE names an AID in tag 4F, or keys in tags D0 and D2")
-    memory, cells = domain.toolkit.files.memory, key_cells(domain.identity)
+    memory, cells = domain.toolkit.files.memory, key_cells(domain.domain_id)
     identifier, found = objects.get(KEY_IDENTIFIER), False
     for version, keyset in all_keysets(memory, cells).items():
-        keys = numbered(keyset)
+        keys = keys_by_identifier(keyset)
         if version not in objects.get(KEY_VERSION, (version,)) or (
             identifier and not keys.pop(identifier[0], None)
         ):
             continue
-        found, rest = True, _holding(keyset, keys)
+        found, rest = True, _with_keys(keyset, keys)
         if identifier is None or rest == NO_KEYS:
             _store(memory, cells, version, None, None)
         else:

@@ -27,10 +27,10 @@ def set_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     application = domain.registry.application(apdu.data)
     if application.kind == "isd":
         raise CommandError(status.NOT_ALLOWED, "the Issuer Security Domain cannot be locked or deleted")
-    domain.require_reach(application, Privilege.GLOBAL_LOCK)
+    domain.require_associated(application, Privilege.GLOBAL_LOCK)
     if apdu.p1 == WITH_ASSOCIATED:
         _lock_hierarchy(domain, application, apdu.p2 & LOCKED)
-    elif application.aid == domain.identity and apdu.p2 == life.PERSONALIZED != application.life_cycle:
+    elif application.aid == domain.domain_id and apdu.p2 == life.PERSONALIZED != application.life_cycle:
         domain.registry = domain.registry.replace(evolve(application, life_cycle=life.PERSONALIZED))
     elif application.life_cycle & LOCKED == apdu.p2 & LOCKED:
         state = "locked already" if apdu.p2 & LOCKED else "not locked"
@@ -46,13 +46,13 @@ def _set_card(domain: SecurityDomain, state: int) -> None:
         raise CommandError(
             status.NOT_ALLOWED, f"the card cannot go from {registry.life_cycle:02X} to {state:02X}"
         )
-    if domain.identity:
+    if domain.domain_id:
         domain.require(Privilege.CARD_TERMINATE if state == life.TERMINATED else Privilege.CARD_LOCK)
     domain.registry = evolve(registry, life_cycle=state)
 
 
 def _lock_hierarchy(domain: SecurityDomain, top: Application, locked: int) -> None:
-    """What is in the wanted state already stays so (11.10.2.1)."""
+    """Lock or unlock a Security Domain and all that is associated with it (11.10.2.1)."""
     registry = domain.registry
     if not top.is_domain:
         raise CommandError(status.NOT_FOUND, f"{top.name} is no security domain")

@@ -31,7 +31,7 @@ _FOR_HTTPS = scp81.STORED, scp81.CHANGED
 class InstallParameters:
     application: Application
     positions: list[int]
-    """Those that its menu entries ask for."""
+    """The menu positions that its entries ask for."""
     implicit_selection: list[bytes]
 
 
@@ -44,7 +44,7 @@ def long_lv(cursor: Cursor, name: str) -> bytes:
 
 
 def objects_in(data: bytes, *repeatable: int) -> dict[int, bytes]:
-    """By tag, without those that are `repeatable`."""
+    """The TLVs by tag, without those that are `repeatable`. Any other tag may occur once."""
     objects = [item for item in iter_tlvs(data) if item[0] not in repeatable]
     if len(dict(objects)) != len(objects):
         raise InputError("a parameter tag occurs twice")
@@ -134,7 +134,7 @@ def apply_install_parameters(
 
 
 def _protocols(data: bytes, trace: Trace) -> tuple[bytes, ...]:
-    """Those that a Security Domain's own parameters name, as the UICC Configuration has them."""
+    """The secure channel protocols in a Security Domain's tag C9, as the UICC Configuration codes them."""
     warn_of_others(trace, objects_in(data, PROTOCOL), "tag C9 of a Security Domain", *_FOR_HTTPS)
     return tuple(check_protocol(_SCP02 if each == _ANY_SCP02 else each) for each in _all(data, PROTOCOL))
 
@@ -168,7 +168,7 @@ def _uicc(
 
 
 def _toolkit(application: Application, fields: Cursor) -> tuple[Application, list[int]]:
-    """Each release added fields at the end, so a sender may stop after the menu."""
+    """Read the toolkit parameters. Each release added fields, so a sender may stop after the menu."""
     priority, timers, text_length, count = fields.take(4, "priority, timers, text length and menu count")
     pairs = fields.take(2 * count, "the menu entries")
     channels = fields.byte("the number of channels") if fields else 0

@@ -26,7 +26,7 @@ FOR_DOMAINS = (
     | Privilege.RECEIPT_GENERATION
 )
 _UNIQUE = Privilege.CARD_RESET | Privilege.FINAL_APPLICATION
-"""One application has each. The issuer's domain lends them, and gets them back."""
+"""Only one application can hold each of these. While no other does, the ISD holds it."""
 
 
 def grant(domain: SecurityDomain, application: Application, held: Privilege) -> None:
@@ -43,7 +43,7 @@ def grant(domain: SecurityDomain, application: Application, held: Privilege) -> 
         raise InputError(
             f"only an instance of the Security Domain module can have the {refused.words} privilege"
         )
-    if domain.identity and (refused := gained & ~domain.application.all_privileges):
+    if domain.domain_id and (refused := gained & ~domain.application.all_privileges):
         raise CommandError(
             status.NOT_ALLOWED, f"{domain.application.name} cannot give what it lacks: {refused.words}"
         )
@@ -53,31 +53,31 @@ def grant(domain: SecurityDomain, application: Application, held: Privilege) -> 
             raise InputError("the Card Reset privilege is for an application that is made selectable")
         for holder in registry.applications:
             if privilege in holder.all_privileges and holder.kind == "isd":
-                registry = registry.replace(having(holder, holder.all_privileges & ~privilege))
+                registry = registry.replace(with_privileges(holder, holder.all_privileges & ~privilege))
             elif privilege in holder.all_privileges:
                 raise CommandError(status.NOT_ALLOWED, f"{holder.name} has the {privilege.words} privilege")
-    domain.registry = give_back(registry, held & ~wanted)
+    domain.registry = return_to_isd(registry, held & ~wanted)
 
 
-def give_back(registry: Registry, privileges: Privilege) -> Registry:
+def return_to_isd(registry: Registry, privileges: Privilege) -> Registry:
     isd = registry.isd
     if isd and privileges & _UNIQUE:
-        return registry.replace(having(isd, isd.all_privileges | privileges & _UNIQUE))
+        return registry.replace(with_privileges(isd, isd.all_privileges | privileges & _UNIQUE))
     return registry
 
 
-def having(application: Application, privileges: Privilege) -> Application:
-    """With `privileges` in one byte if that says as much."""
+def with_privileges(application: Application, privileges: Privilege) -> Application:
+    """A copy with these privileges, coded in one byte if that means the same."""
     short = evolve(application, privileges=privileges.to_bytes(3)[:1])
     return short if short.all_privileges == privileges else evolve(short, privileges=privileges.to_bytes(3))
 
 
 def claim_channels(registry: Registry, application: Application, parameters: list[bytes]) -> Application:
-    """With the implicit selection `parameters` added to its own."""
+    """A copy with these implicit selection parameters added, if no other application has them."""
     for parameter in parameters:
         if len(parameter) != 1:
             raise InputError("an implicit selection parameter, tag CF, has one byte")
-        holder = _claimant(registry, parameter[0] & CHANNEL_BITS) if parameter[0] & CONTACT else None
+        holder = _implicit_on(registry, parameter[0] & CHANNEL_BITS) if parameter[0] & CONTACT else None
         if holder and holder.aid != application.aid:
             raise CommandError(status.NOT_ALLOWED, f"{holder.name} is selected implicitly on that channel")
         if parameter not in application.implicit_selection:
@@ -87,14 +87,14 @@ def claim_channels(registry: Registry, application: Application, parameters: lis
 
 def implicitly_selected(registry: Registry, channel: int) -> Application | None:
     """The application that a channel starts with, in place of the file system."""
-    found = _claimant(registry, channel)
+    found = _implicit_on(registry, channel)
     if found is None and not channel:  # the Card Reset privilege stands for the basic channel
         holders = [each for each in registry.applications if each.privileges[0] & 0x04]
         found = holders[0] if len(holders) == 1 and not holders[0].implicit_selection else None
     return found if found and found.kind in ("applet", "ssd") and registry.is_reachable(found) else None
 
 
-def _claimant(registry: Registry, channel: int) -> Application | None:
+def _implicit_on(registry: Registry, channel: int) -> Application | None:
     for application in registry.applications:
         for parameter in application.implicit_selection:
             if parameter & CONTACT and parameter & CHANNEL_BITS == channel:

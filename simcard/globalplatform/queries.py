@@ -18,7 +18,7 @@ _RESPONSE_OVERHEAD = 20
 
 
 def get_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
-    """A page holds the whole entries that fit the response. The cursor lasts from packet to packet."""
+    """One page of entries: as many whole ones as fit. A later packet may ask for the next page."""
     if apdu.p1 not in (ISD, APPLICATIONS, LOAD_FILES, WITH_MODULES) or apdu.p2 & ~(NEXT_PAGE | AS_TLV):
         raise apdu.wrong_parameters()
     listing, domain.state.listing = domain.state.listing, None
@@ -37,10 +37,6 @@ def get_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     return page, status.MORE_ENTRIES if entries else OK
 
 
-def visible(domain: SecurityDomain, entry: Application | LoadFile, everywhere: bool) -> bool:
-    return everywhere or domain.governs(entry)
-
-
 def _entries(domain: SecurityDomain, apdu: CommandApdu) -> list[bytes]:
     registry, criteria = domain.registry, objects_in(apdu.data)
     if AID not in criteria:
@@ -51,7 +47,7 @@ def _entries(domain: SecurityDomain, apdu: CommandApdu) -> list[bytes]:
         entries = [
             _load_file_entry(registry, each, apdu.p1 == WITH_MODULES, as_tlv)
             for each in registry.load_files
-            if each.aid.startswith(criteria[AID]) and visible(domain, each, everywhere)
+            if each.aid.startswith(criteria[AID]) and (everywhere or domain.has_in_hierarchy(each))
         ]
     else:
         entries = [
@@ -59,7 +55,7 @@ def _entries(domain: SecurityDomain, apdu: CommandApdu) -> list[bytes]:
             for each in registry.applications
             if (each.kind == "isd") == (apdu.p1 == ISD)
             and (apdu.p1 == ISD or each.aid.startswith(criteria[AID]))
-            and visible(domain, each, everywhere)
+            and (everywhere or domain.has_in_hierarchy(each))
         ]
     if not as_tlv:
         return entries

@@ -80,7 +80,7 @@ class SelectedDomain:
         return channel.wrap(clear, data, sw), sw
 
     def _reassembled(self, apdu: CommandApdu) -> CommandApdu | None:
-        """None while segments are to come. Older hosts give each part of a chain a MAC of its own."""
+        """The whole command, or None while segments are to come. Older hosts MAC each part instead."""
         earlier, self._segments = self._segments, None
         has_more = apdu.ins in CHAINING and apdu.p1 & MORE_COMMANDS
         if earlier is None:
@@ -98,7 +98,7 @@ class SelectedDomain:
         return None
 
     def _run(self, context: SecurityContext, apdu: CommandApdu) -> Reply:
-        """A refusal becomes a status word here, since SCP02 protects that too."""
+        """Run a clear command. A refusal becomes a status word here, since SCP02 protects that too."""
         script, command = self._script, None
         # A step holds no key, so it shows no data that the secure channel may have deciphered.
         shown = bytes((apdu.cla, apdu.ins, apdu.p1, apdu.p2))

@@ -17,12 +17,14 @@ from simcard.ota.rules import Rules
 from simcard.registry import OLDER_ISD, PERSONALIZED, Application, LoadFile, Privilege, Registry
 from simcard.toolkit.runtime import Toolkit
 
-CONFIRMED: Reply = (b"\x00", OK)
+NO_RECEIPT: Reply = (b"\x00", OK)
 """The response of INSTALL, LOAD and DELETE when there is no receipt."""
 
 
 @define
-class Load:
+class LoadSequence:
+    """An INSTALL [for load], and the LOAD blocks that have followed it."""
+
     aid: bytes
     digest: bytes
     security_domain: bytes
@@ -34,7 +36,7 @@ class Load:
 
 
 @define
-class Storing:
+class StoreDataSequence:
     """A sequence of STORE DATA commands."""
 
     target: bytes = b""
@@ -52,19 +54,19 @@ class Storing:
 class DomainState:
     """The sequences of commands that are under way: all that one command leaves for the next."""
 
-    load: Load | None = None
+    load: LoadSequence | None = None
     listing: tuple[int, list[bytes]] | None = None
     """P1 of the last GET STATUS, and the entries that it has not returned yet."""
-    storing: Storing | None = None
+    store_data: StoreDataSequence | None = None
     chain: tuple[CommandApdu, ...] = ()
     """The commands so far, if each said that more would follow."""
 
     def clear(self) -> None:
-        self.load, self.listing, self.storing, self.chain = None, None, None, ()
+        self.load, self.listing, self.store_data, self.chain = None, None, None, ()
 
     @property
     def idle(self) -> bool:
-        return not (self.load or self.listing or self.storing or self.chain)
+        return not (self.load or self.listing or self.store_data or self.chain)
 
 
 @frozen
@@ -93,14 +95,14 @@ UNAUTHENTICATED = SecurityContext()
 class SecurityDomain(CardSession):
     """A GlobalPlatform Security Domain, for the commands of one security context. It can access no file."""
 
-    __slots__ = ("bindings", "context", "identity", "rules", "state", "toolkit")
+    __slots__ = ("bindings", "context", "domain_id", "rules", "state", "toolkit")
 
     def __init__(
         self,
         toolkit: Toolkit,
         bindings: Mapping[bytes, str],
         rules: Rules,
-        identity: bytes,
+        domain_id: bytes,
         context: SecurityContext,
         state: DomainState,
     ) -> None:
@@ -109,13 +111,13 @@ class SecurityDomain(CardSession):
         self.bindings: Final = bindings
         """The Python applet for each module AID."""
         self.rules: Final = rules
-        self.identity: Final = identity
+        self.domain_id: Final = domain_id
         self.context: Final = context
         self.state: Final = state
 
     def under(self, context: SecurityContext) -> "SecurityDomain":
         """For commands that come with another context, and continue the same sequences."""
-        return SecurityDomain(self.toolkit, self.bindings, self.rules, self.identity, context, self.state)
+        return SecurityDomain(self.toolkit, self.bindings, self.rules, self.domain_id, context, self.state)
 
     @property
     def registry(self) -> Registry:
@@ -128,7 +130,7 @@ class SecurityDomain(CardSession):
     @property
     def application(self) -> Application:
         """The Security Domain's entry in the registry."""
-        if application := self.registry.domain(self.identity):
+        if application := self.registry.domain(self.domain_id):
             return application
         raise CommandError(status.NOT_ALLOWED, "this Security Domain has been deleted")
 
@@ -146,20 +148,20 @@ class SecurityDomain(CardSession):
                 status.NOT_ALLOWED, f"{self.application.name} lacks the {privilege.words} privilege"
             )
 
-    def require_manager(self) -> None:
-        """The right to change what is on the card (GlobalPlatform 9.1.3.2). The issuer always has it."""
-        if self.identity:
+    def require_authorized_management(self) -> None:
+        """Refuse card content management without that privilege (9.1.3.2). The ISD always has it."""
+        if self.domain_id:
             self.require(Privilege.AUTHORIZED_MANAGEMENT)
             require_personalized(self.application)
 
-    def governs(self, entry: Application | LoadFile) -> bool:
+    def has_in_hierarchy(self, entry: Application | LoadFile) -> bool:
         """Whether `entry` is this Security Domain, or directly or indirectly associated with it."""
         own = self.application
         return entry.aid == own.aid or any(each.aid == own.aid for each in self.registry.domains_above(entry))
 
-    def require_reach(self, entry: Application | LoadFile, privilege: Privilege | None = None) -> None:
-        """A global `privilege` reaches beyond its own hierarchy."""
-        if not (self.governs(entry) or (privilege and self.holds(privilege))):
+    def require_associated(self, entry: Application | LoadFile, privilege: Privilege | None = None) -> None:
+        """Refuse an entry outside its hierarchy, unless it holds the global `privilege`."""
+        if not (self.has_in_hierarchy(entry) or (privilege and self.holds(privilege))):
             raise CommandError(
                 status.NOT_ALLOWED, f"{to_hex(entry.aid)} is not associated with {self.application.name}"
             )

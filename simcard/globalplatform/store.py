@@ -13,7 +13,7 @@ from simcard.globalplatform import data, keys
 from simcard.globalplatform import findings as event
 from simcard.globalplatform.content import AID, LAST_BLOCK
 from simcard.globalplatform.parameters import objects_in, size_of_objects
-from simcard.globalplatform.security_domain import SecurityDomain, Storing
+from simcard.globalplatform.security_domain import SecurityDomain, StoreDataSequence
 from simcard.ota.keys import MAX_VERSION, key_cells
 from simcard.registry import Application
 from simcard.toolkit.program import Forwarded
@@ -22,47 +22,47 @@ MAX_OBJECTS = 255
 _ENCRYPTED, _STRUCTURE, _AS_DGI, _RESPONSE_ALLOWED = 0x60, 0x18, 0x08, 0x01
 _OBJECTS, _KEY_TEMPLATES, _SECRET_KEY = 0x0070, 0x00B9, 0x8113
 _CONFIRMATION_COUNTER = 0xC2
-_IN_CPLC = {0x9F67: 26, 0x9F66: 34}  # where the data of pre-personalization and of personalization stand
-_TEMPLATE, _USAGE, _ACCESS, _TYPE, _LENGTH, _IDENTIFIER, _VERSION, _CHECK = (
-    0xB9,
-    0x95,
-    0x96,
-    *range(0x80, 0x85),
-)
+_CPLC_OFFSETS = {0x9F67: 26, 0x9F66: 34}  # where the data of pre-personalization and of personalization stand
+_TEMPLATE, _USAGE, _ACCESS = 0xB9, 0x95, 0x96
+_TYPE, _LENGTH, _IDENTIFIER, _VERSION, _CHECK = range(0x80, 0x85)
 
 
 def store_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     """After an error the blocks count from zero again, but a personalization lasts until its last block."""
-    storing = domain.state.storing or Storing()
+    sequence = domain.state.store_data or StoreDataSequence()
     is_last = apdu.p1 & LAST_BLOCK
-    target = domain.registry.find(storing.target) if storing.target else domain.application
-    domain.state.storing = Storing(storing.target) if storing.target and target and not is_last else None
+    target = domain.registry.find(sequence.target) if sequence.target else domain.application
+    domain.state.store_data = (
+        StoreDataSequence(sequence.target) if sequence.target and target and not is_last else None
+    )
     if target is None:
         raise CommandError(status.NOT_FOUND, "the application that was being personalized has been deleted")
-    if apdu.p2 != storing.next_block:
-        raise CommandError(status.WRONG_PARAMETERS, f"expected block {storing.next_block}, not {apdu.p2}")
+    if apdu.p2 != sequence.next_block:
+        raise CommandError(status.WRONG_PARAMETERS, f"expected block {sequence.next_block}, not {apdu.p2}")
     reply = DONE
     if target.is_domain:
-        _take_block(domain, target, storing, apdu)
+        _take_block(domain, target, sequence, apdu)
     else:
         session = Forwarded(domain.dek, domain.context.level, by_tls=domain.context.by_tls)
         reply = domain.toolkit.store_data(target, apdu, session), OK
         if reply[0] and not apdu.p1 & _RESPONSE_ALLOWED:
             raise CommandError(status.WRONG_PARAMETERS, f"{target.name} has an answer, but P1 b1 allows none")
     if not is_last:
-        storing.next_block = apdu.p2 + 1 & 0xFF
-        domain.state.storing = storing
+        sequence.next_block = apdu.p2 + 1 & 0xFF
+        domain.state.store_data = sequence
     return reply
 
 
-def _take_block(domain: SecurityDomain, owner: Application, storing: Storing, apdu: CommandApdu) -> None:
+def _take_block(
+    domain: SecurityDomain, owner: Application, sequence: StoreDataSequence, apdu: CommandApdu
+) -> None:
     """Each object is stored once it is whole. Its value may go on in the next block (11.11.2.3)."""
     as_dgi, encrypted = apdu.p1 & _STRUCTURE == _AS_DGI, apdu.p1 & _ENCRYPTED == _ENCRYPTED
     if apdu.p1 & _STRUCTURE == _STRUCTURE or (encrypted and not as_dgi):
         raise CommandError(
             status.WRONG_PARAMETERS, "a Security Domain takes DGIs, or BER-TLV objects in the clear"
         )
-    rest = storing.unfinished + apdu.data
+    rest = sequence.unfinished + apdu.data
     while rest:
         tag, start, length = _dgi_header(rest) if as_dgi else _tlv_header(rest)
         if start + length > len(rest):
@@ -78,9 +78,9 @@ def _take_block(domain: SecurityDomain, owner: Application, storing: Storing, ap
         elif encrypted and tag != _SECRET_KEY:
             raise InputError(f"DGI {tag:04X} is sent in the clear, but P1 says that it is encrypted")
         else:
-            _store_dgi(domain, owner, storing, tag, value)
-    storing.unfinished = rest
-    if apdu.p1 & LAST_BLOCK and storing.announced:
+            _store_dgi(domain, owner, sequence, tag, value)
+    sequence.unfinished = rest
+    if apdu.p1 & LAST_BLOCK and sequence.announced:
         raise InputError("DGI 00B9 announced more keys than came in DGI 8113")
 
 
@@ -98,16 +98,18 @@ def _dgi_header(block: bytes) -> tuple[int, int, int]:
     return int.from_bytes(block[:2]), start, int.from_bytes(block[3:5]) if start == 5 else block[2]
 
 
-def _store_dgi(domain: SecurityDomain, owner: Application, storing: Storing, dgi: int, value: bytes) -> None:
-    if dgi == _SECRET_KEY and storing.announced:
-        storing.keys.append(keys.decipher(domain.dek, value, domain.context.by_tls))
-        if len(storing.keys) == len(storing.announced):
-            _store_keys(domain, owner, storing)
-            storing.announced, storing.keys = [], []
-    elif storing.announced or dgi == _SECRET_KEY:
+def _store_dgi(
+    domain: SecurityDomain, owner: Application, sequence: StoreDataSequence, dgi: int, value: bytes
+) -> None:
+    if dgi == _SECRET_KEY and sequence.announced:
+        sequence.keys.append(keys.decipher(domain.dek, value, domain.context.by_tls))
+        if len(sequence.keys) == len(sequence.announced):
+            _store_keys(domain, owner, sequence)
+            sequence.announced, sequence.keys = [], []
+    elif sequence.announced or dgi == _SECRET_KEY:
         raise InputError("DGI 00B9 is followed at once by one DGI 8113 for each of its keys")
     elif dgi == _KEY_TEMPLATES:
-        storing.announced = [_key_template(*each) for each in iter_tlvs(value)]
+        sequence.announced = [_key_template(*each) for each in iter_tlvs(value)]
     elif dgi == _OBJECTS:
         for item in iter_tlvs(value):
             _store_object(domain, owner, *item)
@@ -118,7 +120,7 @@ def _store_dgi(domain: SecurityDomain, owner: Application, storing: Storing, dgi
 
 
 def _key_template(tag: int, value: bytes) -> dict[int, bytes]:
-    """Table 11-92."""
+    """Read and check a key control reference template (table 11-92)."""
     template = objects_in(value)
     sizes = {_USAGE: (1, 2), _TYPE: (1,), _LENGTH: (1, 2), _IDENTIFIER: (1,), _VERSION: (1,), _CHECK: (3,)}
     if tag != _TEMPLATE or any(len(template.get(each, b"")) not in size for each, size in sizes.items()):
@@ -128,9 +130,9 @@ def _key_template(tag: int, value: bytes) -> dict[int, bytes]:
     return template
 
 
-def _store_keys(domain: SecurityDomain, owner: Application, storing: Storing) -> None:
+def _store_keys(domain: SecurityDomain, owner: Application, sequence: StoreDataSequence) -> None:
     by_version: dict[int, dict[int, keys.AnyKey]] = {}
-    for template, clear in zip(storing.announced, storing.keys, strict=True):
+    for template, clear in zip(sequence.announced, sequence.keys, strict=True):
         length, identifier = int.from_bytes(template[_LENGTH]), template[_IDENTIFIER][0]
         if length > len(clear):
             raise InputError(f"key {identifier} was announced with {length} bytes, and has {len(clear)}")
@@ -152,10 +154,10 @@ def _store_object(domain: SecurityDomain, owner: Application, tag: int, value: b
     if tag in data.COMPUTED or tag in (_CONFIRMATION_COUNTER, data.MENU_PARAMETERS):
         raise InputError(f"the card computes object {tag:04X} itself")
     if tag == AID:
-        _rename(domain, owner, value)
+        _set_isd_aid(domain, owner, value)
         return
-    if tag in _IN_CPLC and owner.kind == "isd" and len(value) == 8:
-        cplc, at = data.data_object(domain.toolkit.files, registry, owner, data.CPLC), _IN_CPLC[tag]
+    if tag in _CPLC_OFFSETS and owner.kind == "isd" and len(value) == 8:
+        cplc, at = data.data_object(domain.toolkit.files, registry, owner, data.CPLC), _CPLC_OFFSETS[tag]
         _store_object(domain, owner, data.CPLC, cplc[:at] + value + cplc[at + 8 :])
         registry = domain.registry
     before = data.stored_objects(registry, owner)
@@ -174,7 +176,7 @@ def _store_object(domain: SecurityDomain, owner: Application, tag: int, value: b
         domain.registry = registry.replace(evolve(owner, data_objects=objects))
 
 
-def _rename(domain: SecurityDomain, owner: Application, aid: bytes) -> None:
+def _set_isd_aid(domain: SecurityDomain, owner: Application, aid: bytes) -> None:
     registry = domain.registry
     if owner.kind != "isd":
         raise InputError("only the Issuer Security Domain can be given another AID")

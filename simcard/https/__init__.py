@@ -5,7 +5,7 @@ This module is all that a card loads until it gets a trigger or a PUSH.
 
 from simcard.codec.apdu import CommandApdu, Reply
 from simcard.commands.link import Command
-from simcard.globalplatform.commands import RAM_COMMANDS, Guarded
+from simcard.globalplatform.commands import RAM_COMMANDS, DomainHandler
 from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import Application
 from simcard.remote.manager import HttpsHooks, RemoteManager
@@ -23,4 +23,6 @@ def _push(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     return push(domain, apdu)
 
 
-ONLINE = HttpsHooks({**RAM_COMMANDS, 0x80EC: Command("PUSH", Guarded(_push), "TS 102 226 9.2")}, _trigger)
+ONLINE = HttpsHooks(
+    {**RAM_COMMANDS, 0x80EC: Command("PUSH", DomainHandler(_push), "TS 102 226 9.2")}, _trigger
+)

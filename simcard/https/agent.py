@@ -1,7 +1,7 @@
 """A Security Domain's administration agent: it gives its sessions their channel and their timers.
 
 One session at a time is `_current`, and has the channel. The others are `_ready` for their turn, or
-`_asleep` until their retry, so that one dead server holds up no other (Amendment B 3.3.1, 3.5). The agent
+`_retrying` until their retry, so that one dead server holds up no other (Amendment B 3.3.1, 3.5). The agent
 lives in `Toolkit.agents`, and only while it has work: a reset ends it.
 """
 
@@ -19,12 +19,12 @@ from simcard.toolkit.commands import close_channel, start_timer, stop_timer
 from simcard.toolkit.runtime import Toolkit
 
 MAX_SESSIONS = 4
-_PATIENCE = MAX_SESSIONS + 1
-"""The timer that watches a silent server. Those below it are for retries."""
+_INACTIVITY_TIMER = MAX_SESSIONS + 1
+"""The timer for the inactivity timeout. Those below it are for retries."""
 
 
 class AdminAgent:
-    timers = _PATIENCE
+    timers = _INACTIVITY_TIMER
     channels = 2  # a session's, and one from PUSH
 
     def __init__(self, toolkit: Toolkit, domain: Application) -> None:
@@ -34,7 +34,7 @@ class AdminAgent:
         self._trace, self._resources = toolkit.trace, toolkit.resources
         self._current: AdminSession | None = None
         self._ready: list[AdminSession] = []
-        self._asleep: dict[int, AdminSession] = {}
+        self._retrying: dict[int, AdminSession] = {}
         self._channel: BipChannel | None = None
         self._pushed: BipChannel | None = None
         self._is_watching = False
@@ -48,7 +48,7 @@ class AdminAgent:
 
     @property
     def _sessions(self) -> list[AdminSession]:
-        return [*filter(None, [self._current]), *self._ready, *self._asleep.values()]
+        return [*filter(None, [self._current]), *self._ready, *self._retrying.values()]
 
     @property
     def is_full(self) -> bool:
@@ -65,7 +65,7 @@ class AdminAgent:
         if self._current:
             self._trace.emit(findings.SessionQueued, domain=self._name)
         self._ready.append(session)
-        yield from self._take_turns()
+        yield from self._start_next()
         return None
 
     def on_event(self, event: Event) -> Dialogue:
@@ -73,23 +73,23 @@ class AdminAgent:
         if self._pushed and number == self._pushed.number:
             yield from self._on_pushed(self._pushed, event)
         elif session and channel and number == channel.number:
-            yield from self._attempt(session, self._on_own(session, channel, event))
-            yield from self._take_turns()
+            yield from self._attempt(session, self._on_channel_event(session, channel, event))
+            yield from self._start_next()
         return None
 
     def on_timer(self, timer: int) -> Dialogue:
-        if session := self._asleep.pop(timer, None):
+        if session := self._retrying.pop(timer, None):
             self._ready.append(session)
         elif self._current and self._is_watching:
             session, self._is_watching = self._current, False
-            silence = Breakdown(f"the server has been silent for {session.parameters.patience} s")
-            yield from self._part(session, silence)
-        yield from self._take_turns()
+            silence = Breakdown(f"the server has been silent for {session.parameters.inactivity_timeout} s")
+            yield from self._disconnect(session, silence)
+        yield from self._start_next()
         return None
 
     # A session's connection
 
-    def _take_turns(self) -> Talk[None]:
+    def _start_next(self) -> Talk[None]:
         while self._ready and not self._current:
             session = self._current = self._ready.pop(0)
             session.start()
@@ -100,13 +100,13 @@ class AdminAgent:
         try:
             yield from work
             if not session.is_over:
-                yield from self._watch(session.parameters.patience)
+                yield from self._start_inactivity_timer(session.parameters.inactivity_timeout)
                 return
         except (SessionFailure, Breakdown) as error:
-            trouble: SessionFailure | Breakdown | None = error.with_traceback(None)
+            failure: SessionFailure | Breakdown | None = error.with_traceback(None)
         else:
-            trouble = None
-        yield from self._part(session, trouble)
+            failure = None
+        yield from self._disconnect(session, failure)
 
     def _connect(self, session: AdminSession) -> Talk[None]:
         channel = self._channel = yield from open_with(session.parameters.opening)
@@ -114,7 +114,7 @@ class AdminAgent:
             session.connect()
             yield from self._flush(session, channel)
 
-    def _on_own(self, session: AdminSession, channel: BipChannel, event: Event) -> Talk[None]:
+    def _on_channel_event(self, session: AdminSession, channel: BipChannel, event: Event) -> Talk[None]:
         if event.code == cat.DATA_AVAILABLE_EVENT:
             available = event.available
             while available and not session.is_over:
@@ -134,9 +134,9 @@ class AdminAgent:
             yield from channel.send(data)
             session.confirm()
 
-    def _watch(self, seconds: int) -> Talk[None]:
+    def _start_inactivity_timer(self, seconds: int) -> Talk[None]:
         if seconds:
-            yield from self._start_timer(seconds, _PATIENCE)
+            yield from self._start_timer(seconds, _INACTIVITY_TIMER)
             self._is_watching = True
 
     def _start_timer(self, seconds: int, timer: int) -> Talk[None]:
@@ -145,39 +145,39 @@ class AdminAgent:
             cause = f"the terminal starts no timer (result {response.result:02X}), so the card cannot wait"
             raise SessionFailure(findings.TerminalFault(cause=cause))
 
-    def _part(self, session: AdminSession, trouble: SessionFailure | Breakdown | None) -> Talk[None]:
+    def _disconnect(self, session: AdminSession, failure: SessionFailure | Breakdown | None) -> Talk[None]:
         """Close the channel, and end the session or arrange its next attempt."""
         channel, self._channel, self._current = self._channel, None, None
         if self._is_watching:
             self._is_watching = False
-            yield stop_timer(_PATIENCE)
+            yield stop_timer(_INACTIVITY_TIMER)
         if channel:
             session.hang_up()
             with suppress(Breakdown):
                 yield from channel.send(session.take() if channel.is_up else b"")
             yield from self._close(channel)
-        if not isinstance(trouble, Breakdown):
-            session.end(trouble)
+        if not isinstance(failure, Breakdown):
+            session.end(failure)
             return
         try:
-            if seconds := session.plan_retry(trouble):
-                timer = min(set(range(1, _PATIENCE)) - self._asleep.keys())
+            if seconds := session.plan_retry(failure):
+                timer = min(set(range(1, _INACTIVITY_TIMER)) - self._retrying.keys())
                 yield from self._start_timer(seconds, timer)
-                self._asleep[timer] = session
+                self._retrying[timer] = session
             else:
                 self._ready.append(session)
         except SessionFailure as fault:
             session.end(fault)
 
     def _close(self, channel: BipChannel) -> Talk[None]:
-        """Some terminals free a channel with its link, and refuse to close it."""
+        """Close it, whatever the result: some terminals free a channel with its link, and then refuse."""
         yield close_channel(channel.number)
         self._resources.release_channel(channel.number)
 
     # PUSH
 
     def push(self, opening: ProactiveCommand) -> Dialogue:
-        """The new channel takes the place of the last one."""
+        """Open the channel that PUSH asks for, in place of any earlier one."""
         if earlier := self._pushed:
             self._pushed = None
             yield from self._close(earlier)

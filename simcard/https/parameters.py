@@ -1,4 +1,4 @@
-"""What a session runs with: the trigger's parameters, completed from the card (Amendment B 3.7)."""
+"""The administration session parameters: the trigger's, completed from the card (Amendment B 3.7)."""
 
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ _BY_DEFAULT = scp81.connection(tlv(cat.BEARER, b"\x03") + tlv(cat.BUFFER_SIZE, B
 
 
 @frozen
-class Retries:
+class RetryPolicy:
     count: int = 0
     seconds: int = 0
 
@@ -48,10 +48,10 @@ class Parameters:
     host: bytes
     agent: bytes
     uri: bytes
-    retries: Retries
-    connect_retries: Retries
+    retries: RetryPolicy
+    connect_retries: RetryPolicy
     """Spent first, while a connection has carried no request."""
-    patience: int
+    inactivity_timeout: int
     """The seconds for which the server may be silent; 0 for ever."""
 
 
@@ -128,7 +128,7 @@ def complete(toolkit: Toolkit, domain: Application, data: bytes) -> Parameters:
         uri=post.get(scp81.URI, b"/"),
         retries=_retries(objects.get(scp81.RETRY)),
         connect_retries=_retries(objects.get(scp81.CONNECT_RETRY)),
-        patience=scp81.seconds(objects[scp81.INACTIVITY]) if scp81.INACTIVITY in objects else 0,
+        inactivity_timeout=scp81.seconds(objects[scp81.INACTIVITY]) if scp81.INACTIVITY in objects else 0,
     )
 
 
@@ -240,5 +240,5 @@ def _iccid(toolkit: Toolkit, instead_of: str) -> bytes:
     return digits.encode()
 
 
-def _retries(policy: bytes | None) -> Retries:
-    return Retries(*scp81.retry(policy)[:2]) if policy else Retries()
+def _retries(policy: bytes | None) -> RetryPolicy:
+    return RetryPolicy(*scp81.retry(policy)[:2]) if policy else RetryPolicy()

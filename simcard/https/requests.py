@@ -1,4 +1,4 @@
-"""The two ways in which a packet asks a Security Domain to go online: a trigger, and PUSH."""
+"""The two ways in which a packet makes a Security Domain open a channel: an SCP81 trigger, and PUSH."""
 
 from collections.abc import Callable
 
@@ -30,7 +30,7 @@ def trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
     toolkit = remote.toolkit
     try:
         session = AdminSession(remote, domain, parameters.complete(toolkit, domain, data))
-        _require_able(toolkit, domain)
+        _require_scp81(toolkit, domain)
     except (CommandError, InputError) as error:
         sw = status_word(error, 0x80).to_bytes(2)
         toolkit.trace.emit(findings.TriggerRefused, sw=sw, cause=str(error))
@@ -57,7 +57,7 @@ def push(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     return DONE
 
 
-def _require_able(toolkit: Toolkit, domain: Application) -> None:
+def _require_scp81(toolkit: Toolkit, domain: Application) -> None:
     if domain.scp and not any(number == _SCP81 and options & _TLS_1_2 for number, options in domain.scp):
         raise CommandError(
             status.NOT_ALLOWED, f"the protocols of {domain.name} lack 81 04, SCP81 with TLS 1.2"
@@ -77,7 +77,7 @@ def _require_channels(toolkit: Toolkit) -> None:
 def _after_the_response(
     toolkit: Toolkit, domain: Application, work: Callable[[AdminAgent], Dialogue]
 ) -> None:
-    """A PoR that goes by SMS-SUBMIT leaves first."""
+    """Queue `work` for the agent, behind a PoR that goes by SMS-SUBMIT."""
 
     def hand_over() -> Task:
         agent = AdminAgent.of(toolkit, domain)

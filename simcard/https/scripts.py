@@ -1,4 +1,4 @@
-"""Who gets a script that the server sent, and on what trust (Amendment B 3.3.3, 3.6)."""
+"""Delivers the server's scripts to the targeted application (Amendment B 3.3.3, 3.6)."""
 
 import re
 from contextlib import suppress
@@ -49,8 +49,8 @@ class _Refused(Exception):
         self.status = status
 
 
-class _OwnChannel:
-    """A Security Domain that does not trust the session: each command goes through SCP02 or SCP03."""
+class _ScpInScript:
+    """Runs commands through SCP02 or SCP03, for a Security Domain that the TLS key does not protect."""
 
     def __init__(self, domain: SecurityDomain) -> None:
         self._selected = SelectedDomain(domain)
@@ -74,38 +74,38 @@ class _OwnChannel:
         return reply
 
 
-class Scripts:
-    """Keeps the command session: what a Security Domain remembers while the scripts are all for it."""
+class CommandSession:
+    """Runs the scripts. A Security Domain's sequences last while consecutive scripts target it."""
 
-    def __init__(self, remote: RemoteManager, holder: bytes) -> None:
-        """`holder` is the `domain_id` of the Security Domain that was triggered."""
-        self._remote, self._toolkit, self._holder = remote, remote.toolkit, holder
+    def __init__(self, remote: RemoteManager, triggered_sd: bytes) -> None:
+        """`triggered_sd` is the `domain_id` of the Security Domain that was triggered."""
+        self._remote, self._toolkit, self._triggered_sd = remote, remote.toolkit, triggered_sd
         self._addressed: tuple[object, ...] = ()
         self._domain: SecurityDomain | None = None
-        self._channel: _OwnChannel | None = None
+        self._channel: _ScpInScript | None = None
 
     @property
     def is_loading(self) -> bool:
         return bool(self._domain and self._domain.state.load)
 
-    def end_command_session(self) -> None:
+    def end(self) -> None:
         if self._domain and self._domain.state.load:
             self._toolkit.trace.emit(findings.LoadDropped, aid=self._domain.state.load.aid)
         self._addressed, self._domain, self._channel = (), None, None
 
     def run(self, response: Response, context: SecurityContext) -> ScriptOutcome:
-        if (holder := self._toolkit.registry.domain(self._holder)) is None:
+        if (triggered_sd := self._toolkit.registry.domain(self._triggered_sd)) is None:
             raise SessionFailure(
                 findings.KeyGone(cause="the Security Domain of this session has been deleted")
             )
         name = printable(response.target or b"")
         try:
-            target = holder if response.target is None else self._target(response.target)
+            target = triggered_sd if response.target is None else self._target(response.target)
             name = target.name
             return ScriptOutcome(name, OK, self._deliver(target, response, context))
         except _Refused as refusal:
             self._toolkit.trace.emit(findings.ScriptRefused, status=refusal.status, cause=str(refusal))
-            self.end_command_session()
+            self.end()
             return ScriptOutcome(name, refusal.status)
 
     def _target(self, header: bytes) -> Application:
@@ -129,10 +129,10 @@ class Scripts:
         if not (registry.is_reachable(target) and registry.is_served(target)):
             raise _Refused(UNKNOWN, f"{target.name} is locked or not selectable, or its Security Domain is")
         if (addressed := (target.aid, response.content_type)) != self._addressed:
-            self.end_command_session()
+            self.end()
             self._addressed = addressed
         associated_sd = registry.associated_sd(target)
-        is_trusted = associated_sd is not None and associated_sd.domain_id == self._holder
+        is_trusted = associated_sd is not None and associated_sd.domain_id == self._triggered_sd
         if target.is_domain:
             script = self._domain_script(target, context if is_trusted else None)
         else:
@@ -164,7 +164,7 @@ class Scripts:
     def _domain_script(self, target: Application, context: SecurityContext | None) -> Script[Any]:
         if self._domain is None or (context is None) != (self._channel is not None):
             self._domain = self._remote.session_with(target)
-            self._channel = None if context else _OwnChannel(self._domain)
+            self._channel = None if context else _ScpInScript(self._domain)
         domain, trace = self._domain, self._toolkit.trace
         if self._channel:
             return Script(self._channel.table(), domain, trace, MAX_ANSWER)

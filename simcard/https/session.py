@@ -13,13 +13,13 @@ from simcard.https.alerts import Stage
 from simcard.https.findings import Breakdown, SessionFailure, printable
 from simcard.https.messages import HttpConnection, Request, Response, wrong_type
 from simcard.https.parameters import Parameters, keyset_for
-from simcard.https.scripts import MAX_ANSWER, Scripts
+from simcard.https.scripts import MAX_ANSWER, CommandSession
 from simcard.ota.keys import Key
 from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
 
 _WITH_MACS, _CIPHERED = 0x11, 0x22  # security levels (3.3.3.1)
-_AT_ONCE = 16
+_MAX_IMMEDIATE_RETRIES = 16
 """How many retries may follow with no delay at all. Later ones wait a second."""
 
 
@@ -40,11 +40,11 @@ class AdminSession:
         self.parameters = parameters
         self._domain, self._trace = domain, remote.toolkit.trace
         self._memory, self._is_lenient = remote.toolkit.files.memory, remote.rules.lenient_https
-        self._scripts = Scripts(remote, domain.domain_id)
+        self._command_session = CommandSession(remote, domain.domain_id)
         self._request = Request(parameters.uri)
         self._connection: _Connection | None = None
         self._resumes = self._has_started = False
-        self._count = self._retried = self._reconnected = self._hurried = 0
+        self._count = self._retried = self._reconnected = self._immediate_retries = 0
         self.name = ""
         """Tells it from the card's other sessions, once it is admitted."""
         self.is_over = False
@@ -73,7 +73,7 @@ class AdminSession:
         return self._connection.tls.stage if self._connection else Stage.CLOSED
 
     def take(self) -> bytes:
-        """What is to be sent."""
+        """Remove and return the bytes that are to be sent."""
         if self._connection is None:
             return b""
         data, self._connection.tls.outgoing = self._connection.tls.outgoing, b""
@@ -85,7 +85,7 @@ class AdminSession:
             self._connection.has_posted = self._resumes = True
 
     def receive(self, data: bytes) -> None:
-        """Raises `SessionFailure` or `Breakdown`."""
+        """Process bytes from the server. Raises `SessionFailure` or `Breakdown`."""
         if (connection := self._connection) is None:
             return
         client = connection.tls
@@ -98,7 +98,7 @@ class AdminSession:
                 continue
             connection.http.feed(piece)
             while response := connection.http.response():
-                self._obey(connection, response)
+                self._on_response(connection, response)
                 if self.is_over:
                     return
 
@@ -106,7 +106,7 @@ class AdminSession:
         self._request.report(self._trace, self.name, resume=resume)
         connection.tls.write(connection.http.post(self._request, resume=resume))
 
-    def _obey(self, connection: _Connection, response: Response) -> None:
+    def _on_response(self, connection: _Connection, response: Response) -> None:
         connection.has_posted = self._resumes = True
         response.report(self._trace, self.name)
         if given := response.embellished_type:
@@ -130,7 +130,7 @@ class AdminSession:
         context = SecurityContext(
             MAX_ANSWER, True, level, connection.dek, self.parameters.key_version, by_tls=True
         )
-        outcome = self._scripts.run(response, context)
+        outcome = self._command_session.run(response, context)
         self._count += 1
         self._trace.emit(
             findings.ScriptDelivered, self.name, outcome.application, outcome.status, outcome.answer
@@ -138,7 +138,7 @@ class AdminSession:
         return Request(response.next_uri, outcome.status, outcome.answer, response.content_type)
 
     def hang_up(self) -> None:
-        """Leaves TLS's last word to be taken."""
+        """Close TLS. Its last alert is left for `take`."""
         if self._connection:
             self._connection.tls.close()
 
@@ -158,20 +158,20 @@ class AdminSession:
             policy = "the last retry is spent" if self._retried else "no retry policy (86) allows a retry"
             raise SessionFailure(findings.NoRetry(cause=cause, policy=policy))
         if not seconds:
-            self._hurried += 1
-            seconds = int(self._hurried > _AT_ONCE)
+            self._immediate_retries += 1
+            seconds = int(self._immediate_retries > _MAX_IMMEDIATE_RETRIES)
         left = given.retries.count - self._retried + given.connect_retries.count - self._reconnected
         self._trace.emit(findings.RetryPlanned, self.name, cause=cause, seconds=seconds, left=left)
         if not self._is_lenient:
-            self._scripts.end_command_session()
+            self._command_session.end()
             self._request = Request(self._request.uri)
-        elif self._scripts.is_loading:
+        elif self._command_session.is_loading:
             what = "the load that is under way outlives the link"
             self._trace.emit(findings.Tolerated, what=what, instead="drops it")
         return seconds
 
     def end(self, fault: SessionFailure | None = None) -> None:
-        self._scripts.end_command_session()
+        self._command_session.end()
         if fault:
             self._trace.add(fault.step)
             self._trace.emit(findings.SessionAbandoned, self.name, cause=str(fault), scripts=self._count)

@@ -9,7 +9,7 @@ from simcard.commands.script import Script
 
 
 def run_compact(script: Script[S], data: bytes) -> bytes:
-    """The number of commands run, then the last one's status word and output."""
+    """Run the script. Returns the number of commands run, and the last status word and output."""
     if not data:
         return b""
     table, session, size = script.table, script.session, len(data)

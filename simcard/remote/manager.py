@@ -34,7 +34,7 @@ class _Chain:
 
 @define
 class ChainState:
-    """All that spans packets."""
+    """The command sequences and the chained script that a later packet may continue."""
 
     domains: dict[bytes, DomainState] = Factory(dict)
     chain: _Chain | None = None
@@ -42,13 +42,15 @@ class ChainState:
 
 @frozen
 class HttpsHooks:
-    """What the layer above adds to a Security Domain: PUSH among its commands, and the trigger of HTTPS."""
+    """What https/ adds to a Security Domain: PUSH among its commands, and the SCP81 trigger."""
 
     commands: Table[SecurityDomain]
     trigger: Callable[["RemoteManager", Application, bytes], bytes]
 
 
 class RemoteManager:
+    """Runs the RFM and RAM scripts of one card."""
+
     __slots__ = ("_bindings", "_file_commands", "online", "rules", "toolkit", "under_way")
 
     def __init__(
@@ -81,7 +83,7 @@ class RemoteManager:
     def run(self, application: Application, data: bytes, keyset: int, capacity: int) -> bytes:
         """The additional response data, of at most `capacity` bytes.
 
-        `keyset` is the version that protected `data`, among those of the application's associated_sd.
+        `keyset` is the version that protected `data`, among those of the associated Security Domain.
         """
         toolkit = self.toolkit
         if application.kind == "rfm":
@@ -93,16 +95,16 @@ class RemoteManager:
         context = SecurityContext(capacity, authenticated=True, keyset_cell=cell, own_dek_first=for_packets)
         domain = self.session_with(application, context, domains.pop(application.domain_id, None))
         response = self._run(application, Script(self.online.commands, domain, toolkit.trace, capacity), data)
-        for gone in [identity for identity in domains if not toolkit.registry.domain(identity)]:
+        for gone in [domain_id for domain_id in domains if not toolkit.registry.domain(domain_id)]:
             del domains[gone]
         if not domain.state.idle:
-            domains[domain.identity] = domain.state
+            domains[domain.domain_id] = domain.state
         return response
 
     def run_in_dialogue(
         self, application: Application, data: bytes, capacity: int, script: Script[Any] | None
     ) -> bytes:
-        """A script from a channel is always expanded. For a Security Domain, the caller has `script`."""
+        """Run a script that came over HTTPS, as expanded. For a Security Domain, the caller has `script`."""
         application = evolve(application, script_format="expanded")
         if script is None:
             return self._run_on_files(application, data, capacity, in_dialogue=True)

@@ -19,7 +19,7 @@ UICC_COMMANDS: Table[CardSession] = {
 def fresh_session(
     files: FileSystem, application: Application, trace: Trace, lenient_select: bool
 ) -> CardSession:
-    """At the MF or the application's ADF, with the rights of its Access Domain and no others.
+    """A session at the MF or the application's ADF, with only the rights of its Access Domain.
 
     PIN commands work on the real PINs, but a PIN presented here grants nothing to anyone.
     """
