@@ -24,7 +24,7 @@ from simcard.download.routes import StreamRoute
 from simcard.fs.memory import Memory
 from simcard.fs.pins import Pins
 from simcard.fs.tree import MF, FileSystem
-from simcard.https import ONLINE
+from simcard.https import HTTPS_HOOKS
 from simcard.javacard import start_machine
 from simcard.ota.reassembly import Reassembly
 from simcard.remote.manager import RemoteManager
@@ -72,7 +72,7 @@ class Chip:
         self.files = FileSystem(self.memory)
         self.toolkit = Toolkit(self.files, blueprint.catalogue, self.trace, start_machine)
         self.remote = RemoteManager(
-            self.toolkit, blueprint.bindings, blueprint.rules, ONLINE, uicc=blueprint.uicc
+            self.toolkit, blueprint.bindings, blueprint.rules, HTTPS_HOOKS, uicc=blueprint.uicc
         )
         self.dispatcher = Dispatcher(self.toolkit, self.remote, blueprint.rules, blueprint.limits)
         self.bearers = Bearers(self.toolkit, self.dispatcher, blueprint.rules)
@@ -108,7 +108,7 @@ class Chip:
         twin = Chip(self.blueprint, self.memory.copy())
         pairs = zip(_surroundings(self), _surroundings(twin), strict=True)
         counterparts = {id(own): other for own, other in pairs}
-        twin.remote.under_way = deepcopy(self.remote.under_way, counterparts)
+        twin.remote.chain_state = deepcopy(self.remote.chain_state, counterparts)
         twin.bearers.reassembly = deepcopy(self.bearers.reassembly)
         return twin
 

@@ -23,6 +23,6 @@ def _push(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     return push(domain, apdu)
 
 
-ONLINE = HttpsHooks(
+HTTPS_HOOKS = HttpsHooks(
     {**RAM_COMMANDS, 0x80EC: Command("PUSH", DomainHandler(_push), "TS 102 226 9.2")}, _trigger
 )

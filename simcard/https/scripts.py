@@ -169,7 +169,7 @@ class CommandSession:
         if self._channel:
             return Script(self._channel.table(), domain, trace, MAX_ANSWER)
         assert context
-        return Script(self._remote.online.commands, domain.under(context), trace, MAX_ANSWER)
+        return Script(self._remote.https.commands, domain.under(context), trace, MAX_ANSWER)
 
     def _report_misdirected(self, target: Application, script: bytes) -> None:
         """Name the first command that is for RFM in a RAM script, or the reverse, and how to redirect it."""

@@ -11,12 +11,17 @@ from simcard.codec.apdu import CommandApdu
 from simcard.codec.cat import Kind, ProactiveCommand, parse_command_objects
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
-from simcard.codec.scripting import BAD_FORMAT, UNKNOWN_TAG, WRONG_LENGTH, ScriptError
-from simcard.codec.scripting import C_APDU as C_APDU
-from simcard.codec.scripting import CHAINING as CHAINING
+from simcard.codec.scripting import (
+    BAD_FORMAT,
+    C_APDU,
+    CHAINING,
+    ERROR_ACTION,
+    IMMEDIATE_ACTION,
+    UNKNOWN_TAG,
+    WRONG_LENGTH,
+    ScriptError,
+)
 from simcard.codec.scripting import DEFINITE_RESPONSE as DEFINITE_RESPONSE
-from simcard.codec.scripting import ERROR_ACTION as ERROR_ACTION
-from simcard.codec.scripting import IMMEDIATE_ACTION as IMMEDIATE_ACTION
 from simcard.codec.scripting import INDEFINITE_RESPONSE as INDEFINITE_RESPONSE
 from simcard.codec.status import MORE_DATA, CommandError, is_error
 from simcard.codec.tlv import read_value, tlv

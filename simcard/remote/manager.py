@@ -51,25 +51,25 @@ class HttpsHooks:
 class RemoteManager:
     """Runs the RFM and RAM scripts of one card."""
 
-    __slots__ = ("_bindings", "_file_commands", "online", "rules", "toolkit", "under_way")
+    __slots__ = ("_bindings", "_file_commands", "chain_state", "https", "rules", "toolkit")
 
     def __init__(
-        self, toolkit: Toolkit, bindings: Mapping[bytes, str], rules: Rules, online: HttpsHooks, *, uicc: bool
+        self, toolkit: Toolkit, bindings: Mapping[bytes, str], rules: Rules, https: HttpsHooks, *, uicc: bool
     ) -> None:
         self.toolkit = toolkit
         self._bindings = bindings
         self.rules = rules
-        self.online = online
+        self.https = https
         self._file_commands = rfm.UICC_COMMANDS if uicc else rfm.SIM_COMMANDS
-        self.under_way = ChainState()
+        self.chain_state = ChainState()
 
     @property
     def idle(self) -> bool:
-        return not (self.under_way.chain or self.under_way.domains)
+        return not (self.chain_state.chain or self.chain_state.domains)
 
     def reset(self) -> None:
-        chain = self.under_way.chain
-        self.under_way = ChainState(chain=chain if chain and chain.survives_reset else None)
+        chain = self.chain_state.chain
+        self.chain_state = ChainState(chain=chain if chain and chain.survives_reset else None)
 
     def session_with(
         self,
@@ -89,12 +89,12 @@ class RemoteManager:
         if application.kind == "rfm":
             return self._run_on_files(application, data, capacity)
         if data and data[0] == scp81.TRIGGER and application.script_format != "compact":
-            return self.online.trigger(self, application, data)
-        domains = self.under_way.domains
+            return self.https.trigger(self, application, data)
+        domains = self.chain_state.domains
         cell, for_packets = toolkit.registry.keys_of(application).keysets[keyset], keyset in PACKET_VERSIONS
         context = SecurityContext(capacity, authenticated=True, keyset_cell=cell, own_dek_first=for_packets)
         domain = self.session_with(application, context, domains.pop(application.domain_id, None))
-        response = self._run(application, Script(self.online.commands, domain, toolkit.trace, capacity), data)
+        response = self._run(application, Script(self.https.commands, domain, toolkit.trace, capacity), data)
         for gone in [domain_id for domain_id in domains if not toolkit.registry.domain(domain_id)]:
             del domains[gone]
         if not domain.state.idle:
@@ -113,7 +113,7 @@ class RemoteManager:
     def _run_on_files(
         self, application: Application, data: bytes, capacity: int, in_dialogue: bool = False
     ) -> bytes:
-        toolkit, chain = self.toolkit, self.under_way.chain
+        toolkit, chain = self.toolkit, self.chain_state.chain
         if chain and chain.aid == application.aid and _continues(application, data):
             session = chain.session
         else:
@@ -126,9 +126,9 @@ class RemoteManager:
         return response
 
     def _run(self, application: Application, script: Script[Any], data: bytes) -> bytes:
-        chain = self.under_way.chain
+        chain = self.chain_state.chain
         if chain and chain.aid == application.aid:
-            self.under_way.chain = None  # any script for the application ends it, unless it continues it
+            self.chain_state.chain = None  # any script for the application ends it, unless it continues it
         else:
             chain = None
         if is_expanded(application, data):
@@ -145,7 +145,7 @@ class RemoteManager:
         run = expanded.ExpandedRun(script, self.toolkit, resumed=chain is not None)
         response = run.run(data)
         if chain and chaining not in (b"", expanded.LAST) and not run.failed:
-            self.under_way.chain = chain
+            self.chain_state.chain = chain
         return response
 
 

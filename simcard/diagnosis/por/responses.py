@@ -6,6 +6,7 @@ from attrs import Factory, define
 
 from simcard.card.chip import Chip
 from simcard.codec.errors import InputError
+from simcard.codec.scripting import is_expanded_response
 from simcard.codec.status import MORE_DATA, MORE_ENTRIES, OK
 from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
@@ -27,7 +28,6 @@ from simcard.ota.packets import Framing
 from simcard.ota.security import NO_SECURITY, Security
 from simcard.ota.spi import UNPROTECTED, Integrity, protection_of
 from simcard.ota.verdicts import ANNOUNCEMENTS
-from simcard.remote.expanded import DEFINITE_RESPONSE, INDEFINITE_RESPONSE
 from simcard.trace import Step
 
 _RFM_TARS = 0xB0  # TS 101 220 annex D
@@ -126,7 +126,7 @@ def _unreadable(cause: str, layout: Layout, hints: list[Hint]) -> PorVerdict:
 def _data_fault(por: Por, chip: Chip) -> str:
     """Why data from an application that runs scripts gave no result."""
     application = chip.toolkit.registry.by_tar.get(por.tar)
-    is_expanded = por.data[:1] in (bytes((DEFINITE_RESPONSE,)), bytes((INDEFINITE_RESPONSE,)))
+    is_expanded = is_expanded_response(por.data)
     runs_scripts = application.kind != "applet" if application else is_expanded and por.tar[0] == _RFM_TARS
     if por.status or not por.data or not runs_scripts:
         return ""

@@ -5,20 +5,25 @@ from contextlib import suppress
 
 from simcard.codec import cat, scp81
 from simcard.codec.errors import InputError
-from simcard.codec.scripting import DEFINITE, INDEFINITE, one_byte_length
+from simcard.codec.scripting import (
+    C_APDU,
+    COMMAND_TAGS,
+    DEFINITE,
+    END_OF_CONTENTS,
+    INDEFINITE,
+    one_byte_length,
+)
 from simcard.codec.tlv import encode_length, iter_tlvs, read_length, unwrap
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.reading.recognise import from_hex_text, parsed
-from simcard.remote.expanded import C_APDU, CHAINING, ERROR_ACTION, IMMEDIATE_ACTION
 
 _CLASSES = (0x00, 0x80, 0x84, 0xA0)
 _OUTPUT = frozenset(bytes.fromhex("B0 B2 C0 CA F2 12 84"))
 _INSTRUCTIONS = _OUTPUT | frozenset(
     bytes.fromhex("A4 D6 DC A2 32 04 44 20 24 26 28 2C E0 E4 D4 E6 E8 D8 E2 F0")
 )
-_COMMAND_TAGS = (C_APDU, IMMEDIATE_ACTION, ERROR_ACTION, CHAINING)
-_OPEN_ENDED, _END = bytes((INDEFINITE, 0x80)), b"\0\0"
+_OPEN_ENDED = bytes((INDEFINITE, 0x80))
 _HEADER = 5
 
 
@@ -26,9 +31,9 @@ def is_script(data: bytes) -> bool:
     """Whether these are the usual commands, in either format, and nothing else."""
     if data[:1] == bytes((DEFINITE,)):
         with suppress(InputError):
-            return int.from_bytes(unwrap(data, DEFINITE)[:1]) in _COMMAND_TAGS
+            return int.from_bytes(unwrap(data, DEFINITE)[:1]) in COMMAND_TAGS
     if data.startswith(_OPEN_ENDED):
-        return data.endswith(_END)
+        return data.endswith(END_OF_CONTENTS)
     return any(len(data) - end in (0, 1) for _, end in list(_commands(data))[-1:])
 
 
@@ -80,12 +85,16 @@ def form_fault(data: bytes) -> Hint | None:
 
 def _body(script: bytes) -> bytes:
     """The command TLVs of an expanded script."""
-    return script[2:].removesuffix(_END) if script.startswith(_OPEN_ENDED) else unwrap(script, DEFINITE)
+    return (
+        script[2:].removesuffix(END_OF_CONTENTS)
+        if script.startswith(_OPEN_ENDED)
+        else unwrap(script, DEFINITE)
+    )
 
 
 def _is_in_order(commands: bytes) -> bool:
     with suppress(InputError):
-        return all(tag in _COMMAND_TAGS for tag, _ in iter_tlvs(commands))
+        return all(tag in COMMAND_TAGS for tag, _ in iter_tlvs(commands))
     return False
 
 
@@ -118,7 +127,7 @@ def _slipped_tlv(script: bytes) -> str:
     with suppress(InputError):
         body = _body(script)
         at = number = 0
-        while not _is_in_order(body[at:]) and body[at] in _COMMAND_TAGS:
+        while not _is_in_order(body[at:]) and body[at] in COMMAND_TAGS:
             (length, start), number = read_length(body, at + 1), number + 1
             lc = int.from_bytes(body[start + 4 : start + 5])
             for size in (4, 5, 5 + lc, 6 + lc) if body[at] == C_APDU else ():

@@ -1,6 +1,6 @@
 """All that a secure channel reports. The steps hold challenges, cryptograms and MACs, and never a key."""
 
-from simcard.trace import Finding, TraceEvent
+from simcard.trace import TraceEvent
 
 _RULES = "GlobalPlatform E.1.6; Amendment D 5.6"
 _CRYPTOGRAM = "GlobalPlatform E.4.2; Amendment D 6.2.2"
@@ -90,7 +90,6 @@ class HostMistake(TraceEvent, name="mistake"):
     words: str
 
 
-MISTAKE = Finding("mistake", "info", "{words}")
 MISTAKES = {
     "card-cryptogram-returned": "the host sent the card's cryptogram back, or swapped the two challenges",
     "challenges-swapped": "the host put the card's challenge before its own",

@@ -35,7 +35,7 @@ def report(trace: Trace, guesses: Guesses, otherwise: str = "") -> None:
     if trace.listener:
         code, inputs = next((mistake for mistake, fits in guesses if fits), _named(otherwise))
         if code:
-            trace.note(event.MISTAKE, kind=code, words=event.MISTAKES[code].format_map(inputs))
+            trace.emit(event.HostMistake, kind=code, words=event.MISTAKES[code].format_map(inputs))
 
 
 def _with_keys(session: Session, keys: StaticKeys) -> Session:
