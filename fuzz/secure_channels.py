@@ -4,7 +4,7 @@ import zlib
 
 from simcard import Card, Profile
 from simcard.facade import inner
-from tests.remote.test_security_domains import BANK, KEYS, delete, extradite, new_domain
+from tests.globalplatform.test_security_domains import BANK, KEYS, delete, extradite, new_domain
 from tests.support import capfile
 from tests.support.management import INSTANCE, apdu, blocks, for_load, install, sim_form
 from tests.support.reference import lv

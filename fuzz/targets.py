@@ -20,8 +20,8 @@ from simcard.serve.smsc import smpp_messages, smpp_pdu, smpp_requests
 from tests.commands import test_file_administration as admin
 from tests.commands.test_file_commands import FILES
 from tests.download.test_other_bearers import USSD, pages, sms_record, ussd
+from tests.globalplatform import test_application_management as ram
 from tests.profile.test_cloning import NEW_LAYOUT, OLD_LAYOUT
-from tests.remote import test_application_management as ram
 from tests.remote import test_expanded_format as expanded
 from tests.serve.fleet.test_fleet import PLAIN as FLEET
 from tests.support import capfile, esme

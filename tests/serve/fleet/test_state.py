@@ -20,7 +20,7 @@ from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.inventory import FleetPlan
 from tests.commands.test_authentication import AUTN, RAND, authenticate
 from tests.commands.test_file_administration import DF, ef
-from tests.remote.test_application_management import (
+from tests.globalplatform.test_application_management import (
     MODULE,
     NEW,
     PACKAGE,

@@ -10,7 +10,7 @@ from simcard.codec.errors import InputError
 from simcard.serve.faults import CHANNEL_KINDS, FaultKind, parse_fault
 from simcard.serve.smsc import store_and_forward as centre
 from simcard.serve.smsc.background import SmsCentre
-from tests.remote.test_security_domains import personalized
+from tests.globalplatform.test_security_domains import personalized
 from tests.serve.smsc.test_smpp import LONG, SENDER, command
 from tests.support.esme import Esme
 from tests.support.processes import Server, request, wait_for
