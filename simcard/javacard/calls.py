@@ -6,6 +6,7 @@ from simcard.codec.errors import InputError
 from simcard.javacard import findings
 from simcard.javacard.api.types import ISO_EXCEPTION
 from simcard.javacard.machine import MAX_INSTRUCTIONS, Call, Machine, Waiting
+from simcard.javacard.native import ApiMethod
 from simcard.javacard.objects import RUNTIME, JavaObject, Owner, Stopped, Thrown
 from simcard.javacard.packages import ClassFinder
 
@@ -122,3 +123,8 @@ def finish(work: Waiting) -> object:
         return end.value
     work.close()
     raise InputError("the applet cannot send a proactive command here")
+
+
+def call_applet(vm: Machine, call: Call, method: ApiMethod, *arguments: object) -> object:
+    """Run one method of the call's applet to its end."""
+    return finish(enter(vm, call, lambda applet: vm.invoke(applet, method, *arguments)))

@@ -16,7 +16,7 @@ from simcard.javacard.api.framework.apdu import BUFFER_SIZE
 from simcard.javacard.api.framework.applet import UNINSTALL
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import APPLET_EVENT, MULTI_SELECTABLE, SYSTEM_EXCEPTION, SystemReason
-from simcard.javacard.calls import applet_of, enter, finish, held_by_waiting_calls, load_heap, run_as
+from simcard.javacard.calls import applet_of, call_applet, finish, held_by_waiting_calls, load_heap, run_as
 from simcard.javacard.code.linker import Linked, LoadedClass
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import (
@@ -80,12 +80,8 @@ def install(vm: Machine, application: Application) -> None:
     def work() -> Waiting:
         vm.heap.reserve(application.aid, application.size, application.volatile_size)
         _make_statics(vm, package)
-        words = (
-            vm.global_array(parameters.ljust(BUFFER_SIZE, b"\0")),
-            0,
-            size,
-        )  # applets take it for the APDU's
-        yield from interpreter.run(vm, package.installers[application.module], words)
+        array = vm.global_array(parameters.ljust(BUFFER_SIZE, b"\0"))  # applets take it for the APDU buffer
+        yield from interpreter.run(vm, package.installers[application.module], (array, 0, size))
 
     call = Call(application, 0, installing=True)
     finish(run_as(vm, call, Owner(package.aid, application.aid), work()))
@@ -136,7 +132,7 @@ def _make_statics(vm: Machine, package: Linked) -> None:
 def uninstall(vm: Machine, application: Application) -> None:
     """Tell an applet that it is about to be deleted. It may let go of what would prevent that."""
     if APPLET_EVENT in applet_of(vm, application.aid).cls.supertypes:
-        finish(enter(vm, Call(application, 0), lambda applet: vm.invoke(applet, UNINSTALL)))
+        call_applet(vm, Call(application, 0), UNINSTALL)
 
 
 def delete(vm: Machine, applications: Sequence[Application], loaded: LoadFile | None) -> None:

@@ -11,7 +11,7 @@ from simcard.toolkit import findings
 from simcard.toolkit.activation import Activation, as_data
 from simcard.toolkit.base import Apdu, Applet, Dialogue, Envelope, Event
 from simcard.toolkit.declarations import HANDLERS, declared_entry
-from simcard.toolkit.events import EXCLUSIVE, ToolkitEvent, event_name
+from simcard.toolkit.events import EXCLUSIVE, ToolkitEvent
 from simcard.toolkit.program import SELECTION_FAILED, Forwarded, Trigger
 
 if TYPE_CHECKING:
@@ -38,8 +38,8 @@ class PythonProgram:
         toolkit = self._toolkit
         declared = declared_entry(toolkit.catalogue[application.applet], application)
         for event in EXCLUSIVE.intersection(declared.events):
-            if (holder := toolkit.holder_of(event)) and holder.aid != application.aid:
-                raise InputError(f"only one applet can have {event_name(event)}, and {holder.name} has it")
+            if refusal := toolkit.exclusive_refusal(application, event):
+                raise InputError(refusal)
         Activation(toolkit, application).call(lambda applet: applet.on_install())
 
     def delete(self, application: Application) -> None:

@@ -64,10 +64,8 @@ class Resources:
         taken = allocated.union(self.timers)
         return next((timer for timer in range(1, MAX_TIMERS + 1) if timer not in taken), None)
 
-    def release_timer(self, identifier: int) -> tuple[bytes, int] | None:
-        owner = self.timers.get(identifier)
+    def release_timer(self, identifier: int) -> None:
         self.timers = {timer: each for timer, each in self.timers.items() if timer != identifier}
-        return owner
 
     def release_channel(self, number: int) -> None:
         self.channels = {channel: owner for channel, owner in self.channels.items() if channel != number}

@@ -17,7 +17,7 @@ from simcard.toolkit.agents import CHANNEL_EVENTS, Agent, supervised
 from simcard.toolkit.base import Catalogue, Dialogue
 from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.entries import BLANK, ENTRIES, ToolkitEntry, store_entry, stored_entries, stored_entry
-from simcard.toolkit.events import ToolkitEvent
+from simcard.toolkit.events import EXCLUSIVE, ToolkitEvent, event_name
 from simcard.toolkit.proactive import Proactive, Task, resumed
 from simcard.toolkit.program import BYTECODE, Bytecode, Forwarded, Program, Trigger
 from simcard.toolkit.python import PythonProgram
@@ -170,10 +170,15 @@ class Toolkit:
     def listeners(self, event: int) -> list[Application]:
         return [each for each in self.registry.applets if event in self.entry(each).all_events]
 
-    def holder_of(self, event: int) -> Application | None:
-        """The applet that has an event which only one can have, even if it is locked."""
-        applets = (each for each in self.registry.applications if each.kind == "applet")
-        return next((each for each in applets if event in self.entry(each).all_events), None)
+    def exclusive_refusal(self, application: Application, event: int) -> str:
+        """Why it cannot have an event that another applet, even a locked one, has for itself; else empty."""
+        for each in self.registry.applications if event in EXCLUSIVE else ():
+            if each.kind == "applet" and event in self.entry(each).all_events:
+                is_own = each.aid == application.aid
+                return (
+                    "" if is_own else f"only one applet can have {event_name(event)}, and {each.name} has it"
+                )
+        return ""
 
     def broadcast(self, trigger: Trigger) -> None:
         self.deliver(trigger, self.listeners(trigger.event))

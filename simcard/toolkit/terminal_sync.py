@@ -8,7 +8,7 @@ from simcard.fs.tree import FileSystem
 from simcard.toolkit.entries import MenuItem, ToolkitEntry
 from simcard.toolkit.events import download_code
 from simcard.toolkit.menu import menu_heading, set_up_menu
-from simcard.toolkit.proactive import Task
+from simcard.toolkit.proactive import Task, each_of
 
 DEFAULT_INTERVAL = 30
 _MINUTES, _SECONDS, _TENTHS = 0x00, 0x01, 0x02
@@ -39,16 +39,16 @@ class TerminalSync:
         items = tuple(enabled[identifier] for identifier in order if identifier in enabled)
         if items != self._items or self.has_old_heading:
             self._items, self._heading = items, menu_heading(self._files)
-            yield _sending(set_up_menu(self._heading, items))
+            yield each_of([set_up_menu(self._heading, items)])
         wanted = {download_code(event) for entry in entries for event in entry.all_events}.union(codes)
         if (events := bytes(sorted(code for code in wanted if code is not None))) != self._events:
             self._events = events
-            yield _sending(
-                ProactiveCommand(Kind.SET_UP_EVENT_LIST, objects=data_object(cat.EVENT_LIST, events))
+            yield each_of(
+                [ProactiveCommand(Kind.SET_UP_EVENT_LIST, objects=data_object(cat.EVENT_LIST, events))]
             )
         if (seconds := shortest_interval(entries)) != self._asked:
             self._asked, self.interval = seconds, 0
-            yield self._poll(seconds) if seconds else _sending(ProactiveCommand(Kind.POLLING_OFF))
+            yield self._poll(seconds) if seconds else each_of([ProactiveCommand(Kind.POLLING_OFF)])
 
     def _poll(self, seconds: int) -> Task:
         duration = data_object(cat.DURATION, encode_interval(seconds))
@@ -73,8 +73,3 @@ def decode_interval(duration: bytes) -> int:
         return 0
     unit, count = duration
     return {_MINUTES: 60 * count, _SECONDS: count, _TENTHS: -(-count // 10)}.get(unit, 0)
-
-
-def _sending(command: ProactiveCommand) -> Task:
-    yield command
-    return None

@@ -32,4 +32,4 @@ def set_int(vm: Machine, array: Reference, offset: int, value: int) -> int:
 
 @_INT.static(4, "int[] makeTransientIntArray(short, byte)")
 def make_transient_ints(vm: Machine, length: int, event: int) -> JavaObject:
-    return transient_array(vm, INTS, length, event)
+    return transient_array(INTS, vm, length, event)

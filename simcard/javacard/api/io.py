@@ -4,4 +4,4 @@ from simcard.javacard.api.lang import EXCEPTION, plain_class
 from simcard.javacard.native import ApiPackage
 
 PACKAGE = ApiPackage("java.io", "A0000000620002", (1, 0))
-IO_EXCEPTION = plain_class(PACKAGE, 0, "IOException", EXCEPTION)
+plain_class(PACKAGE, 0, "IOException", EXCEPTION)

@@ -6,10 +6,10 @@ from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.invocation import handler_getter
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.terminal import declare_profile
-from simcard.javacard.api.types import CARD_RUNTIME_EXCEPTION, FRAMEWORK, SHAREABLE
+from simcard.javacard.api.types import FRAMEWORK, SHAREABLE, card_exception
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiPackage
-from simcard.javacard.objects import REASON, JavaObject, to_byte
+from simcard.javacard.objects import JavaObject, to_byte
 from simcard.toolkit.events import ToolkitEvent
 
 PACKAGE = ApiPackage("sim.toolkit", "A0000000090003FFFFFFFF8910710002", (2, 6), uses=[FRAMEWORK])
@@ -125,23 +125,12 @@ for _handler, _getter in (
 ):
     _handler.static(0, f"{_handler.name.rpartition('.')[2]} getTheHandler()")(_getter)
 
-# Alone among the exceptions, it has ``throwIt`` before its constructor.
-EXCEPTION = PACKAGE.add_class(7, "ToolkitException", CARD_RUNTIME_EXCEPTION)
-EXCEPTION.reasons = {
+_REASONS: dict[int, str] = {
     **{reason: reason.name for reason in ToolkitReason if reason <= ToolkitReason.COMMAND_NOT_ALLOWED},
     ToolkitReason.TERMINAL_PROFILE_NOT_AVAILABLE: "ME_PROFILE_NOT_AVAILABLE",
     16: ToolkitReason.TAR_NOT_DEFINED.name,
 }
-
-
-@EXCEPTION.static(0, "void throwIt(short)")
-def throw_it(vm: Machine, reason: int) -> None:
-    raise EXCEPTION.thrown(reason)
-
-
-@EXCEPTION.constructor(1, "ToolkitException(short)")
-def construct(vm: Machine, this: JavaObject, reason: int) -> None:
-    vm.store(this, REASON(reason))
+card_exception(PACKAGE, 7, "ToolkitException", _REASONS, tokens=(1, 0))
 
 
 @REGISTRY.static(0, "ToolkitRegistry getEntry()")

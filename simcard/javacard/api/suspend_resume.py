@@ -9,7 +9,7 @@ from simcard.codec.durations import UNIT_SECONDS, seconds_of
 from simcard.codec.status import CommandError, Status
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import FRAMEWORK, card_exception
-from simcard.javacard.calls import enter, finish, load_heap
+from simcard.javacard.calls import call_applet, load_heap
 from simcard.javacard.machine import Call, Machine, Reference
 from simcard.javacard.native import ApiMethod, ApiPackage
 
@@ -68,8 +68,7 @@ def _tell_each(vm: Machine, method: ApiMethod, *arguments: int) -> Iterator[tupl
     for application in vm.toolkit.registry.applets:
         applet = vm.heap.applets.get(application.aid)
         if applet and MECHANISM in applet.cls.supertypes:
-            work = enter(vm, Call(application, 0), lambda this: vm.invoke(this, method, *arguments))
-            yield application.name, finish(work)
+            yield application.name, call_applet(vm, Call(application, 0), method, *arguments)
 
 
 def suspend(vm: Machine, minimum: bytes, maximum: bytes) -> bytes:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from simcard.javacard.api import lang
 from simcard.javacard.api.lang import EXCEPTION, OBJECT, RUNTIME_EXCEPTION
 from simcard.javacard.native import ApiClass, ApiPackage
-from simcard.javacard.objects import REASON, JavaObject, PersistentField, ThrowState, reason_of
+from simcard.javacard.objects import REASON, JavaObject, PersistentField, Thrown, ThrowState, reason_of
 
 if TYPE_CHECKING:
     from simcard.javacard.machine import Machine
@@ -36,14 +36,14 @@ def card_exception(
     reasons: type[IntEnum] | Mapping[int, str] | None = None,
     *,
     parent: ApiClass | None = None,
-    first_token: int = 0,
+    tokens: tuple[int, int] = (0, 1),
 ) -> ApiClass:
-    """An exception with a reason code, its constructor and ``throwIt``; by default a CardRuntimeException."""
+    """An exception with a reason code. `tokens` are those of its constructor and of ``throwIt``."""
     cls = package.add_class(token, name, parent or CARD_RUNTIME_EXCEPTION)
     cls.reasons = reasons if isinstance(reasons, Mapping) else {each: each.name for each in reasons or ()}
-    cls.constructor(first_token, f"{name}(short)")(_construct)
+    cls.constructor(tokens[0], f"{name}(short)")(_construct)
 
-    @cls.static(first_token + 1, "void throwIt(short)")
+    @cls.static(tokens[1], "void throwIt(short)")
     def throw_it(vm: "Machine", reason: int) -> None:
         raise cls.thrown(reason)
 
@@ -95,8 +95,17 @@ PIN_EXCEPTION = card_exception(FRAMEWORK, 11, "PINException", PinReason)
 APDU_EXCEPTION = card_exception(FRAMEWORK, 12, "APDUException", ApduReason)
 SYSTEM_EXCEPTION = card_exception(FRAMEWORK, 13, "SystemException", SystemReason)
 TRANSACTION_EXCEPTION = card_exception(FRAMEWORK, 14, "TransactionException", TransactionReason)
-USER_EXCEPTION = card_exception(FRAMEWORK, 15, "UserException", parent=CARD_EXCEPTION, first_token=1)
+USER_EXCEPTION = card_exception(FRAMEWORK, 15, "UserException", parent=CARD_EXCEPTION, tokens=(1, 2))
 USER_EXCEPTION.constructor(0, "UserException()")(_construct)
+
+
+def illegal_value(why: str) -> Thrown:
+    return SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, why)
+
+
+def require_aid_length(length: int) -> None:
+    if not 5 <= length <= 16:
+        raise illegal_value(f"an AID has 5 to 16 bytes, not {length}")
 
 
 @CARD_EXCEPTION.method(1, "short getReason()")

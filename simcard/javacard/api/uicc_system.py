@@ -2,10 +2,10 @@
 
 from simcard.javacard.api import uicc_toolkit
 from simcard.javacard.api.lang import OBJECT, SECURITY
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.invocation import APDU_CAPACITY
 from simcard.javacard.api.toolkit.lists import CAPACITY, DATA, TAG, TlvList
-from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason, card_exception
+from simcard.javacard.api.types import card_exception, illegal_value
 from simcard.javacard.api.uicc_toolkit.types import BER_EDIT_HANDLER, BER_VIEW_HANDLER, EDIT_HANDLER
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiPackage
@@ -34,7 +34,7 @@ _VOLATILE_SIZE = 256
 def _require_valid(kind: int, capacity: int) -> None:
     if kind not in _BY_TYPE or capacity < 0:
         why = f"there is no handler of type {kind} and capacity {capacity}"
-        raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, why)
+        raise illegal_value(why)
 
 
 @BUILDER.static(0, "ViewHandler buildTLVHandler(byte, short)")
@@ -50,9 +50,7 @@ def build_from(
     _require_valid(kind, capacity)
     data = vm.read(array, offset, length)
     if length > capacity:
-        raise toolkit_exception(
-            BUILDER, ToolkitReason.BAD_INPUT_PARAMETER, f"{length} bytes do not fit {capacity}"
-        )
+        raise ToolkitReason.BAD_INPUT_PARAMETER.thrown(BUILDER, f"{length} bytes do not fit {capacity}")
     return build(vm, kind, capacity, data)
 
 

@@ -78,5 +78,3 @@ GSM_VIEW = SIM_ACCESS.add_class(None, "GsmView", OBJECT, [SIM_VIEW])
 
 VIEW = ACCESS.add_class(None, "View", OBJECT, [BER_TLV_FILE_VIEW])
 ADMIN_VIEW = ADMINISTRATION.add_class(None, "AdminView", OBJECT, [ADMIN_BER_TLV_FILE_VIEW])
-"""An object of these two has ``state["root"]``, the path of the MF or an ADF, and if it is not transient,
-``state["place"]``: its DF, EF and record."""

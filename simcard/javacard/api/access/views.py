@@ -16,7 +16,7 @@ from simcard.fs.tree import MF, File
 from simcard.javacard.api.access.types import ADMIN_VIEW, SIM_VIEW_EXCEPTION, UICC_EXCEPTION, UiccReason
 from simcard.javacard.api.framework.aid import bytes_of
 from simcard.javacard.api.lang import SECURITY
-from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import illegal_value, require_aid_length
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import (
@@ -101,9 +101,9 @@ def _but_for_secrets(rights_for: RightsFor, file: File) -> int:
 def _new_view(vm: Machine, cls: ApiClass, aid: bytes | None, clear: int) -> Reference:
     """Of the ADF with this AID, or with none, of the MF."""
     if clear not in (NOT_TRANSIENT, CLEAR_ON_RESET, CLEAR_ON_DESELECT):
-        raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, f"{clear} is no transient type")
-    if aid is not None and not 5 <= len(aid) <= 16:
-        raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, f"an AID has 5 to 16 bytes, not {len(aid)}")
+        raise illegal_value(f"{clear} is no transient type")
+    if aid is not None:
+        require_aid_length(len(aid))
     roots = [MF] if aid is None else [adf.path for adf in vm.files.adfs(aid)]
     if not roots or not vm.is_registered:
         return None

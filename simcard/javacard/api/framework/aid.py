@@ -1,7 +1,7 @@
 """javacard.framework.AID."""
 
 from simcard.javacard.api.lang import OUT_OF_BOUNDS
-from simcard.javacard.api.types import AID, AID_BYTES, SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import AID, AID_BYTES, require_aid_length
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
 
@@ -13,8 +13,7 @@ def bytes_of(aid: JavaObject) -> bytes:
 
 @AID.constructor(0, "AID(byte[], short, byte)")
 def construct(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> None:
-    if not 5 <= length <= 16:
-        raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, f"an AID has 5 to 16 bytes, not {length}")
+    require_aid_length(length)
     vm.store(this, AID_BYTES(vm.read(array, offset, length)))
 
 

@@ -7,6 +7,7 @@ from simcard.javacard.api.types import (
     MULTI_SELECTABLE,
     SYSTEM_EXCEPTION,
     SystemReason,
+    require_aid_length,
 )
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
@@ -41,8 +42,7 @@ def register(vm: Machine, this: JavaObject) -> None:
 
 @APPLET.method(2, "void register(byte[], short, byte)")
 def register_as(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> None:
-    if not 5 <= length <= 16:
-        raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, f"an AID has 5 to 16 bytes, not {length}")
+    require_aid_length(length)
     if (aid := vm.read(array, offset, length)) != vm.call.application.aid:
         why = f"{aid.hex().upper()} is not the instance AID of the INSTALL command"
         raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_AID, why)

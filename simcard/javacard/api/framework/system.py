@@ -1,5 +1,7 @@
 """javacard.framework.JCSystem and SensitiveArrays."""
 
+from functools import partial
+
 from simcard.javacard.api.framework.aid import bytes_of
 from simcard.javacard.api.framework.applet import GET_SHAREABLE
 from simcard.javacard.api.framework.util import SENSITIVE
@@ -10,6 +12,7 @@ from simcard.javacard.api.types import (
     TRANSACTION_EXCEPTION,
     SystemReason,
     TransactionReason,
+    illegal_value,
 )
 from simcard.javacard.heap import COMMIT_CAPACITY
 from simcard.javacard.machine import Machine, Reference, Waiting
@@ -32,10 +35,6 @@ SYSTEM = FRAMEWORK.add_class(8, "JCSystem", OBJECT)
 SENSITIVE_ARRAYS = FRAMEWORK.add_class(22, "SensitiveArrays", OBJECT)
 _VERSION = 0x0305
 _ARRAY_TYPES = dict(enumerate((*PRIMITIVE_ARRAYS, OBJECT.array), 1))
-
-
-def _illegal(why: str) -> Thrown:
-    return SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, why)
 
 
 def _require_transaction(vm: Machine) -> None:
@@ -123,35 +122,21 @@ def lookup_aid(vm: Machine, array: Reference, offset: int, length: int) -> Refer
     return vm.aid_object(aid) if aid in vm.heap.applets or vm.toolkit.registry.find(aid) else None
 
 
-def transient_array(vm: Machine, cls: ArrayClass, length: int, event: int) -> JavaObject:
+def transient_array(cls: ArrayClass, vm: Machine, length: int, event: int) -> JavaObject:
     if length >= 0 and event not in (CLEAR_ON_RESET, CLEAR_ON_DESELECT):
-        raise _illegal(f"{event} is neither CLEAR_ON_RESET nor CLEAR_ON_DESELECT")
+        raise illegal_value(f"{event} is neither CLEAR_ON_RESET nor CLEAR_ON_DESELECT")
     return vm.new_array(cls, length, event)
 
 
-@SYSTEM.static(12, "boolean[] makeTransientBooleanArray(short, byte)")
-def make_transient_booleans(vm: Machine, length: int, event: int) -> JavaObject:
-    return transient_array(vm, BOOLEANS, length, event)
-
-
-@SYSTEM.static(13, "byte[] makeTransientByteArray(short, byte)")
-def make_transient_bytes(vm: Machine, length: int, event: int) -> JavaObject:
-    return transient_array(vm, BYTES, length, event)
-
-
-@SYSTEM.static(14, "Object[] makeTransientObjectArray(short, byte)")
-def make_transient_objects(vm: Machine, length: int, event: int) -> JavaObject:
-    return transient_array(vm, OBJECT.array, length, event)
-
-
-@SYSTEM.static(15, "short[] makeTransientShortArray(short, byte)")
-def make_transient_shorts(vm: Machine, length: int, event: int) -> JavaObject:
-    return transient_array(vm, SHORTS, length, event)
+SYSTEM.static(12, "boolean[] makeTransientBooleanArray(short, byte)")(partial(transient_array, BOOLEANS))
+SYSTEM.static(13, "byte[] makeTransientByteArray(short, byte)")(partial(transient_array, BYTES))
+SYSTEM.static(14, "Object[] makeTransientObjectArray(short, byte)")(partial(transient_array, OBJECT.array))
+SYSTEM.static(15, "short[] makeTransientShortArray(short, byte)")(partial(transient_array, SHORTS))
 
 
 def _available(vm: Machine, kind: int) -> int:
     if not 0 <= kind <= CLEAR_ON_DESELECT:
-        raise _illegal(f"no memory is of type {kind}")
+        raise illegal_value(f"no memory is of type {kind}")
     return vm.heap.available()[kind > 0]
 
 
@@ -186,7 +171,7 @@ def is_applet_active(vm: Machine, aid: Reference) -> bool:
 
 def _array_type(kind: int) -> ArrayClass:
     if kind not in _ARRAY_TYPES:
-        raise _illegal(f"no array is of type {kind}")
+        raise illegal_value(f"no array is of type {kind}")
     return _ARRAY_TYPES[kind]
 
 
@@ -212,7 +197,7 @@ def get_all_available_memory(vm: Machine, array: Reference, offset: int, kind: i
 def assert_integrity(vm: Machine, array: Reference) -> None:
     """No fault can be injected here, so the check of a sensitive array always holds."""
     if not is_integrity_sensitive(vm, array):
-        raise _illegal(f"the {array!r} is not integrity-sensitive")
+        raise illegal_value(f"the {array!r} is not integrity-sensitive")
 
 
 @SENSITIVE_ARRAYS.static(1, "boolean isIntegritySensitive(Object)")

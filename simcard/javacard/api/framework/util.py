@@ -1,7 +1,7 @@
 """javacard.framework.Util."""
 
 from simcard.javacard.api.lang import OBJECT
-from simcard.javacard.api.types import FRAMEWORK, SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import FRAMEWORK, illegal_value
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import PersistentField
 
@@ -15,7 +15,7 @@ _RANKS = bytes(value ^ 0x80 for value in range(256))
 def write_non_atomic(vm: Machine, array: Reference, offset: int, data: bytes | list[int]) -> int:
     if array and SENSITIVE.find(array) and not array.clear:
         why = "a persistent integrity-sensitive array is only written atomically"
-        raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_VALUE, why)
+        raise illegal_value(why)
     return vm.write(array, offset, data, atomic=False)
 
 

@@ -11,8 +11,6 @@ from simcard.javacard.objects import JavaObject
 from simcard.registry import Application
 from simcard.toolkit.program import Forwarded
 
-_UNKNOWN = 0x6F00
-
 
 def store_data(vm: Machine, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
     """The applet's response."""
@@ -33,6 +31,6 @@ def store_data(vm: Machine, application: Application, apdu: CommandApdu, session
     call.transient.put(session)
     response = finish(enter(vm, call, work))
     if call.error and call.status != OK:
-        sw = call.status or _UNKNOWN
+        sw = call.status or status.BUG
         raise CommandError(Status(sw, sw), f"{application.name} refuses the data: {call.error}")
     return response if isinstance(response, bytes) else b""

@@ -1,7 +1,7 @@
 """EditHandler: adding to a TLV list. An append that fails adds nothing, and none changes the selection."""
 
 from simcard.codec.tlv import encode_length
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.lists import TAG, list_of, replace_contents
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
@@ -30,7 +30,7 @@ def _append(vm: Machine, this: JavaObject, tag: int, value: bytes) -> None:
     before = list_of(vm, this).data
     if len(value) > _LONGEST_VALUE:
         why = f"a value has at most {_LONGEST_VALUE} bytes, not {len(value)}"
-        raise toolkit_exception(this, ToolkitReason.BAD_INPUT_PARAMETER, why)
+        raise ToolkitReason.BAD_INPUT_PARAMETER.thrown(this, why)
     replace_contents(vm, this, before + element(tag, value))
 
 

@@ -26,16 +26,14 @@ class ToolkitReason(IntEnum):
     INVALID_SERVICE_ID = 17
     TAR_NOT_DEFINED = 18
 
-
-def toolkit_exception(source: JavaObject | ApiClass, reason: ToolkitReason, why: str) -> Thrown:
-    """That of the API to which an object or a class belongs, with that API's number for the reason."""
-    cls = source if isinstance(source, ApiClass) else source.cls
-    exception = cls.package.find("ToolkitException") if isinstance(cls, ApiClass) else None
-    if exception is None:
-        raise forged(source)
-    return exception.thrown(
-        next((code for code, name in exception.reasons.items() if name == reason.name), reason), why
-    )
+    def thrown(self, source: JavaObject | ApiClass, why: str) -> Thrown:
+        """The ToolkitException of the API that `source` belongs to, with that API's code for this reason."""
+        cls = source if isinstance(source, ApiClass) else source.cls
+        exception = cls.package.find("ToolkitException") if isinstance(cls, ApiClass) else None
+        if exception is None:
+            raise forged(source)
+        codes = (code for code, name in exception.reasons.items() if name == self.name)
+        return exception.thrown(next(codes, self), why)
 
 
 def forged(source: object) -> Stopped:

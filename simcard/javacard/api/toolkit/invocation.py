@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
-from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, forged
 from simcard.javacard.api.toolkit.lists import TlvList
 from simcard.javacard.machine import Machine
 from simcard.javacard.native import ApiClass
@@ -74,11 +74,9 @@ def handler_getter(cls: ApiClass, role: Role) -> Callable[[Machine], JavaObject]
     def get_the_handler(vm: Machine) -> JavaObject:
         turn = vm.call.transient.find(Invocation)
         if turn is None:
-            raise toolkit_exception(
-                cls, ToolkitReason.HANDLER_NOT_AVAILABLE, "no toolkit event is being processed"
-            )
+            raise ToolkitReason.HANDLER_NOT_AVAILABLE.thrown(cls, "no toolkit event is being processed")
         if refusal := turn.refusal(role):
-            raise toolkit_exception(cls, ToolkitReason.HANDLER_NOT_AVAILABLE, refusal)
+            raise ToolkitReason.HANDLER_NOT_AVAILABLE.thrown(cls, refusal)
         if cls not in turn.handlers:
             turn.handlers[cls] = vm.temporary(cls, turn.contents(role))
         return turn.handlers[cls]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, forged
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject, PersistentField
 
@@ -74,9 +74,7 @@ def list_of(vm: Machine, handler: JavaObject) -> TlvList:
     if found is None:
         raise forged(handler)
     if not found.is_available:
-        raise toolkit_exception(
-            handler, ToolkitReason.HANDLER_NOT_AVAILABLE, "the ENVELOPE is answered already"
-        )
+        raise ToolkitReason.HANDLER_NOT_AVAILABLE.thrown(handler, "the ENVELOPE is answered already")
     vm.charge(len(found.data) // 8)
     return found
 
@@ -85,7 +83,7 @@ def replace_contents(vm: Machine, handler: JavaObject, data: bytes) -> None:
     contents = list_of(vm, handler)
     if len(data) > contents.capacity:
         why = f"{len(data)} bytes do not fit a handler of {contents.capacity}"
-        raise toolkit_exception(handler, ToolkitReason.HANDLER_OVERFLOW, why)
+        raise ToolkitReason.HANDLER_OVERFLOW.thrown(handler, why)
     if handler.state:
         vm.store(handler, DATA(data))
     contents.data = data

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from simcard.codec import cat, sms
 from simcard.codec.errors import InputError
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.invocation import invocation_of
 from simcard.javacard.api.toolkit.lists import list_of
 from simcard.javacard.api.toolkit.viewing import copy_part, part, select
@@ -66,9 +66,7 @@ def get_channel_status(vm: Machine, this: JavaObject, channel: int) -> int:
             contents.selected = element
             return int.from_bytes(part(this, value, 0, 2))
     contents.selected = None
-    raise toolkit_exception(
-        this, ToolkitReason.UNAVAILABLE_ELEMENT, f"there is no status of channel {channel}"
-    )
+    raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, f"there is no status of channel {channel}")
 
 
 def copy_channel_data(vm: Machine, this: JavaObject, array: Reference, at: int, length: int) -> int:
@@ -89,7 +87,7 @@ def _user_data(vm: Machine, this: JavaObject) -> tuple[_Span, int]:
     try:
         message = sms.parse_submit(tpdu) if tpdu and tpdu[0] & 0x03 == 1 else sms.parse_deliver(tpdu)
     except InputError as error:
-        raise toolkit_exception(this, ToolkitReason.UNAVAILABLE_ELEMENT, str(error)) from None
+        raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, str(error)) from None
     data = message.user_data
     header = min(data[0] + 1, len(data)) if message.has_header and data else 0
     return _Span(len(tpdu) - len(data), len(data)), header
@@ -108,9 +106,7 @@ def _short_message(vm: Machine, this: JavaObject) -> _Span:
 def _secured_data(vm: Machine, this: JavaObject) -> _Span:
     carrier = _CARRIERS.get(list_of(vm, this).tag)
     if carrier is None or invocation_of(vm, this).trigger.event not in FORMATTED.values():
-        raise toolkit_exception(
-            this, ToolkitReason.UNAVAILABLE_ELEMENT, "this event brings no Command Packet"
-        )
+        raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, "this event brings no Command Packet")
     value = select(vm, this, carrier)
     if carrier == cat.USSD_STRING:
         start, framing = _USSD_HEADER, packets.USSD

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from attrs import evolve
 
 from simcard.codec import cat
-from simcard.javacard.api.toolkit.errors import ToolkitReason, forged, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason, forged
 from simcard.javacard.api.toolkit.invocation import Invocation
 from simcard.javacard.api.types import AID_BYTES
 from simcard.javacard.machine import Machine, Reference
@@ -22,7 +22,7 @@ from simcard.toolkit.entries import (
     stored_entries,
     stored_entry,
 )
-from simcard.toolkit.events import EXCLUSIVE, FORMATTED, ToolkitEvent, event_name
+from simcard.toolkit.events import FORMATTED, ToolkitEvent, event_name
 from simcard.toolkit.terminal_sync import decode_interval, shortest_interval
 
 IMPLIED = frozenset(
@@ -49,7 +49,7 @@ def application_of(vm: Machine, this: JavaObject) -> Application:
         raise forged(this)
     application = vm.toolkit.registry.find(AID_BYTES.of(this))
     if application is None:
-        raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, "its applet is deleted")
+        raise ToolkitReason.REGISTRY_ERROR.thrown(this, "its applet is deleted")
     return application
 
 
@@ -71,22 +71,20 @@ def set_events(
     application = application_of(vm, this)
     for event in events:
         if event not in supported:
-            raise toolkit_exception(this, ToolkitReason.EVENT_NOT_SUPPORTED, f"this API has no event {event}")
+            raise ToolkitReason.EVENT_NOT_SUPPORTED.thrown(this, f"this API has no event {event}")
         require_settable(this, event, barred)
         if event in FORMATTED.values() and not application.tars:
             why = f"{event_name(event)} needs a TAR, and its installation gives none"
-            raise toolkit_exception(this, ToolkitReason.TAR_NOT_DEFINED, why)
-        holder = vm.toolkit.holder_of(event) if event in EXCLUSIVE else None
-        if holder and holder.aid != application.aid:
-            why = f"only one applet can have {event_name(event)}, and {holder.name} has it"
-            raise toolkit_exception(this, ToolkitReason.EVENT_ALREADY_REGISTERED, why)
+            raise ToolkitReason.TAR_NOT_DEFINED.thrown(this, why)
+        if why := vm.toolkit.exclusive_refusal(application, event):
+            raise ToolkitReason.EVENT_ALREADY_REGISTERED.thrown(this, why)
     change(vm, this, entry_of(vm, this).with_events(*events))
 
 
 def require_settable(this: JavaObject, event: int, barred: Collection[int]) -> None:
     if event in barred:
         why = f"{event_name(event)} is set and cleared by methods of its own"
-        raise toolkit_exception(this, ToolkitReason.EVENT_NOT_ALLOWED, why)
+        raise ToolkitReason.EVENT_NOT_ALLOWED.thrown(this, why)
 
 
 def clear_event(vm: Machine, this: JavaObject, event: int, barred: Collection[int]) -> None:
@@ -101,16 +99,14 @@ def is_event_set(vm: Machine, this: JavaObject, event: int) -> bool:
 def _item(vm: Machine, this: JavaObject, identifier: int) -> MenuItem:
     item = entry_of(vm, this).item(identifier & 0xFF)
     if item is None:
-        raise toolkit_exception(
-            this, ToolkitReason.MENU_ENTRY_NOT_FOUND, f"it has no menu entry {identifier & 0xFF}"
-        )
+        raise ToolkitReason.MENU_ENTRY_NOT_FOUND.thrown(this, f"it has no menu entry {identifier & 0xFF}")
     return item
 
 
 def _change_item(vm: Machine, this: JavaObject, item: MenuItem) -> None:
     if len(item.text) > (granted := application_of(vm, this).menu_text_length):
         why = f"the text has {len(item.text)} bytes, but its installation grants {granted}"
-        raise toolkit_exception(this, ToolkitReason.ALLOWED_LENGTH_EXCEEDED, why)
+        raise ToolkitReason.ALLOWED_LENGTH_EXCEEDED.thrown(this, why)
     change(vm, this, entry_of(vm, this).with_item(item))
 
 
@@ -137,7 +133,7 @@ def init_menu_entry(
     identifier = next((each.identifier for each in granted if not entry.item(each.identifier)), None)
     if identifier is None:
         why = f"it sets up menu entry {len(granted) + 1}, but its installation grants {len(granted)}"
-        raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, why)
+        raise ToolkitReason.REGISTRY_ERROR.thrown(this, why)
     _change_item(
         vm,
         this,
@@ -171,7 +167,7 @@ def set_menu_entry_text_attribute(
     attribute, item = vm.read(array, offset, length), _item(vm, this, identifier)
     if length != _ATTRIBUTE_SIZE:
         why = f"a text attribute has {_ATTRIBUTE_SIZE} bytes, not {length}"
-        raise toolkit_exception(this, ToolkitReason.BAD_INPUT_PARAMETER, why)
+        raise ToolkitReason.BAD_INPUT_PARAMETER.thrown(this, why)
     _change_item(vm, this, evolve(item, attribute=attribute))
 
 
@@ -182,13 +178,9 @@ def allocate_timer(vm: Machine, this: JavaObject) -> int:
         vm.toolkit.resources.free_timer(),
     )
     if len(entry.timers) >= granted:
-        raise toolkit_exception(
-            this, ToolkitReason.NO_TIMER_AVAILABLE, f"its installation grants {granted} timers"
-        )
+        raise ToolkitReason.NO_TIMER_AVAILABLE.thrown(this, f"its installation grants {granted} timers")
     if timer is None:
-        raise toolkit_exception(
-            this, ToolkitReason.NO_TIMER_AVAILABLE, "all of the terminal's timers are taken"
-        )
+        raise ToolkitReason.NO_TIMER_AVAILABLE.thrown(this, "all of the terminal's timers are taken")
     change(vm, this, evolve(entry, timers=(*entry.timers, timer)))
     return timer
 
@@ -196,7 +188,7 @@ def allocate_timer(vm: Machine, this: JavaObject) -> int:
 def release_timer(vm: Machine, this: JavaObject, timer: int) -> None:
     entry = entry_of(vm, this)
     if timer not in entry.timers:
-        raise toolkit_exception(this, ToolkitReason.INVALID_TIMER_ID, f"timer {timer} is not allocated to it")
+        raise ToolkitReason.INVALID_TIMER_ID.thrown(this, f"timer {timer} is not allocated to it")
     change(vm, this, evolve(entry, timers=tuple(each for each in entry.timers if each != timer)))
     vm.toolkit.resources.release_timer(timer)
 
@@ -206,13 +198,11 @@ def allocate_service_identifier(vm: Machine, this: JavaObject) -> int:
     taken = {service for each in stored_entries(vm.memory).values() for service in each.services}
     service = next((each for each in range(MAX_SERVICES) if each not in taken), None)
     if len(entry.services) >= granted:
-        raise toolkit_exception(
-            this, ToolkitReason.NO_SERVICE_ID_AVAILABLE, f"its installation grants {granted} services"
+        raise ToolkitReason.NO_SERVICE_ID_AVAILABLE.thrown(
+            this, f"its installation grants {granted} services"
         )
     if service is None:
-        raise toolkit_exception(
-            this, ToolkitReason.NO_SERVICE_ID_AVAILABLE, "all service identifiers are taken"
-        )
+        raise ToolkitReason.NO_SERVICE_ID_AVAILABLE.thrown(this, "all service identifiers are taken")
     change(vm, this, evolve(entry, services=(*entry.services, service)))
     return service
 
@@ -220,9 +210,7 @@ def allocate_service_identifier(vm: Machine, this: JavaObject) -> int:
 def release_service_identifier(vm: Machine, this: JavaObject, service: int) -> None:
     entry = entry_of(vm, this)
     if service not in entry.services:
-        raise toolkit_exception(
-            this, ToolkitReason.INVALID_SERVICE_ID, f"service {service} is not allocated to it"
-        )
+        raise ToolkitReason.INVALID_SERVICE_ID.thrown(this, f"service {service} is not allocated to it")
     change(vm, this, evolve(entry, services=tuple(each for each in entry.services if each != service)))
 
 
@@ -230,7 +218,7 @@ def request_poll_interval(vm: Machine, this: JavaObject, seconds: int) -> None:
     """While the terminal proposes an interval, a request for a longer one has no effect."""
     if not ANY_INTERVAL <= seconds <= MAX_INTERVAL:
         why = f"a poll interval is at most {MAX_INTERVAL} seconds, not {seconds & 0xFFFF}"
-        raise toolkit_exception(this, ToolkitReason.REGISTRY_ERROR, why)
+        raise ToolkitReason.REGISTRY_ERROR.thrown(this, why)
     turn = vm.call.transient.find(Invocation)
     is_negotiating = turn and turn.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION
     if turn and is_negotiating and seconds > decode_interval(turn.contents("envelope").value(cat.DURATION)):

@@ -4,7 +4,7 @@ from simcard.codec import cat
 from simcard.codec.cat import BuiltCommand, Kind, TerminalResponse, data_object, kind_name
 from simcard.codec.errors import InputError
 from simcard.javacard.api.toolkit.editing import element
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.invocation import invocation_of
 from simcard.javacard.api.toolkit.lists import TlvList, list_of, replace_contents
 from simcard.javacard.api.types import APDU_EXCEPTION, ApduReason
@@ -79,7 +79,7 @@ def send(vm: Machine, this: JavaObject) -> Waiting:
     try:
         _require_allowed(vm, command)
     except InputError as error:
-        raise toolkit_exception(this, ToolkitReason.COMMAND_NOT_ALLOWED, str(error)) from None
+        raise ToolkitReason.COMMAND_NOT_ALLOWED.thrown(this, str(error)) from None
     turn.commands += 1
     if turn.commands > MAX_COMMANDS:
         raise Stopped(f"it issued more than {MAX_COMMANDS} commands for one event")
@@ -89,13 +89,9 @@ def send(vm: Machine, this: JavaObject) -> Waiting:
     contents = turn.contents("proactive response")
     contents.data, contents.selected = response.objects, None
     if contents.find(cat.RESULT) is None:
-        raise toolkit_exception(
-            this, ToolkitReason.UNAVAILABLE_ELEMENT, "the TERMINAL RESPONSE has no result"
-        )
+        raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, "the TERMINAL RESPONSE has no result")
     if not contents.value(cat.RESULT):
-        raise toolkit_exception(
-            this, ToolkitReason.OUT_OF_TLV_BOUNDARIES, "the TERMINAL RESPONSE has an empty result"
-        )
+        raise ToolkitReason.OUT_OF_TLV_BOUNDARIES.thrown(this, "the TERMINAL RESPONSE has an empty result")
     return response.result
 
 

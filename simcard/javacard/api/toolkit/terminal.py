@@ -1,6 +1,6 @@
 """TerminalProfile and MEProfile. A facility's index counts the bits from 0, each byte's lowest first."""
 
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 
@@ -11,11 +11,9 @@ def declare_profile(cls: ApiClass, *, get_value_token: int, copy_token: int) -> 
     def profile(vm: Machine, *indices: int) -> bytes:
         received = vm.toolkit.proactive.profile
         if received is None:
-            raise toolkit_exception(
-                cls, ToolkitReason.TERMINAL_PROFILE_NOT_AVAILABLE, "the terminal has sent no profile"
-            )
+            raise ToolkitReason.TERMINAL_PROFILE_NOT_AVAILABLE.thrown(cls, "the terminal has sent no profile")
         if min(indices, default=0) < 0:
-            raise toolkit_exception(cls, ToolkitReason.BAD_INPUT_PARAMETER, "an index is negative")
+            raise ToolkitReason.BAD_INPUT_PARAMETER.thrown(cls, "an index is negative")
         return received
 
     @cls.static(0, "boolean check(byte)")
@@ -32,9 +30,7 @@ def declare_profile(cls: ApiClass, *, get_value_token: int, copy_token: int) -> 
     def get_value(vm: Machine, highest: int, lowest: int) -> int:
         bits, count = int.from_bytes(profile(vm, highest, lowest), "little"), highest - lowest + 1
         if not 1 <= count <= _SHORT:
-            raise toolkit_exception(
-                cls, ToolkitReason.BAD_INPUT_PARAMETER, f"bits {highest} to {lowest} are no short"
-            )
+            raise ToolkitReason.BAD_INPUT_PARAMETER.thrown(cls, f"bits {highest} to {lowest} are no short")
         return bits >> lowest & (1 << count) - 1
 
     @cls.static(copy_token, "short copy(short, byte[], short, short)")

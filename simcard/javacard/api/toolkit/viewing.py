@@ -3,7 +3,7 @@
 from array import array as signed_array
 
 from simcard.codec.tlv import encode_length
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.lists import list_of
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.objects import JavaObject
@@ -14,7 +14,7 @@ _NOT_FOUND, _FOUND_CR_SET, _FOUND_CR_NOT_SET = 0, 1, 2
 def selected_value(vm: Machine, this: JavaObject) -> bytes:
     contents = list_of(vm, this)
     if contents.selected is None:
-        raise toolkit_exception(this, ToolkitReason.UNAVAILABLE_ELEMENT, "no element is selected")
+        raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, "no element is selected")
     return contents.data[contents.selected.start : contents.selected.end]
 
 
@@ -24,14 +24,14 @@ def select(vm: Machine, this: JavaObject, tag: int, occurrence: int = 1) -> byte
         why = f"there is no element with tag {tag & 0x7F:02X}" + (
             f", number {occurrence}" * (occurrence != 1)
         )
-        raise toolkit_exception(this, ToolkitReason.UNAVAILABLE_ELEMENT, why)
+        raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, why)
     return selected_value(vm, this)
 
 
 def part(this: JavaObject, value: bytes, offset: int, length: int) -> bytes:
     if offset < 0 or offset + length > len(value):
         why = f"offset {offset} and length {length} do not fit {len(value)} bytes"
-        raise toolkit_exception(this, ToolkitReason.OUT_OF_TLV_BOUNDARIES, why)
+        raise ToolkitReason.OUT_OF_TLV_BOUNDARIES.thrown(this, why)
     return value[offset : offset + length]
 
 
@@ -72,7 +72,7 @@ def copy(vm: Machine, this: JavaObject, array: Reference, at: int, length: int) 
 def find_tlv(vm: Machine, this: JavaObject, tag: int, occurrence: int) -> int:
     contents = list_of(vm, this)
     if not occurrence:
-        raise toolkit_exception(this, ToolkitReason.BAD_INPUT_PARAMETER, "occurrences count from 1")
+        raise ToolkitReason.BAD_INPUT_PARAMETER.thrown(this, "occurrences count from 1")
     contents.selected = found = contents.find(tag, occurrence & 0xFF)
     vm.charge(found.start if found else len(contents.data))
     return _NOT_FOUND if found is None else _FOUND_CR_SET if found.tag & 0x80 else _FOUND_CR_NOT_SET

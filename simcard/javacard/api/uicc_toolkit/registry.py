@@ -8,10 +8,10 @@ from simcard.codec.hexes import chunks, to_hex
 from simcard.fs.tree import CURRENT_ADF_ID, MF
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.toolkit import registering
-from simcard.javacard.api.toolkit.errors import ToolkitReason, toolkit_exception
+from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.methods import declare
 from simcard.javacard.api.toolkit.registering import IMPLIED, change, entry_of
-from simcard.javacard.api.types import SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.api.types import require_aid_length
 from simcard.javacard.api.uicc_access import selection_of
 from simcard.javacard.api.uicc_toolkit.types import PACKAGE
 from simcard.javacard.machine import Machine, Reference
@@ -125,10 +125,7 @@ def _listed(vm: Machine, file_list: bytes, aid: Reference, offset: int, length: 
     adf = f"{CURRENT_ADF_ID:04X}"
     if aid is not None:
         name = vm.read(aid, offset, length)
-        if not 5 <= length <= 16:
-            raise SYSTEM_EXCEPTION.thrown(
-                SystemReason.ILLEGAL_VALUE, f"an AID has 5 to 16 bytes, not {length}"
-            )
+        require_aid_length(length)
         adf = to_hex(name)
     vm.charge(_COST_A_BYTE * len(file_list))
     paths: list[list[str]] = []
@@ -138,20 +135,16 @@ def _listed(vm: Machine, file_list: bytes, aid: Reference, offset: int, length: 
             paths.append([])
         paths[-1].append(step)
     if any(len(path) > _LONGEST_PATH for path in paths):
-        raise toolkit_exception(
-            REGISTRY, ToolkitReason.REGISTRY_ERROR, f"a path has at most {_LONGEST_PATH} files"
-        )
+        raise ToolkitReason.REGISTRY_ERROR.thrown(REGISTRY, f"a path has at most {_LONGEST_PATH} files")
     return ["/".join(path) for path in paths]
 
 
 def _watch(vm: Machine, this: JavaObject, event: int, paths: Sequence[str], *, wanted: bool) -> None:
     registering.require_settable(this, event, IMPLIED)
     if event not in _FILE_EVENTS:
-        raise toolkit_exception(this, ToolkitReason.EVENT_NOT_SUPPORTED, f"{event} is no file event")
+        raise ToolkitReason.EVENT_NOT_SUPPORTED.thrown(this, f"{event} is no file event")
     entry, named = entry_of(vm, this), dict.fromkeys(Watch(event, path) for path in paths)
     watches = [watch for watch in entry.watches if watch not in named] + list(named if wanted else ())
     if sum(watch.event == event for watch in watches) > MAX_WATCHES:
-        raise toolkit_exception(
-            this, ToolkitReason.REGISTRY_ERROR, f"an applet can watch {MAX_WATCHES} files"
-        )
+        raise ToolkitReason.REGISTRY_ERROR.thrown(this, f"an applet can watch {MAX_WATCHES} files")
     change(vm, this, evolve(entry, watches=tuple(watches)))
