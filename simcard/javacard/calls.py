@@ -5,6 +5,7 @@ from collections.abc import Callable
 from simcard.codec.errors import InputError
 from simcard.javacard import findings
 from simcard.javacard.api.types import ISO_EXCEPTION
+from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import MAX_INSTRUCTIONS, Call, Machine, Waiting
 from simcard.javacard.native import ApiMethod
 from simcard.javacard.objects import RUNTIME, JavaObject, Owner, Stopped, Thrown
@@ -127,4 +128,4 @@ def finish(work: Waiting) -> object:
 
 def call_applet(vm: Machine, call: Call, method: ApiMethod, *arguments: object) -> object:
     """Run one method of the call's applet to its end."""
-    return finish(enter(vm, call, lambda applet: vm.invoke(applet, method, *arguments)))
+    return finish(enter(vm, call, lambda applet: invoke(vm, applet, method, *arguments)))

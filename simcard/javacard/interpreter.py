@@ -6,18 +6,16 @@ It is a generator, so that an API method can wait for the terminal with the whol
 import logging
 import struct
 from collections.abc import Generator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simcard.javacard import findings
 from simcard.javacard.code.blocks import Block
 from simcard.javacard.code.dispatch import fitting
 from simcard.javacard.code.linker import Method
 from simcard.javacard.code.translator import translate
+from simcard.javacard.machine import Caller, Machine, Waiting
 from simcard.javacard.native import ApiMethod
-from simcard.javacard.objects import JavaObject, Owner, Stopped, Thrown
-
-if TYPE_CHECKING:
-    from simcard.javacard.machine import Machine
+from simcard.javacard.objects import JavaObject, Stopped, Thrown
 
 MAX_DEPTH = 64
 MAX_STEPS = 1000
@@ -27,14 +25,9 @@ _MISTYPED = (TypeError, AttributeError, IndexError, KeyError, ValueError, Overfl
 """What Python raises where bytecode takes a number for a reference, or one class for another."""
 log = logging.getLogger("simcard.javacard")
 
-Caller = tuple[Block, list[Any], Owner, Owner]
-"""A method that waits for another: its block and frame, and the active and previous applet."""
 
-
-def invoke(
-    vm: "Machine", this: JavaObject, declared: ApiMethod, arguments: Sequence[Any]
-) -> Generator[Any, Any, Any]:
-    """The card calls an object, as it may call any."""
+def invoke(vm: Machine, this: JavaObject, declared: ApiMethod, *arguments: Any) -> Waiting:
+    """Call what an object has for a method of the API, in its owner's context: ``yield from`` it."""
     cls, token = this.cls, declared.token or 0
     method = cls.implementation(declared.cls, token, cls) if declared.cls.is_interface else cls.virtual(token)
     words = (this, *(int(each) if isinstance(each, bool) else each for each in arguments))
@@ -51,9 +44,7 @@ def invoke(
     return declared.result_of(result)
 
 
-def run(
-    vm: "Machine", method: Method | ApiMethod, words: Sequence[Any]
-) -> Generator[Any, Any, Sequence[Any]]:
+def run(vm: Machine, method: Method | ApiMethod, words: Sequence[Any]) -> Generator[Any, Any, Sequence[Any]]:
     """Run a method to its end, and return the words of its result."""
     if isinstance(method, ApiMethod):
         return (yield from _wait_for_api(vm, method, words)) if method.waits else _call_api(vm, method, words)
@@ -122,14 +113,14 @@ def run(
             raise mistyped from None
 
 
-def _back_to(vm: "Machine", caller: Caller) -> tuple[Block, list[Any]]:
+def _back_to(vm: Machine, caller: Caller) -> tuple[Block, list[Any]]:
     block, frame, owner, previous = caller
     if vm.owner is not owner:
         vm.switch(owner, previous)
     return block, frame
 
 
-def _locate(vm: "Machine", failure: Thrown | Stopped, method: Method, at: int) -> None:
+def _locate(vm: Machine, failure: Thrown | Stopped, method: Method, at: int) -> None:
     if not failure.located:
         failure.located = True
         failure.stack += [
@@ -138,7 +129,7 @@ def _locate(vm: "Machine", failure: Thrown | Stopped, method: Method, at: int) -
         ]
 
 
-def _handler(vm: "Machine", method: Method, at: int, thrown: Thrown) -> Any:
+def _handler(vm: Machine, method: Method, at: int, thrown: Thrown) -> Any:
     vm.left -= _API_CALL + len(method.handlers)
     for covered, catches, block in method.handlers:
         if at in covered and (catches is None or catches in thrown.exception.cls.supertypes):
@@ -146,7 +137,7 @@ def _handler(vm: "Machine", method: Method, at: int, thrown: Thrown) -> Any:
     return None
 
 
-def _call_api(vm: "Machine", method: ApiMethod, words: Sequence[Any]) -> Sequence[Any]:
+def _call_api(vm: Machine, method: ApiMethod, words: Sequence[Any]) -> Sequence[Any]:
     vm.left -= _API_CALL
     arguments = method.arguments(words)
     try:
@@ -158,9 +149,7 @@ def _call_api(vm: "Machine", method: ApiMethod, words: Sequence[Any]) -> Sequenc
     return result
 
 
-def _wait_for_api(
-    vm: "Machine", method: ApiMethod, words: Sequence[Any]
-) -> Generator[Any, Any, Sequence[Any]]:
+def _wait_for_api(vm: Machine, method: ApiMethod, words: Sequence[Any]) -> Generator[Any, Any, Sequence[Any]]:
     vm.left -= _API_CALL
     arguments = method.arguments(words)
     if vm.trace.detailed and _may_report(vm):
@@ -174,9 +163,7 @@ def _wait_for_api(
     return result
 
 
-def _failure(
-    vm: "Machine", method: ApiMethod, arguments: Sequence[Any], error: Exception
-) -> Thrown | Stopped:
+def _failure(vm: Machine, method: ApiMethod, arguments: Sequence[Any], error: Exception) -> Thrown | Stopped:
     if not isinstance(error, Thrown | Stopped):  # as with an object that bad bytecode never constructed
         log.debug("%s failed", method.name, exc_info=error)
         error = Stopped(f"{method.name} cannot work with what it is given ({type(error).__name__})")
@@ -187,7 +174,7 @@ def _failure(
     return error
 
 
-def _may_report(vm: "Machine") -> bool:
+def _may_report(vm: Machine) -> bool:
     """Count one more API event, of which a call reports only the first `MAX_STEPS`."""
     vm.call.noted += 1
     if vm.call.noted == MAX_STEPS + 1:
@@ -195,7 +182,7 @@ def _may_report(vm: "Machine") -> bool:
     return vm.call.noted <= MAX_STEPS
 
 
-def _report_return(vm: "Machine", method: ApiMethod, arguments: Sequence[Any], words: Sequence[Any]) -> None:
+def _report_return(vm: Machine, method: ApiMethod, arguments: Sequence[Any], words: Sequence[Any]) -> None:
     if _may_report(vm):
         result = f" = {_shown(method.result_of(words))}" if words else ""
         vm.trace.emit(findings.ApiReturned, method.name, _listed(method, arguments), result)

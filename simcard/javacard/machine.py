@@ -5,12 +5,11 @@ from typing import Any
 
 from attrs import Factory, define
 
-from simcard.javacard import interpreter
 from simcard.javacard.api.lang import NEGATIVE_SIZE, OUT_OF_BOUNDS, SECURITY
 from simcard.javacard.api.types import AID, AID_BYTES, MULTI_SELECTABLE, SYSTEM_EXCEPTION, SystemReason
+from simcard.javacard.code.blocks import Block
 from simcard.javacard.firewall import Firewall
 from simcard.javacard.heap import Heap
-from simcard.javacard.native import ApiMethod
 from simcard.javacard.objects import (
     BYTES,
     BYTES_AN_INSTRUCTION,
@@ -33,6 +32,8 @@ from simcard.toolkit.runtime import Toolkit
 MAX_INSTRUCTIONS = 5_000_000
 
 Reference = JavaObject | None
+Caller = tuple[Block, list[Any], Owner, Owner]
+"""A method that waits for another: its block and frame, and the active and previous applet."""
 Waiting = Generator[Any, Any, Any]
 """Work in the machine. What a native function yields, whoever entered the machine gets, and answers."""
 
@@ -54,7 +55,7 @@ class Call:
     """What the API keeps for as long as the call lasts, such as its toolkit handlers."""
     global_array_bytes: int = 0
     volatile_array: Reference = None
-    callers: list[interpreter.Caller] = Factory(list)
+    callers: list[Caller] = Factory(list)
     noted: int = 0
     """How many of its API calls have become steps."""
     spent: int = 0
@@ -201,10 +202,3 @@ class Machine(Firewall):
     def global_array(self, data: bytearray) -> JavaObject:
         """A byte array that every context may use and none may store. It shares `data` with the caller."""
         return JavaObject(BYTES, data, RUNTIME, Access.GLOBAL)
-
-    def invoke(self, this: JavaObject, method: ApiMethod, *arguments: Any) -> Waiting:
-        """Call what `this` has for a method of the API, in its owner's context: ``yield from`` it.
-
-        `method` comes from `ApiClass.abstract` or `ApiClass.methods`. What the method throws is raised.
-        """
-        return interpreter.invoke(self, this, method, arguments)

@@ -10,7 +10,7 @@
 A function gets the machine, then `this` unless it is static, then the arguments. These have their
 declared types whatever the bytecode did: a boolean is a bool, a byte or short is signed, and a
 reference is None or of its class. The result is cut to its type, so an unsigned one will do.
-A function that waits for the terminal, or calls bytecode with `Machine.invoke`, is a generator.
+A function that waits for the terminal, or calls bytecode with `interpreter.invoke`, is a generator.
 """
 
 import inspect

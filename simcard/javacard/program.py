@@ -10,6 +10,7 @@ from simcard.javacard.api.framework.apdu import ApduExchange
 from simcard.javacard.api.framework.applet import DESELECT, MULTI_DESELECT, MULTI_SELECT, PROCESS, SELECT
 from simcard.javacard.api.types import APDU, MULTI_SELECTABLE
 from simcard.javacard.calls import applet_of, call_applet, enter, finish, load_heap
+from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import JavaObject
 from simcard.ota.rules import Rules
@@ -86,8 +87,8 @@ class BytecodeProgram:
 
         def work(applet: JavaObject) -> Waiting:
             if not self._is_active_elsewhere(applet, channel):
-                return vm.invoke(applet, DESELECT)
-            return vm.invoke(applet, MULTI_DESELECT, list(vm.selected.values()).count(owner) > 1)
+                return invoke(vm, applet, DESELECT)
+            return invoke(vm, applet, MULTI_DESELECT, list(vm.selected.values()).count(owner) > 1)
 
         finish(enter(vm, Call(application, channel, reselecting=again), work))
         self._release(channel)

@@ -7,6 +7,7 @@ from simcard.javacard.api.toolkit.invocation import Invocation
 from simcard.javacard.api.uicc_toolkit import types as uicc_toolkit
 from simcard.javacard.api.uicc_toolkit.registry import ENTRY
 from simcard.javacard.calls import enter, load_heap
+from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import JavaObject, Stopped
 from simcard.registry import Application
@@ -35,7 +36,7 @@ def deliver(vm: Machine, application: Application, trigger: Trigger) -> Dialogue
         target = target or (yield from _toolkit_object(vm, applet))
         api = uicc_toolkit if uicc_toolkit.TOOLKIT_INTERFACE in target.cls.supertypes else sim_toolkit
         call.transient.put(Invocation(trigger))
-        yield from vm.invoke(target, api.PROCESS_TOOLKIT, trigger.event)
+        yield from invoke(vm, target, api.PROCESS_TOOLKIT, trigger.event)
 
     yield from enter(vm, call, body)
     if shares_budget and vm.toolkit.listeners(trigger.event):
@@ -54,7 +55,7 @@ def is_reentrant(vm: Machine, application: Application) -> bool:
 def _toolkit_object(vm: Machine, applet: JavaObject) -> Waiting:
     """What the applet hands out to be triggered; or else itself, which cards accept too."""
     for parameter in _ASKED_WITH:
-        shared = yield from vm.invoke(applet, GET_SHAREABLE, None, parameter)
+        shared = yield from invoke(vm, applet, GET_SHAREABLE, None, parameter)
         if _can_be_triggered(shared):
             return shared
     if _can_be_triggered(applet):

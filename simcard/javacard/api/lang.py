@@ -1,12 +1,7 @@
 """java.lang."""
 
-from typing import TYPE_CHECKING
-
 from simcard.javacard.native import ApiClass, ApiPackage
 from simcard.javacard.objects import JavaObject
-
-if TYPE_CHECKING:
-    from simcard.javacard.machine import Machine
 
 PACKAGE = ApiPackage("java.lang", "A0000000620001", (1, 0))
 
@@ -33,5 +28,5 @@ ARRAY_STORE = plain_class(PACKAGE, 11, "ArrayStoreException", RUNTIME_EXCEPTION)
 
 
 @OBJECT.method(0, "boolean equals(Object)")
-def equals(vm: "Machine", this: JavaObject, other: JavaObject | None) -> bool:
+def equals(vm: object, this: JavaObject, other: JavaObject | None) -> bool:
     return this is other

@@ -5,15 +5,20 @@ Their methods are in `framework`, but for those of the exceptions.
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from simcard.javacard.api import lang
 from simcard.javacard.api.lang import EXCEPTION, OBJECT, RUNTIME_EXCEPTION
 from simcard.javacard.native import ApiClass, ApiPackage
-from simcard.javacard.objects import REASON, JavaObject, PersistentField, Thrown, ThrowState, reason_of
-
-if TYPE_CHECKING:
-    from simcard.javacard.machine import Machine
+from simcard.javacard.objects import (
+    REASON,
+    FieldValue,
+    JavaObject,
+    PersistentField,
+    Thrown,
+    ThrowState,
+    reason_of,
+)
 
 FRAMEWORK = ApiPackage("javacard.framework", "A0000000620101", (1, 6), uses=[lang.PACKAGE])
 
@@ -27,6 +32,12 @@ AID_BYTES = PersistentField[bytes]("aid")
 APDU = FRAMEWORK.add_class(10, "APDU", OBJECT)
 MULTI_SELECTABLE = FRAMEWORK.add_interface(17, "MultiSelectable")
 APPLET_EVENT = FRAMEWORK.add_interface(18, "AppletEvent")
+
+
+class _FieldWriter(Protocol):
+    """What an exception needs of the `Machine`, which itself builds on this module."""
+
+    def store(self, this: JavaObject, /, *fields: FieldValue, atomic: bool = True) -> None: ...
 
 
 def card_exception(
@@ -44,13 +55,13 @@ def card_exception(
     cls.constructor(tokens[0], f"{name}(short)")(_construct)
 
     @cls.static(tokens[1], "void throwIt(short)")
-    def throw_it(vm: "Machine", reason: int) -> None:
+    def throw_it(vm: object, reason: int) -> None:
         raise cls.thrown(reason)
 
     return cls
 
 
-def _construct(vm: "Machine", this: JavaObject, reason: int = 0) -> None:
+def _construct(vm: _FieldWriter, this: JavaObject, reason: int = 0) -> None:
     vm.store(this, REASON(reason))
 
 
@@ -110,13 +121,13 @@ def require_aid_length(length: int) -> None:
 
 @CARD_EXCEPTION.method(1, "short getReason()")
 @CARD_RUNTIME_EXCEPTION.method(1, "short getReason()")
-def get_reason(vm: "Machine", this: JavaObject) -> int:
+def get_reason(vm: object, this: JavaObject) -> int:
     return reason_of(this) or 0
 
 
 @CARD_EXCEPTION.method(2, "void setReason(short)")
 @CARD_RUNTIME_EXCEPTION.method(2, "void setReason(short)")
-def set_reason(vm: "Machine", this: JavaObject, reason: int) -> None:
+def set_reason(vm: _FieldWriter, this: JavaObject, reason: int) -> None:
     """No transaction rolls it back."""
     vm.store(this, REASON(reason), atomic=False)
     this.transient.of(ThrowState).reason = None

@@ -7,6 +7,7 @@ from attrs import define
 
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.types import FRAMEWORK, PIN, PIN_EXCEPTION, PinReason
+from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Machine, Reference, Waiting
 from simcard.javacard.objects import JavaObject, PersistentField
 
@@ -62,7 +63,7 @@ def _flag(vm: Machine, this: JavaObject, *value: bool) -> Waiting:
     method = OWNER_PIN.methods[7 if value else 3]
     if this.cls.virtual(method.token or 0) in (method, None):
         return method.function(vm, this, *value)
-    return (yield from vm.invoke(this, method, *value))
+    return (yield from invoke(vm, this, method, *value))
 
 
 @PIN.method(0, "boolean check(byte[], short, byte)")

@@ -15,6 +15,7 @@ from simcard.javacard.api.types import (
     illegal_value,
 )
 from simcard.javacard.heap import COMMIT_CAPACITY
+from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Machine, Reference, Waiting
 from simcard.javacard.objects import (
     BOOLEANS,
@@ -81,7 +82,7 @@ def get_shareable(vm: Machine, aid: Reference, parameter: int) -> Waiting:
         return None
     vm.require_available(server.owner)
     try:
-        return (yield from vm.invoke(server, GET_SHAREABLE, get_aid(vm), parameter))
+        return (yield from invoke(vm, server, GET_SHAREABLE, get_aid(vm), parameter))
     except Thrown:
         return None
 

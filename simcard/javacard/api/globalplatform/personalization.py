@@ -6,6 +6,7 @@ from simcard.codec.status import OK, CommandError, Status
 from simcard.javacard.api.framework.apdu import BUFFER_SIZE
 from simcard.javacard.api.globalplatform.types import APPLICATION, PERSONALIZATION
 from simcard.javacard.calls import applet_of, enter, finish
+from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Call, Machine, Waiting
 from simcard.javacard.objects import JavaObject
 from simcard.registry import Application
@@ -22,9 +23,9 @@ def store_data(vm: Machine, application: Application, apdu: CommandApdu, session
 
     def work(applet: JavaObject) -> Waiting:
         if PERSONALIZATION not in applet.cls.supertypes:
-            yield from vm.invoke(applet, APPLICATION.methods[0], given, 0, len(sent))
+            yield from invoke(vm, applet, APPLICATION.methods[0], given, 0, len(sent))
             return b""
-        length = yield from vm.invoke(applet, PERSONALIZATION.methods[0], given, 0, len(sent), taken, 0)
+        length = yield from invoke(vm, applet, PERSONALIZATION.methods[0], given, 0, len(sent), taken, 0)
         return vm.read(taken, 0, length)
 
     call = Call(application, None)
