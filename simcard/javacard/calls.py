@@ -86,7 +86,7 @@ def _overrun(call: Call) -> Stopped | None:
 
 
 def _leave(vm: Machine, call: Call) -> None:
-    """No transaction outlives a call, or spans a proactive command."""
+    """Abort an open transaction, collect garbage if asked, and save the heap, as a call ends or waits."""
     heap = vm.heap
     if heap.undo is not None:
         heap.abort(each[1] for each in call.callers)
@@ -117,7 +117,7 @@ def _fail(vm: Machine, call: Call, failure: Thrown | Stopped) -> None:
 
 
 def finish(work: Waiting) -> object:
-    """The result of a call in which no handler is available, so that nothing can wait for the terminal."""
+    """Run a call to its end, and return its result. It may send no proactive command."""
     try:
         next(work)
     except StopIteration as end:

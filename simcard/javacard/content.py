@@ -38,7 +38,7 @@ _FULL = (SystemReason.NO_RESOURCE, SystemReason.NO_TRANSIENT_SPACE)
 
 
 def load(vm: Machine, loaded: LoadFile, code: bytes, rules: Rules) -> LoadFile:
-    """Link a new package and keep its code. One that cannot run has none, unless the rules refuse it."""
+    """Link a new package and store its code. One that cannot be linked is refused, or loaded without code."""
     registry, imports = vm.toolkit.registry, parse_load_file(code).imports
     needed = (aid for aid, _ in imports if registry.load_file(aid) and to_hex(aid) not in MODULES)
     loaded = evolve(loaded, imports=tuple(needed))
@@ -98,7 +98,7 @@ def _selected_of(vm: Machine, package: bytes) -> bytes | None:
 
 
 def _status_of(call: Call) -> Status:
-    """An ISOException's status word is passed on, unless it would not read as a failure."""
+    """The status of a failed installation: an ISOException's own, if that reads as an error."""
     if call.status is not None and call.status >> 12 in (6, 9) and status.is_error(call.status):
         return Status(call.status, call.status)
     failure = call.failure
@@ -109,7 +109,7 @@ def _status_of(call: Call) -> Status:
 
 
 def _make_statics(vm: Machine, package: Linked) -> None:
-    """A package gets its static fields when an applet that can reach them is first installed."""
+    """Create the static fields of a package and of its imports, unless they exist."""
     heap, image, owner = vm.heap, package.program.statics, Owner(package.aid)
     if package.aid in heap.statics:
         return

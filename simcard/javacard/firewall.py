@@ -35,14 +35,14 @@ class Firewall:
         self.owner, self.previous, self.permit = owner, previous, object()
 
     def enter(self, owner: Owner) -> None:
-        """For a call to an object of another applet. Within a package that is no context switch (6.1.3)."""
+        """Make another applet the active one. Within a package that is no context switch (JCRE 6.1.3)."""
         self.switch(owner, self.previous if owner.context == self.owner.context else self.owner)
 
     def renew_permit(self) -> None:
         self.permit = object()
 
     def readable(self, target: JavaObject | None) -> JavaObject:
-        """An object whose fields or elements the active context may use."""
+        """Return the object if the active context may use its fields or elements, or else throw."""
         if target is None:
             raise NULL_POINTER.thrown(why="the reference is null")
         if target.access is not Access.GLOBAL:
@@ -56,14 +56,14 @@ class Firewall:
         return target
 
     def writable(self, target: JavaObject | None, index: int, count: int = 1) -> JavaObject:
-        """An object whose field or element is about to change."""
+        """As `readable`, and tell the heap that a field or element is about to change."""
         target = self.readable(target)
         if self.heap.changing(target, index, count):
             target.writer = self.permit
         return target
 
     def callable(self, target: JavaObject | None, interface: JavaClass | None = None) -> JavaObject:
-        """An object that the active context may call, throw or cast: if not its own, as `interface`."""
+        """Return the object if the active context may call, throw or cast it (as `interface`), or throw."""
         if target is None:
             raise NULL_POINTER.thrown(why="the reference is null")
         if target.access:
@@ -75,7 +75,7 @@ class Firewall:
         raise _denied(target)
 
     def storable(self, value: JavaObject | None) -> JavaObject | None:
-        """A reference that may go into a field or an array."""
+        """Return the reference if it may go into a field or an array, or else throw."""
         if value is not None and value.access >= Access.TEMPORARY:
             raise SECURITY.thrown(why=f"the {value!r} is only lent by the card, and cannot be stored")
         return value

@@ -118,7 +118,7 @@ class Heap:
         self._roots.paid = (paid[0] + size, paid[1] + volatile)
 
     def available(self) -> tuple[int, int]:
-        """Persistent and volatile bytes."""
+        """The free persistent and volatile bytes."""
         size, volatile = self._owed()
         return (
             max(0, min(self._memory.get(FREE) - size, MAX_HEAP - self._used)),
@@ -159,7 +159,7 @@ class Heap:
         self.entry_points[key] = self.add(created, 0, atomic=False)
 
     def reserve(self, aid: bytes, size: int, volatile: int) -> None:
-        """What INSTALL has taken from the free memory for an applet goes toward its objects."""
+        """Count the memory that INSTALL has reserved for an applet toward its objects."""
         self._roots.reserved[aid] = (size, volatile)
         self._changed.add(0)
 
@@ -169,7 +169,7 @@ class Heap:
         self.on_abort(lambda: self.applets.pop(aid))
 
     def changing(self, target: JavaObject, index: int, count: int, *, atomic: bool = True) -> bool:
-        """Fields or elements are about to change. Returns whether the next change can go unannounced."""
+        """Record that fields or elements will change. Returns whether later changes need no record."""
         if not target.handle or (target.clear and isinstance(target.cls, ArrayClass)):
             return True
         self._changed.add(target.handle)
@@ -223,7 +223,7 @@ class Heap:
         self.undo, self.logged = None, 0
 
     def abort(self, frames: Iterable[list[Any]] = ()) -> int:
-        """References to the objects that it made become null, in `frames` and transient arrays too.
+        """Roll the transaction back. References to its objects become null, in `frames` and RAM too.
 
         Returns how many places it had to look in for them.
         """
@@ -241,7 +241,7 @@ class Heap:
         return self.extent + sum(map(len, holders))
 
     def clear_transient(self, context: bytes | None = None) -> None:
-        """As the last applet of a context is deselected; without one, as the card is reset."""
+        """Clear a context's CLEAR_ON_DESELECT objects; with no context, all that a reset clears."""
         for each in self:
             if context is None or (each.clear == CLEAR_ON_DESELECT and each.owner.context == context):
                 each.scratch.clear()
@@ -264,7 +264,7 @@ class Heap:
         return found
 
     def roots(self, applets: Iterable[bytes] = (), package: bytes = b"") -> list[Any]:
-        """But for those of `applets` and `package`."""
+        """The roots of garbage collection, without those of `applets` and `package`."""
         gone = set(applets)
         return [
             *(each for aid, each in self.applets.items() if aid not in gone),

@@ -176,10 +176,10 @@ def _failure(vm: Machine, method: ApiMethod, arguments: Sequence[Any], error: Ex
 
 def _may_report(vm: Machine) -> bool:
     """Count one more API event, of which a call reports only the first `MAX_STEPS`."""
-    vm.call.noted += 1
-    if vm.call.noted == MAX_STEPS + 1:
+    vm.call.api_events += 1
+    if vm.call.api_events == MAX_STEPS + 1:
         vm.trace.emit(findings.ApiCallsLeftOut, MAX_STEPS)
-    return vm.call.noted <= MAX_STEPS
+    return vm.call.api_events <= MAX_STEPS
 
 
 def _report_return(vm: Machine, method: ApiMethod, arguments: Sequence[Any], words: Sequence[Any]) -> None:

@@ -56,7 +56,7 @@ class Call:
     global_array_bytes: int = 0
     volatile_array: Reference = None
     callers: list[Caller] = Factory(list)
-    noted: int = 0
+    api_events: int = 0
     """How many of its API calls have become steps."""
     spent: int = 0
     """The instructions that it has run, up to its latest proactive command or its end."""
@@ -100,11 +100,11 @@ class Machine(Firewall):
 
     @property
     def is_registered(self) -> bool:
-        """False within ``install``, until it has called ``register``."""
+        """Whether the running applet has called ``register``, which it does within ``install``."""
         return self.owner.applet in self.heap.applets
 
     def require_available(self, server: Owner) -> None:
-        """An applet that is not multiselectable serves no other while it is selected (JCRE 6.2.8.6)."""
+        """Throw if a server is selected elsewhere and is not multiselectable (JCRE 6.2.8.6)."""
         elsewhere = (each for channel, each in self.selected.items() if channel != (self.call.channel or 0))
         if server in elsewhere and server.context != self.foreground:
             applet = self.heap.applets.get(server.applet)
@@ -127,7 +127,7 @@ class Machine(Firewall):
         return array
 
     def read(self, array: Reference, offset: int, length: int) -> bytes:
-        """From a byte array. For other arrays, take the `data` of what `check` or `readable` returns."""
+        """Read part of a byte array. For other arrays, take the `data` of what `check` returns."""
         return bytes(self.check(array, offset, length).data[offset : offset + length])
 
     def write(self, array: Reference, offset: int, data: Any, *, atomic: bool = True) -> int:

@@ -66,11 +66,11 @@ class ApiPackage:
     def add_class(
         self, token: int | None, name: str, parent: "ApiClass | None", implements: Iterable["ApiClass"] = ()
     ) -> "ApiClass":
-        """One with no token is the card's own, behind an interface or abstract class. Heaps store `name`."""
+        """Declare a class. One with no token is the card's own implementation. Heaps store `name`."""
         return ApiClass(self, token, name, parent, implements, interface=False)
 
     def add_interface(self, token: int, name: str, extends: Iterable["ApiClass"] = ()) -> "ApiClass":
-        """It has the tokens of the first that it extends, but for those that it declares itself."""
+        """Declare an interface. It inherits the tokens of the first that it extends."""
         return ApiClass(self, token, name, None, extends, interface=True)
 
     def find(self, name: str) -> "ApiClass | None":
@@ -106,7 +106,7 @@ class ApiClass(JavaClass):
         return self._declaring(self.statics, token, signature, has_this=False)
 
     def constructor(self, token: int, signature: str) -> Callable[[Function], Function]:
-        """The signature has no result: ``OwnerPIN(byte, byte)``."""
+        """Declare a constructor. Its signature has no result: ``OwnerPIN(byte, byte)``."""
         return self._declaring(self.statics, token, signature, has_this=True)
 
     def method(self, token: int | None, signature: str) -> Callable[[Function], Function]:

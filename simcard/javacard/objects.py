@@ -35,7 +35,7 @@ def to_int(value: int) -> int:
 
 
 class Owner(NamedTuple):
-    """Whose an object is. The firewall stands between contexts, and a context is a package."""
+    """An object's owning context, which is a package, and its owning applet (JCRE 6.1.3)."""
 
     context: bytes
     applet: bytes = b""
@@ -46,7 +46,7 @@ RUNTIME = Owner(b"")
 
 
 class Access(IntEnum):
-    """How an object stands to the firewall (JCRE 6.2)."""
+    """Whether an object is an entry point or a global array, for the firewall (JCRE 6.2)."""
 
     OWNED = 0
     PERMANENT = 1
@@ -277,7 +277,7 @@ class Thrown(AbruptEnd):
 
     @property
     def reason(self) -> int | None:
-        """Of a CardException or CardRuntimeException, unsigned."""
+        """The unsigned reason code of a CardException or CardRuntimeException."""
         reason = reason_of(self.exception)
         return None if reason is None else reason & 0xFFFF
 

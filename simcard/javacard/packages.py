@@ -40,7 +40,7 @@ _LACKING = {
 
 
 def link(memory: Memory, load_file: bytes) -> Linked:
-    """Against the API and this card's packages. `InputError` names every import that is lacking."""
+    """Link a load file against the API and the card's packages. `InputError` names each missing import."""
     with _linking:
         return _link(memory, parse_load_file(load_file), load_file, {})
 
@@ -64,7 +64,7 @@ def _link(
 def _import(
     memory: Memory, aid: bytes, version: bytes, met: dict[bytes, Linked], depth: int
 ) -> Linked | ApiPackage | str:
-    """The package, or else what to call it."""
+    """The imported package; or, if the card lacks it, its name for the error."""
     api, loaded = api_package(aid), memory.get(REGISTRY).load_file(aid)
     name = api.name if api else _LACKING.get(to_hex(aid))
     wanted = (
@@ -99,7 +99,7 @@ def linked_package(memory: Memory, aid: bytes) -> Linked:
 
 
 class ClassFinder:
-    """The class for a `JavaClass.key`."""
+    """Finds the class for a `JavaClass.key`."""
 
     def __init__(self, memory: Memory) -> None:
         self._memory = memory

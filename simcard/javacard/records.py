@@ -67,7 +67,7 @@ def encode_roots(roots: Roots) -> str:
 def decode(
     stored: Sequence[str] | None, live: Sequence[JavaObject | None], find_class: Callable[[str], JavaClass]
 ) -> tuple[Roots, list[JavaObject | None]]:
-    """The `live` objects keep their identity, and what they have in RAM: a waiting call may hold them."""
+    """Read a stored heap. `live` objects keep their identity and their RAM: a waiting call may hold them."""
     if not stored:
         return Roots(), [None]
     objects: list[JavaObject | None] = [None]

@@ -47,13 +47,13 @@ def deliver(vm: Machine, application: Application, trigger: Trigger) -> Dialogue
 
 
 def is_reentrant(vm: Machine, application: Application) -> bool:
-    """Applets of uicc.toolkit expect to do without the proactive handler; those of sim.toolkit are not."""
+    """Whether it uses uicc.toolkit, whose applets can be triggered during a proactive session."""
     load_heap(vm)
     return (ENTRY.key, application.aid) in vm.heap.entry_points
 
 
 def _toolkit_object(vm: Machine, applet: JavaObject) -> Waiting:
-    """What the applet hands out to be triggered; or else itself, which cards accept too."""
+    """The applet's ToolkitInterface: the one that it shares, or else itself, which cards accept too."""
     for parameter in _ASKED_WITH:
         shared = yield from invoke(vm, applet, GET_SHAREABLE, None, parameter)
         if _can_be_triggered(shared):

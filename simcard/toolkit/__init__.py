@@ -1,1 +1,1 @@
-"""The applet API, the registry of applications, and the proactive cycle (TS 102 223, TS 102 241)."""
+"""The toolkit framework (TS 102 241), the API of Python applets, and the proactive cycle (TS 102 223)."""

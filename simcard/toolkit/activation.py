@@ -1,4 +1,4 @@
-"""One run of one handler of a Python applet, fenced off from the card."""
+"""One run of a Python applet's handler, whose failure undoes its writes and never reaches the card."""
 
 import json
 import logging
@@ -55,7 +55,7 @@ class Activation:
         """The status word of the `CommandError` that ended it, if one did."""
 
     def run(self, handler: Handler) -> Dialogue:
-        """The handler's dialogue and result. One that raises has no result."""
+        """Run a handler, yielding its proactive commands. One that raises has no result."""
         self._checkpoint = self._memory.changes
         try:
             applet = self._start()
@@ -137,7 +137,7 @@ class Activation:
             self._save(applet)
             if not proactive.supports(command.kind):
                 response = proactive.unsupported(command)
-            elif cause := self._toolkit.resources.channel_obstacle(self._application, command):
+            elif cause := self._toolkit.resources.channel_refusal(self._application, command):
                 self._toolkit.trace.emit(findings.CommandNotSent, self._application.name, cause)
                 response = TerminalResponse(cat.CHANNEL_ERROR)
             else:

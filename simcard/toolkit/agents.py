@@ -10,16 +10,16 @@ CHANNEL_EVENTS = (cat.DATA_AVAILABLE_EVENT, cat.CHANNEL_STATUS_EVENT)
 
 
 class Agent(Holder, Protocol):
-    """It starts with `Toolkit.run_agent`, and lasts while it has a dialogue, a channel or a running timer.
+    """A user of BIP channels and timers that is no applet, such as the HTTPS administration agent.
 
-    Its `aid` only says which channels and timers are its own, and is no application's.
+    `Toolkit.run_agent` starts it. Its `aid` only marks its channels and timers, and is no application's.
     """
 
     def on_event(self, event: Event) -> Dialogue:
-        """Data available or Channel status, for one of its channels."""
+        """Handle Data available or Channel status on one of its channels."""
 
     def on_timer(self, timer: int) -> Dialogue:
-        """It counts its own timers from 1."""
+        """Handle the expiration of one of its timers, which it counts from 1."""
 
 
 def supervised(resources: Resources, holder: Holder, dialogue: Dialogue) -> Dialogue:

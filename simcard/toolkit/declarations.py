@@ -36,7 +36,7 @@ def declared_entry(kind: type[Applet], application: Application) -> ToolkitEntry
 
 @lru_cache(maxsize=1024)
 def _declared(kind: type[Applet], name: str, menu: tuple[MenuEntry, ...], text_length: int) -> ToolkitEntry:
-    """An applet with texts of its own shows only that many entries."""
+    """The entry that a class declares. One with menu texts of its own shows only that many entries."""
     handled = [event for event, each in HANDLERS.items() if getattr(kind, each) is not getattr(Applet, each)]
     offers_help, own = ToolkitEvent.MENU_SELECTION_HELP_REQUEST in handled, kind.menu
     items = []

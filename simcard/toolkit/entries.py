@@ -84,7 +84,7 @@ class ToolkitEntry:
         )
 
     def over(self, declared: "ToolkitEntry") -> "ToolkitEntry":
-        """These changes, laid over what a class declares."""
+        """This entry's changes, applied to the entry that a class declares."""
         events = {*declared.events, *self.events}.difference(self.cleared)
         items = {each.identifier: each for each in (*declared.items, *self.items)}
         return evolve(self, events=tuple(events), items=tuple(items.values()))

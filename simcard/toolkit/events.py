@@ -115,12 +115,12 @@ def download_event(code: int) -> int:
 
 
 def download_code(event: int) -> int | None:
-    """None for an event that is no event download."""
+    """The code of TS 102 223 8.25 for an event; None if it is no event download."""
     return event - _UNNUMBERED if event >= _UNNUMBERED else _CODES.get(event)
 
 
 def event_name(event: int) -> str:
-    """As the Java APIs call it."""
+    """The name of the event's constant in the Java APIs."""
     if event >= _UNNUMBERED:
         return f"event download {event - _UNNUMBERED:02X}"
     return f"EVENT_{'EVENT_DOWNLOAD_' * (event in _CODES)}{ToolkitEvent(event).name}"

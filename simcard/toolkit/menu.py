@@ -32,12 +32,12 @@ def menu_heading(files: FileSystem) -> bytes:
 
 
 def set_up_menu(heading: bytes, items: Sequence[MenuItem]) -> ProactiveCommand:
-    """Texts are shortened, and at last items left out, until FETCH can carry the command."""
+    """Build SET UP MENU. Texts are shortened, and at last items left out, until FETCH can carry it."""
     title = data_object(cat.ALPHA, _shortened(heading[2 : 2 + heading[1]].rstrip(b"\xff"), _LONGEST_TITLE))
     if not items:  # an empty item removes the menu
         return ProactiveCommand(Kind.SET_UP_MENU, objects=title + data_object(cat.ITEM))
-    looks, longest = _looks(heading), max(len(item.text) for item in items)
-    while len(objects := title + _item_objects(items, looks)) > _ROOM:
+    title_objects, longest = _title_objects(heading), max(len(item.text) for item in items)
+    while len(objects := title + _item_objects(items, title_objects)) > _ROOM:
         longest, items = (longest - 1, items) if longest > 1 else (longest, items[:-1])
         items = [evolve(item, text=_shortened(item.text, longest)) for item in items]
     qualifier = _HELP_AVAILABLE if any(item.help for item in items) else 0
@@ -49,7 +49,7 @@ def _shortened(alpha: bytes, characters: int) -> bytes:
     return alpha if len(text) <= characters else encode_alpha(text[:characters])
 
 
-def _looks(heading: bytes) -> dict[int, bytes]:
+def _title_objects(heading: bytes) -> dict[int, bytes]:
     """The title's icon and text attribute, each as it stands in the file."""
     found, at = {}, 0
     with suppress(InputError):
@@ -61,15 +61,15 @@ def _looks(heading: bytes) -> dict[int, bytes]:
     return found
 
 
-def _item_objects(items: Sequence[MenuItem], looks: dict[int, bytes]) -> bytes:
+def _item_objects(items: Sequence[MenuItem], title_objects: dict[int, bytes]) -> bytes:
     objects = [data_object(cat.ITEM, bytes((item.identifier,)), item.text) for item in items]
     if any(item.next_action for item in items):
         objects.append(tlv(cat.NEXT_ACTIONS, bytes(item.next_action for item in items)))
-    objects.append(looks.get(cat.ICON, b""))
+    objects.append(title_objects.get(cat.ICON, b""))
     if all(item.icon for item in items):
         qualifier = any(item.icon_qualifier & 1 for item in items)  # 1 is "not self-explanatory"
         objects.append(tlv(cat.ITEM_ICONS, bytes((qualifier, *(item.icon for item in items)))))
-    objects.append(looks.get(cat.TEXT_ATTRIBUTE, b""))
+    objects.append(title_objects.get(cat.TEXT_ATTRIBUTE, b""))
     if any(item.attribute not in (b"", _PLAIN_TEXT) for item in items):
         objects.append(tlv(cat.ITEM_ATTRIBUTES, *(item.attribute or _PLAIN_TEXT for item in items)))
     return b"".join(objects)

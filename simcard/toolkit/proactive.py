@@ -39,7 +39,7 @@ def resumed(
 
 
 class Proactive:
-    """Tasks take their turns; the first one's command is offered to the terminal."""
+    """The queue of proactive dialogues. The first one's command is offered to the terminal."""
 
     __slots__ = ("_command", "_fetched", "_held", "_own", "_tasks", "_trace", "announcement", "profile")
 
@@ -76,7 +76,7 @@ class Proactive:
         return self._fetched and self._command is not None and self._command.kind == Kind.REFRESH
 
     def profile_bit(self, byte: int, bit: int) -> bool:
-        """Both count from 1. A terminal that sent no profile is taken to do everything."""
+        """A bit of the terminal profile, both counted from 1. With no profile, every bit is set."""
         profile = self.profile
         return profile is None or (len(profile) >= byte and bool(profile[byte - 1] >> bit - 1 & 1))
 
@@ -92,17 +92,17 @@ class Proactive:
             self._advance(None)
 
     def add_own(self, task: Task) -> None:
-        """For the menu, the event list and polling."""
+        """Queue a command of the framework's own: the menu, the event list or polling."""
         if len(self._tasks) == self._own:
             self._own += 1
         self.add(task)
 
     def add_after_response(self, task: Task) -> None:
-        """For what follows a script's early response: it goes behind a PoR that is sent by a command."""
+        """Hold a task until `release`, so that it follows a PoR that a proactive command sends."""
         self._held += (task,)
 
     def release(self) -> None:
-        """The response is on its way."""
+        """Queue the tasks that were held until the response was on its way."""
         if held := self._held:
             self._held = ()
             for task in held:
@@ -123,7 +123,7 @@ class Proactive:
         self._fetched, self.announcement = True, 0
 
     def respond(self, data: bytes) -> None:
-        """Any well-formed response ends the command: tools send the same one whatever they fetched."""
+        """Take a TERMINAL RESPONSE. Any well-formed one ends the command, whatever its details."""
         command, objects = self._command, DataObjects(objects=data)
         if not (self._fetched and command):
             raise CommandError(status.OUT_OF_SEQUENCE, "no proactive command was fetched")
@@ -157,6 +157,6 @@ class Proactive:
             return
 
     def unsupported(self, command: ProactiveCommand) -> TerminalResponse:
-        """The card does not ask what the profile rules out; it answers in the terminal's place."""
+        """The card's own response to a command that the terminal profile rules out."""
         self._trace.emit(findings.CommandUnsupported, command.kind)
         return TerminalResponse(cat.BEYOND_CAPABILITIES)

@@ -64,37 +64,37 @@ class Program(Protocol):
     """To refuse, a method raises `CommandError` or `InputError`. Only `trigger` can send commands."""
 
     def install(self, application: Application) -> None:
-        """Its registry entry exists. If this raises, the caller undoes all that was written."""
+        """Set up an applet that is in the registry. If this raises, the caller undoes its writes."""
 
     def delete(self, application: Application) -> None:
-        """Its registry entry still exists."""
+        """Free what an applet has, while it is still in the registry."""
 
     def store_data(self, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
-        """A STORE DATA after INSTALL for personalization; its response data."""
+        """Process STORE DATA after INSTALL [for personalization], and return the response data."""
 
     def select(
         self, application: Application, channel: int, apdu: CommandApdu | None, again: bool = False
     ) -> Reply:
-        """Raises if it is not selected, as when `Toolkit.selected` has it elsewhere and it cannot be shared.
+        """Select an applet, or raise, as when it is active on another channel and not multiselectable.
 
         With no `apdu` it is selected implicitly. Whatever status it returns, it is selected.
-        `again`, here and in `deselect`, says that it takes its own place.
+        `again`, here and in `deselect`, says that it is being reselected on the same channel.
         """
 
     def deselect(self, application: Application, channel: int, again: bool = False) -> None:
-        """It has left `Toolkit.selected` already. This never raises, and a reset does not call it."""
+        """Deselect an applet that has left `Toolkit.selected`. It never raises, and no reset calls it."""
 
     def process(self, application: Application, channel: int, apdu: CommandApdu) -> Reply:
-        """A command on the channel where it is selected, with the class byte as it was sent."""
+        """Process a command on the channel where it is selected, with the class byte as it was sent."""
 
     def trigger(self, application: Application, trigger: Trigger) -> Dialogue:
-        """A toolkit event. This never raises. The result is a packet's answer that comes after a command."""
+        """Deliver an event. It never raises. The result is a packet's answer that follows a command."""
 
     def is_reentrant(self, application: Application) -> bool:
         """Whether it takes events while a command is pending. For any other, the card replies busy."""
 
     def reset(self) -> None:
-        """The card was reset."""
+        """Clear what a card reset clears."""
 
 
 class Bytecode(Program, Protocol):
@@ -104,7 +104,7 @@ class Bytecode(Program, Protocol):
         """Link a load file that has arrived whole; its entry for the registry."""
 
     def unload(self, loaded: LoadFile, instances: Sequence[Application]) -> None:
-        """Before a load file is deleted, with those instances."""
+        """Delete a load file's code, and those instances of it."""
 
     def read_heap(self) -> None:
         """Raise `InputError` unless the stored heap can be read."""
@@ -113,13 +113,13 @@ class Bytecode(Program, Protocol):
         """Whether the heap has its applet already, as that of an exported card does."""
 
     def keep_only(self, applications: Sequence[Application]) -> None:
-        """Drop the other applets from the heap, without a word to them."""
+        """Drop the other applets from the heap, without calling their ``uninstall``."""
 
     def require_selectable(self, application: Application, channel: int) -> None:
-        """What `select` would refuse before the channel's applet is deselected."""
+        """Raise what `select` would refuse before the channel's applet is deselected."""
 
     def suspend(self, minimum: bytes, maximum: bytes) -> bytes:
         """The longest duration of SUSPEND UICC that all applets agree to. They are then told of it."""
 
     def resume(self) -> None:
-        """The suspension has ended."""
+        """Tell the applets that the suspension has ended."""

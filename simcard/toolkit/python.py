@@ -43,7 +43,7 @@ class PythonProgram:
         Activation(toolkit, application).call(lambda applet: applet.on_install())
 
     def delete(self, application: Application) -> None:
-        """It has nothing but what the framework frees."""
+        """Do nothing: the framework frees all that a Python applet has."""
 
     def store_data(self, application: Application, apdu: wire.CommandApdu, session: Forwarded) -> bytes:
         return Activation(self._toolkit, application).call(lambda applet: applet.on_store_data(apdu.data))

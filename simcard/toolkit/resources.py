@@ -40,7 +40,7 @@ class Holder(Protocol):
 
 
 class Resources:
-    """All of it ends with the card session. The maps are replaced, never altered."""
+    """Who holds each timer, channel and service in this card session. The maps are never altered in place."""
 
     __slots__ = ("_memory", "channels", "services", "timers")
 
@@ -75,8 +75,8 @@ class Resources:
         self.channels = {channel: owner for channel, owner in self.channels.items() if owner != aid}
         self.services = {service: owner for service, owner in self.services.items() if owner != aid}
 
-    def channel_obstacle(self, holder: Holder, command: ProactiveCommand) -> str:
-        """Empty if the command keeps to the holder's own channels, and to as many as it may have."""
+    def channel_refusal(self, holder: Holder, command: ProactiveCommand) -> str:
+        """Why the holder may not open or use this channel; empty if it may."""
         if command.kind == Kind.OPEN_CHANNEL:
             held = sum(owner == holder.aid for owner in self.channels.values())
             if held >= holder.channels:
@@ -88,7 +88,7 @@ class Resources:
         return ""
 
     def require_channel(self, holder: Holder, command: ProactiveCommand) -> None:
-        if refusal := self.channel_obstacle(holder, command):
+        if refusal := self.channel_refusal(holder, command):
             raise InputError(refusal)
 
     def exchange(self, holder: Holder, command: ProactiveCommand) -> Exchange:

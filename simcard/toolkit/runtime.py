@@ -29,22 +29,22 @@ _NOTHING_SELECTED: Mapping[int, Application] = {}
 
 
 class Toolkit:
-    """Holds only what a reset clears; the registry, entries and applet state are in the card's memory."""
+    """A card's toolkit framework. It holds what a reset clears; all else is in the card's memory."""
 
     __slots__ = (
         "__weakref__",
-        "_announced",
         "_bytecode",
         "_machine",
         "_python",
+        "_synced",
         "agents",
-        "announcer",
         "capability",
         "catalogue",
         "files",
         "proactive",
         "resources",
         "selected",
+        "terminal",
         "trace",
     )
 
@@ -79,9 +79,9 @@ class Toolkit:
         self.proactive = Proactive(self.trace)
         self.resources = Resources(self.files.memory)
         self.agents: tuple[Agent, ...] = ()
-        self.announcer: TerminalSync | None = None
+        self.terminal: TerminalSync | None = None
         """None until the terminal has sent its profile."""
-        self._announced: tuple[object, object] = (None, None)
+        self._synced: tuple[object, object] = (None, None)
 
     @property
     def idle(self) -> bool:
@@ -134,7 +134,7 @@ class Toolkit:
         return self.program(application).store_data(application, apdu, session)
 
     def select(self, application: Application, channel: int, apdu: CommandApdu | None) -> Reply:
-        """In place of the channel's applet. If this raises, the channel has none."""
+        """Select an applet in place of the channel's. If this raises, the channel has none."""
         again = channel in self.selected and self.selected[channel].aid == application.aid
         self.deselect(channel, again)
         reply = self.program(application).select(application, channel, apdu, again)
@@ -148,7 +148,7 @@ class Toolkit:
             self.program(application).deselect(self._as_now(application), channel, again)
 
     def process(self, channel: int, apdu: CommandApdu) -> Reply:
-        """A command for the applet that is `selected` on the channel."""
+        """Pass a command to the applet that is `selected` on the channel."""
         application = self._as_now(self.selected[channel])
         reply = self.program(application).process(application, channel, apdu)
         self.announce()
@@ -160,7 +160,7 @@ class Toolkit:
     # Events
 
     def entry(self, application: Application) -> ToolkitEntry:
-        """All that it is registered for. Asking does not start the machine."""
+        """An applet's entry in the toolkit registry. Asking does not start the virtual machine."""
         stored = stored_entry(self.files.memory, application.name)
         if application.applet == BYTECODE:
             return stored
@@ -188,9 +188,9 @@ class Toolkit:
             return
         trigger.refusal = trigger.refusal or self.proactive.refusal
         if not self.proactive.busy:
-            self.proactive.add(self._in_turn(trigger, applications))
+            self.proactive.add(self._by_priority(trigger, applications))
         elif not self.proactive.in_session:
-            self._start_now(self._in_turn(trigger, applications))
+            self._start_now(self._by_priority(trigger, applications))
         else:
             for application in applications:
                 self._start_now(self.program(application).trigger(application, trigger))
@@ -198,73 +198,73 @@ class Toolkit:
             trigger.answer.is_open = False
 
     def _start_now(self, task: Task) -> None:
-        """Its first command, if it has one, goes behind those that are pending."""
+        """Run a task up to its first command, which goes behind those that are pending."""
         if first := next(task, None):
             self.proactive.add(resumed(first, task))
 
-    def _in_turn(self, trigger: Trigger, applications: Sequence[Application]) -> Task:
+    def _by_priority(self, trigger: Trigger, applications: Sequence[Application]) -> Task:
         for application in applications:
             if now := self.registry.find(application.aid):
                 yield from self.program(now).trigger(now, trigger)
         return None
 
     def profile_download(self, profile: bytes) -> None:
-        """A new terminal starts afresh, but one that carries out a REFRESH still owes its response."""
+        """Take a TERMINAL PROFILE. It starts a new session, unless a REFRESH is being carried out."""
         if not self.proactive.refreshing:
             self.proactive.abandon()
             self._start_session()
         self.proactive.profile = profile
-        self.announcer, self._announced = TerminalSync(self.files), (None, None)
+        self.terminal, self._synced = TerminalSync(self.files), (None, None)
         applications = self.listeners(ToolkitEvent.PROFILE_DOWNLOAD)
         if all(each.applet != BYTECODE for each in applications):
             self.announce()  # Python applets find the menu and the event list set up
         if applications:
             self.proactive.add(
-                self._in_turn(Trigger(ToolkitEvent.PROFILE_DOWNLOAD, detail=profile), applications)
+                self._by_priority(Trigger(ToolkitEvent.PROFILE_DOWNLOAD, detail=profile), applications)
             )
         self.announce()
 
     def run_agent(self, agent: Agent, dialogue: Dialogue) -> None:
         """Queue a dialogue of an agent. The terminal is first asked for the events of channels."""
         if agent not in self.agents:
-            self.agents, self._announced = (*self.agents, agent), (None, None)
-            self._tell_changes()
+            self.agents, self._synced = (*self.agents, agent), (None, None)
+            self._queue_changes()
         self.proactive.add(supervised(self.resources, agent, dialogue))
 
     def announce(self) -> None:
-        """After each command that may have run an applet or changed the registry."""
+        """Tell the terminal what has changed, after a command that may have run or installed an applet."""
         proactive, memory = self.proactive, self.files.memory
         proactive.release()
-        if self.announcer is None or proactive.busy:
+        if self.terminal is None or proactive.busy:
             return
         if self.agents:
             self._dismiss_agents()
-        registry, entries = self._announced
+        registry, entries = self._synced
         if registry is memory.get(REGISTRY) and entries is memory.get(ENTRIES):
-            if self.announcer.has_old_heading:
-                self._tell_changes()
+            if self.terminal.has_old_heading:
+                self._queue_changes()
             return
         was_awaited = self._offer_handler()
         if not proactive.busy:
-            self._tell_changes()
+            self._queue_changes()
         if was_awaited:  # an applet may wait for it still, or again
-            self._announced = None, None
+            self._synced = None, None
 
     def _dismiss_agents(self) -> None:
         working = tuple(agent for agent in self.agents if self.resources.holds_any(agent.aid))
         if len(working) < len(self.agents):
-            self.agents, self._announced = working, (None, None)
+            self.agents, self._synced = working, (None, None)
 
-    def _tell_changes(self) -> None:
-        if self.announcer:
+    def _queue_changes(self) -> None:
+        if self.terminal:
             registry = self.registry
-            self._announced = registry, self.files.memory.get(ENTRIES)
+            self._synced = registry, self.files.memory.get(ENTRIES)
             entries = [self.entry(each) for each in registry.applets]
-            for task in self.announcer.changes(registry.menu, entries, CHANNEL_EVENTS if self.agents else ()):
+            for task in self.terminal.changes(registry.menu, entries, CHANNEL_EVENTS if self.agents else ()):
                 self.proactive.add_own(task)
 
     def _offer_handler(self) -> bool:
-        """To each applet that waits for it, once, before the framework's own commands (TS 102 241 6.2)."""
+        """Raise EVENT_PROACTIVE_HANDLER_AVAILABLE, once for each that has set it (TS 102 241 6.2)."""
         memory, event = self.files.memory, ToolkitEvent.PROACTIVE_HANDLER_AVAILABLE
         waiting = self.listeners(event) if stored_entries(memory) else []
         for application in waiting:

@@ -34,7 +34,7 @@ class TerminalSync:
     def changes(
         self, order: Sequence[int], entries: Sequence[ToolkitEntry], codes: Iterable[int]
     ) -> Iterator[Task]:
-        """`order` has the item identifiers by position; `codes` are event downloads that others want."""
+        """The commands to send. `order` has item identifiers by position; `codes` are agents' events."""
         enabled = {item.identifier: item for entry in entries for item in entry.items if item.enabled}
         items = tuple(enabled[identifier] for identifier in order if identifier in enabled)
         if items != self._items or self.has_old_heading:
@@ -58,7 +58,7 @@ class TerminalSync:
 
 
 def shortest_interval(entries: Iterable[ToolkitEntry]) -> int:
-    """0 if no applet asks for polling."""
+    """The poll interval, in seconds, that satisfies all entries; 0 if none asks for polling."""
     asked = [entry.poll for entry in entries if entry.poll]
     return min((seconds for seconds in asked if seconds > 0), default=DEFAULT_INTERVAL if asked else 0)
 
@@ -68,7 +68,7 @@ def encode_interval(seconds: int) -> bytes:
 
 
 def decode_interval(duration: bytes) -> int:
-    """0 for one that is malformed."""
+    """The seconds in a Duration; 0 if it is malformed."""
     if len(duration) != 2:
         return 0
     unit, count = duration

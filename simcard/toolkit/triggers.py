@@ -1,4 +1,4 @@
-"""What the terminal does, as events: who gets each, and what it brings (TS 102 241 6.2)."""
+"""Turns the terminal's commands into toolkit events, and finds the applets for each (TS 102 241 6.2)."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -37,7 +37,7 @@ def first_command(toolkit: Toolkit) -> None:
 
 
 def status_poll(toolkit: Toolkit) -> None:
-    """Python applets skip a poll that comes while a command is pending, so that dialogues do not pile up."""
+    """Raise EVENT_STATUS_COMMAND. Python applets skip it while a command is pending."""
     applications = toolkit.listeners(ToolkitEvent.STATUS_COMMAND)
     if toolkit.proactive.busy:
         applications = [each for each in applications if each.applet == BYTECODE]
@@ -53,7 +53,7 @@ def terminal_capability(toolkit: Toolkit, objects: bytes) -> None:
 
 
 def session_ended(toolkit: Toolkit, aid: bytes) -> None:
-    """An ADF's session has ended: by SELECT for termination, or because something took its place."""
+    """Raise EVENT_APPLICATION_DESELECT for an ADF that was terminated or replaced."""
     objects = _FROM_TERMINAL + data_object(cat.AID, aid)
     refusal = "no command may follow the end of an application's session"
     toolkit.broadcast(
@@ -69,7 +69,7 @@ def is_watching(toolkit: Toolkit) -> bool:
 
 
 def files_updated(toolkit: Toolkit, updates: Iterable[FileUpdate], *, remote: bool = False) -> None:
-    """Each applet that watches a file, its DF or another name for it is triggered once for an update."""
+    """Trigger, once for each update, the applets that watch the file, its DF or a link to it."""
     event = ToolkitEvent.REMOTE_FILE_UPDATE if remote else ToolkitEvent.EXTERNAL_FILE_UPDATE
     for update in updates:
         applications = []
@@ -102,7 +102,7 @@ def _described(update: FileUpdate) -> bytes:
 
 
 def aid_above(file: File) -> bytes:
-    """That of the ADF which holds the file; empty for one outside them."""
+    """The AID of the ADF that holds the file; empty if none does."""
     top = file.path.split("/")[1]
     return bytes.fromhex(top) if len(top) > 4 else b""
 
@@ -163,7 +163,7 @@ def _timer_expiration(toolkit: Toolkit, envelope: DataObjects) -> Reply:
 
 
 def _agent(toolkit: Toolkit, aid: bytes | None) -> Agent | None:
-    """The one that holds a timer or a channel under this AID. It too waits for a pending command."""
+    """The agent with this AID, if any. Raises 9300 if there is one and a command is pending."""
     agent = next((each for each in toolkit.agents if each.aid == aid), None)
     if agent:
         require_idle(toolkit)
@@ -192,13 +192,13 @@ def _event_download(toolkit: Toolkit, envelope: DataObjects) -> Reply:
 
 
 def _negotiated(toolkit: Toolkit, envelope: DataObjects) -> Reply:
-    """The terminal's proposal stands unless an applet needs a shorter interval (TS 102 223 7.5.22)."""
+    """Answer Poll Interval Negotiation: accept, unless an applet needs less (TS 102 223 7.5.22)."""
     proposed = decode_interval(envelope.find(cat.DURATION) or b"")
     entries = (toolkit.entry(each) for each in toolkit.registry.applets)
     needed = shortest_interval(entry for entry in entries if entry.poll > 0)
     is_shortened = 0 < needed < proposed
-    if toolkit.announcer and proposed:
-        toolkit.announcer.interval = needed if is_shortened else proposed
+    if toolkit.terminal and proposed:
+        toolkit.terminal.interval = needed if is_shortened else proposed
     if is_shortened:
         return _INTERVAL_MODIFIED + tlv(cat.DURATION, encode_interval(needed)), OK
     return DONE
@@ -213,7 +213,7 @@ QUEUED: Mapping[int, Callable[[Toolkit, DataObjects], Reply]] = {
 
 
 def immediate(toolkit: Toolkit, tag: int, objects: bytes) -> Reply:
-    """Any other ENVELOPE. The terminal waits for its response, so it is served while a command is pending."""
+    """Serve an ENVELOPE that is not `QUEUED`, even while a command is pending: the terminal waits for it."""
     event = _CONTROLS.get(tag, ToolkitEvent.UNRECOGNIZED_ENVELOPE)
     applications = toolkit.listeners(event)
     if tag == _TERMINAL_APPLICATIONS and (own := toolkit.listeners(ToolkitEvent.TERMINAL_APPLICATIONS)):

@@ -35,7 +35,7 @@ def _require_alike(vm: Machine, one: Reference, other: Reference) -> None:
 
 
 def _elements(vm: Machine, array: Reference, offset: int, length: int) -> list[int]:
-    """Signed."""
+    """Read elements as signed numbers."""
     width, elements = _width(vm, array), vm.check(array, offset, length).data[offset : offset + length]
     vm.charge(length)
     return list(map(to_byte, elements) if width == 1 else elements)

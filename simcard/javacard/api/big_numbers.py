@@ -38,7 +38,7 @@ def _read(vm: Machine, array: Reference, offset: int, length: int, form: int) ->
 
 
 def _encoded(value: int, form: int) -> bytes:
-    """As short as it can be."""
+    """The number in as few bytes as it takes, in binary or BCD."""
     _require(form in (_BCD, _HEX), f"no number has format {form}")
     digits = str(_supported(value)) if form == _BCD else f"{_supported(value):x}"
     return bytes.fromhex("0" * (len(digits) % 2) + digits)

@@ -135,7 +135,7 @@ card_exception(PACKAGE, 7, "ToolkitException", _REASONS, tokens=(1, 0))
 
 @REGISTRY.static(0, "ToolkitRegistry getEntry()")
 def get_entry(vm: Machine) -> JavaObject:
-    """Unlike uicc.toolkit, it serves an applet that has not called ``register`` yet."""
+    """The applet's registry entry. Unlike in uicc.toolkit, it has one before it calls ``register``."""
     return registering.entry_object(vm, REGISTRY)
 
 

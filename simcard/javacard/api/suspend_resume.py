@@ -63,7 +63,7 @@ def from_seconds(vm: Machine, array: Reference, offset: int, length: int) -> int
 
 
 def _tell_each(vm: Machine, method: ApiMethod, *arguments: int) -> Iterator[tuple[str, object]]:
-    """The name and result of each applet that takes part. Each runs as if it were selected."""
+    """Call each applet that has SuspendMechanism, as if it were selected; yield its name and result."""
     load_heap(vm)
     for application in vm.toolkit.registry.applets:
         applet = vm.heap.applets.get(application.aid)

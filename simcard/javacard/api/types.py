@@ -128,6 +128,6 @@ def get_reason(vm: object, this: JavaObject) -> int:
 @CARD_EXCEPTION.method(2, "void setReason(short)")
 @CARD_RUNTIME_EXCEPTION.method(2, "void setReason(short)")
 def set_reason(vm: _FieldWriter, this: JavaObject, reason: int) -> None:
-    """No transaction rolls it back."""
+    """Set the reason code. No transaction rolls that back."""
     vm.store(this, REASON(reason), atomic=False)
     this.transient.of(ThrowState).reason = None

@@ -26,7 +26,7 @@ _SEARCHING: Reasons = {
 
 
 def selection_of(vm: Machine, view: JavaObject) -> Selection:
-    """Where a FileView stands. One that an applet has implemented itself stands nowhere."""
+    """A FileView's current files. Throws for one that an applet has implemented itself."""
     if not ROOT.find(view):
         raise UICC_EXCEPTION.thrown(UiccReason.INTERNAL_ERROR, "this FileView is not the card's")
     return view_of(vm, view).selection

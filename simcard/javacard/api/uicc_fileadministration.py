@@ -51,7 +51,7 @@ def _child(view: View, fid: int | None) -> File:
 
 @ADMIN_FILE_VIEW.method(12, DELETE)
 def delete_file(vm: Machine, this: JavaObject, fid: int) -> None:
-    """A child of the current DF, or that DF itself unless the view starts there."""
+    """Delete a child of the current DF, or that DF itself unless it is the view's root."""
     with opened(vm, this) as view:
         df = view.selection.current_df()
         file = df if df.fid == fid & 0xFFFF and df.path != view.root else _child(view, fid & 0xFFFF)

@@ -18,7 +18,7 @@ Binary = Callable[[Any, Any], Any]
 
 
 def _divide(dividend: int, divisor: int) -> int:
-    """Java rounds toward zero."""
+    """Divide as Java does, rounding toward zero."""
     if divisor == 0:
         raise ARITHMETIC.thrown(why="division by zero")
     quotient = abs(dividend) // abs(divisor)
@@ -85,7 +85,7 @@ def short_operation(apply: Binary, left: Any, right: Any) -> Closure:
 
 
 def uncut_operation(apply: Binary, left: Any, right: Any) -> Closure:
-    """For an instruction that takes only the low bits of the result."""
+    """An operation whose result is not cut to 16 bits, for an instruction that takes only the low ones."""
     if isinstance(left, int):
         if isinstance(right, int):
             return lambda frame, vm: apply(frame[left], frame[right])

@@ -108,7 +108,7 @@ class Builder:
         return self._temporaries[self._used - 1]
 
     def push(self, operand: Operand, kind: str = "s", operation: Operation | None = None) -> None:
-        """Of kind ``i``, with its second word."""
+        """Push an operand; one of kind ``i`` takes a second word."""
         self._stack.append(_PendingValue(operand, self.at, self._depth + 1, operation))
         if kind == "i":
             self._stack.append(_PendingValue(self.constant(0), self.at, 0))
@@ -130,16 +130,16 @@ class Builder:
 
     @property
     def operation(self) -> Operation | None:
-        """That of the top operand."""
+        """What the top operand computes, if it is arithmetic on shorts."""
         return self._stack[-1].operation if self._stack else None
 
     def pop_low_bits(self) -> Operand:
-        """A short, which may be wrong above its 16 bits."""
+        """Pop a short, which may be wrong above its 16 bits."""
         operation, operand = self.operation, self.pop()
         return arithmetic.uncut_operation(*operation) if operation else operand
 
     def value_of(self, operand: Operand) -> int | None:
-        """If it is a constant."""
+        """The operand's value if it is a constant, or else None."""
         if not isinstance(operand, int) or operand < self._variables:
             return None
         value: int | None = self.blank[operand - self._method.words]

@@ -70,7 +70,7 @@ class PackageCode:
 
 
 def parse_program(load_file: bytes) -> PackageCode:
-    """Of a load file that `parse_load_file` has accepted."""
+    """Read the components of a load file that `parse_load_file` has accepted."""
     components = split_components(load_file)
     minor = components["Header"][4]
     if minor not in (1, 2):

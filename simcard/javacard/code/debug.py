@@ -29,7 +29,7 @@ class Names:
 
 
 def parse_debug(info: bytes) -> Names:
-    """As much as can be read of it."""
+    """Read as much of a Debug component as is well-formed."""
     reader, names = ComponentCursor(info), Names()
     try:
         strings = [_text(reader.take(reader.word("a name"), "a name")) for _ in range(reader.word("names"))]

@@ -12,7 +12,7 @@ Target = Callable[[Any, Sequence[Any]], Method | ApiMethod]
 
 
 def direct(method: Method | ApiMethod, *, has_this: bool) -> Target:
-    """No context is switched, so `this` must be the caller's own: not even an entry point will do."""
+    """The target of invokestatic or invokespecial. No context is switched, so `this` is the caller's own."""
 
     def on_own_object(vm: Any, words: Sequence[Any]) -> Method | ApiMethod:
         vm.readable(words[0])

@@ -40,7 +40,7 @@ class Method:
         """Where each is active, what it catches, and its block."""
 
     def place(self, at: int) -> str:
-        """An offset in the Method component, for people."""
+        """An offset in the Method component, as a stack trace shows it."""
         if names := self.package.names.methods.get(self.offset):
             return names.place(at - self.start)
         return f"{to_hex(self.package.aid)} method {self.offset:04X}+{at - self.start}"

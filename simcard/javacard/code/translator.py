@@ -37,7 +37,7 @@ _translating = threading.Lock()
 
 
 def _means(pattern: str) -> Callable[[Meaning], Meaning]:
-    """The function gets the groups of the pattern, and then the instruction's operands."""
+    """Declare the translation of matching mnemonics. It gets the pattern's groups, then the operands."""
 
     def declare(meaning: Meaning) -> Meaning:
         _MEANINGS.append((re.compile(pattern), meaning))
@@ -52,7 +52,7 @@ def _meaning_of(name: str) -> tuple[Meaning, tuple[str, ...]]:
 
 
 def translate(method: Method) -> Block:
-    """Raises `Stopped` for a method with a bad instruction on any of its paths."""
+    """Translate a method into blocks. Raises `Stopped` for a bad instruction on any of its paths."""
     translator = _Translator(method)
     try:
         if method.is_abstract:

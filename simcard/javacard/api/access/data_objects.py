@@ -26,7 +26,7 @@ class _Listing(NamedTuple):
 
 
 def _encoded(tag: int) -> bytes:
-    """A whole context-specific tag of up to three bytes (TS 102 221 11.3.0)."""
+    """Encode a context-specific tag of up to three bytes (TS 102 221 11.3.0)."""
     encoded = encode_tag(tag & 0xFFFF_FFFF)
     try:
         if encoded[0] & 0xC0 == 0x80 and read_tag(encoded, 0) == (tag, len(encoded)):

@@ -88,7 +88,7 @@ def require_mode(view: View, mode: int, *known: int) -> None:
 
 
 def require_in_record(view: View, offset: int, length: int) -> File:
-    """A file that has no records is left for the command to refuse."""
+    """The current EF, if the range fits its records. The command itself refuses one without records."""
     ef = view.selection.current_ef()
     if ef.record_length and (offset < 0 or offset + length > ef.record_length):
         why = f"{length} bytes from offset {offset} are outside a record of {ef.record_length} in {ef.name}"
@@ -121,7 +121,7 @@ def update_record(
     at: int,
     length: int,
 ) -> None:
-    """The rest of the record stays. In a cyclic file, that is the rest of the oldest one."""
+    """Update part of a record. In a cyclic file, the rest comes from the oldest one."""
     new = vm.read(source, at, length)
     with opened(vm, this) as view:
         require_mode(view, mode, records.NEXT, records.PREVIOUS, records.ABSOLUTE)

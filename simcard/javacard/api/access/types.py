@@ -8,7 +8,7 @@ from simcard.javacard.native import ApiPackage
 
 
 class UiccReason(IntEnum):
-    """Of a UICCException. Up to 13, but for 11, a SIMViewException has the same under other names."""
+    """The reason codes of UICCException. SIMViewException has 1 to 10, 12 and 13 under other names."""
 
     NO_EF_SELECTED = 1
     COMMAND_INCOMPATIBLE = 2

@@ -63,7 +63,7 @@ class View(CardSession):
         self.cla = cla
 
     def inside(self, file: File) -> File:
-        """The view of the MF reaches no ADF, and that of an ADF nothing outside it."""
+        """Return the file if this view reaches it: the MF's reaches no ADF, and an ADF's nothing else."""
         if _root_of(file) != self.root:
             raise CommandError(status.FILE_NOT_FOUND, f"{file.name} is outside this view's file system")
         return file
@@ -99,7 +99,7 @@ def _but_for_secrets(rights_for: RightsFor, file: File) -> int:
 
 
 def _new_view(vm: Machine, cls: ApiClass, aid: bytes | None, clear: int) -> Reference:
-    """Of the ADF with this AID, or with none, of the MF."""
+    """A FileView of the ADF with this AID, or of the MF if `aid` is None."""
     if clear not in (NOT_TRANSIENT, CLEAR_ON_RESET, CLEAR_ON_DESELECT):
         raise illegal_value(f"{clear} is no transient type")
     if aid is not None:
@@ -111,8 +111,8 @@ def _new_view(vm: Machine, cls: ApiClass, aid: bytes | None, clear: int) -> Refe
 
 
 def view_of(vm: Machine, this: JavaObject) -> View:
-    """A FileView has the rights of the applet that got it. The SIMView has its caller's, and starts each
-    call at the MF (TS 43.019 5.2)."""
+    """The view behind an object. A FileView has the rights of the applet that got it. The SIMView has its
+    caller's, and starts each call at the MF (TS 43.019 5.2)."""
     if root := ROOT.find(this):
         if this.clear == CLEAR_ON_DESELECT and this.owner.context != vm.foreground:
             raise SECURITY.thrown(why="the view is CLEAR_ON_DESELECT, and its applet is not selected")
@@ -136,7 +136,7 @@ def _place(this: JavaObject) -> tuple[str, str, int]:
 
 @contextmanager
 def opened(vm: Machine, this: JavaObject, special: Reasons | None = None) -> Iterator[View]:
-    """Inside, a refused command becomes the API's exception, and writes join an open transaction."""
+    """Use a view: a refused command becomes the API's exception, and writes join an open transaction."""
     view, before = view_of(vm, this), vm.memory.changes
     selection = view.selection
     vm.charge(_COST + len(before) // 16)
@@ -159,7 +159,7 @@ def opened(vm: Machine, this: JavaObject, special: Reasons | None = None) -> Ite
 
 
 def _join_transaction(vm: Machine, before: Cells) -> None:
-    """The heap takes from the free memory too, so an abort gives back only what the files took."""
+    """Have an abort undo the file writes since `before`, and free only the memory that they took."""
     memory, old = vm.memory, Memory(vm.memory.base, before)
     for name in (*before, *memory.changes):
         if name != FREE and old.get(name) is not memory.get(name):

@@ -7,7 +7,7 @@ from simcard.javacard.objects import JavaObject
 
 
 def bytes_of(aid: JavaObject) -> bytes:
-    """Empty for one that bad bytecode never constructed."""
+    """The bytes of an AID object; empty if bad bytecode never constructed it."""
     return AID_BYTES.find(aid) or b""
 
 

@@ -144,7 +144,7 @@ def set_incoming_and_receive(vm: Machine, this: JavaObject) -> int:
 
 @APDU.method(7, "short setOutgoing()")
 def set_outgoing(vm: Machine, this: JavaObject) -> int:
-    """Never more than 256, even with ExtendedLength: applets take a greater Le for room in the buffer."""
+    """Return Le, at most 256 even with ExtendedLength: applets take it for room in the buffer."""
     exchange = exchange_of(this)
     exchange.require(State.INITIAL, State.FULL_INCOMING)
     exchange.state = State.OUTGOING

@@ -31,7 +31,7 @@ def reselecting_applet(vm: Machine) -> bool:
 
 @APPLET.method(1, "void register()")
 def register(vm: Machine, this: JavaObject) -> None:
-    """Under the instance AID of the INSTALL command, as GlobalPlatform has it."""
+    """Register the applet under the instance AID of the INSTALL command, as GlobalPlatform has it."""
     aid = vm.call.application.aid
     if not vm.call.installing or this.owner.applet != aid:
         raise SYSTEM_EXCEPTION.thrown(SystemReason.ILLEGAL_AID, "this applet is not being installed")

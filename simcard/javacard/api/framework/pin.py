@@ -59,7 +59,7 @@ def set_validated_flag(vm: Machine, this: JavaObject, value: bool) -> None:
 
 
 def _flag(vm: Machine, this: JavaObject, *value: bool) -> Waiting:
-    """Get the flag, or with a value set it. A subclass may keep it its own way."""
+    """Get the validated flag, or with a value set it, through a subclass's override if there is one."""
     method = OWNER_PIN.methods[7 if value else 3]
     if this.cls.virtual(method.token or 0) in (method, None):
         return method.function(vm, this, *value)

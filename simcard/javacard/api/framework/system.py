@@ -178,7 +178,7 @@ def _array_type(kind: int) -> ArrayClass:
 
 @SYSTEM.static(21, "Object makeGlobalArray(byte, short)")
 def make_global_array(vm: Machine, kind: int, length: int) -> JavaObject:
-    """No field can hold it, so it ends with the call."""
+    """Make an array that lasts for this call, since no field can hold it."""
     cls, taken = _array_type(kind), vm.call.global_array_bytes
     if length < 0:
         raise NEGATIVE_SIZE.thrown(why=f"an array cannot have {length} elements")

@@ -34,7 +34,7 @@ class _AppletSessions(dict[bytes, _Session]):
 
 
 def _session(vm: Machine) -> _Session:
-    """It ends with the applet's selection. An applet that is not selected has one that is never open."""
+    """The running applet's secure channel session, which ends with its selection, or else with the call."""
     is_selected = vm.call.channel in vm.selected and vm.call.channel is not None
     scope = (
         vm.sessions.setdefault(vm.call.channel or 0, TransientState()) if is_selected else vm.call.transient
@@ -84,7 +84,7 @@ def unwrap(vm: Machine, this: JavaObject, buffer: Reference, start: int, length:
 
 @SECURE_CHANNEL.method(1, "short wrap(byte[], short, short)")
 def wrap(vm: Machine, this: JavaObject, buffer: Reference, start: int, length: int) -> int:
-    """The applet gives its status word after the data, and sends it itself."""
+    """Secure a response. The applet gives its status word after the data, and sends it itself."""
     session, response = _session(vm), vm.read(buffer, start, length)
     with _throwing(vm):
         if length < 2:
@@ -102,7 +102,7 @@ def _forwarded(vm: Machine) -> Forwarded | None:
 
 
 def _dek_for(vm: Machine, length: int) -> tuple[Key, bool]:
-    """And whether it works in CBC mode: AES does (Amendment D 6.2.8), and DES under TLS (B 3.3.3.1)."""
+    """The DEK, and whether it works in CBC: AES does (Amendment D 6.2.8), and DES under TLS (B 3.3.3.1)."""
     forwarded = _forwarded(vm)
     with _throwing(vm):
         if (dek := forwarded.dek if forwarded else _session(vm).channel.dek) is None:

@@ -55,7 +55,7 @@ def get_tries_remaining(vm: Machine, this: JavaObject) -> int:
 
 
 def _comparable(vm: Machine, source: Reference, start: int, length: int, form: int) -> bytes:
-    """Digits are equal in ASCII and in BCD, and hex only to hex. Empty if the bytes are not of that form."""
+    """A CVM value in a form in which ASCII and BCD digits are equal; empty if it is malformed."""
     if source and source.access is not Access.GLOBAL:
         raise SECURITY.thrown(why="a CVM takes its value from a global array, such as the APDU buffer")
     value = vm.read(source, start, length)
@@ -102,7 +102,7 @@ def set_try_limit(vm: Machine, this: JavaObject, limit: int) -> bool:
 
 @CVM.method(10, "short verify(byte[], short, byte, byte)")
 def verify(vm: Machine, this: JavaObject, source: Reference, start: int, length: int, form: int) -> int:
-    """The try is spent first, so that an exception gives none back."""
+    """Verify a value. The try is spent first, so that an exception gives none back."""
     if not is_active(vm, this) or is_blocked(vm, this):
         return _FAILURE
     vm.store(this, _TRIES(_TRIES.of(this) - 1), atomic=False)

@@ -14,7 +14,7 @@ from simcard.toolkit.program import Forwarded
 
 
 def store_data(vm: Machine, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
-    """The applet's response."""
+    """Call the applet's ``processData``, and return its response data."""
     if not {PERSONALIZATION, APPLICATION} & applet_of(vm, application.aid).cls.supertypes:
         why = f"{application.name} implements neither Personalization nor Application of org.globalplatform"
         raise CommandError(status.NOT_ALLOWED, why)

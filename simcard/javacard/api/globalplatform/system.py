@@ -26,7 +26,7 @@ _PRIVILEGE_BITS = 24
 
 
 def has(vm: Machine, privilege: Privilege) -> bool:
-    """Whether the applet whose code runs has it."""
+    """Whether the running applet has this privilege."""
     return privilege in vm.application.all_privileges
 
 
@@ -63,7 +63,7 @@ def _set_card(vm: Machine, state: int) -> bool:
 
 @SYSTEM.static(7, "boolean setATRHistBytes(byte[], short, byte)")
 def set_historical_bytes(vm: Machine, source: Reference, start: int, length: int) -> bool:
-    """The ATR is the profile's, and false is how the API says that it stays."""
+    """Return false, which says that the ATR stays: it is the profile's."""
     vm.check(source, start, length)
     return False
 
@@ -75,7 +75,7 @@ def set_own_state(vm: Machine, state: int) -> bool:
 
 
 def _set_state(vm: Machine, application: Application, state: int) -> bool:
-    """An applet locks itself, and chooses among its own states. Other locking takes Global Lock."""
+    """Change a life cycle state, if allowed. Unlocking, and locking another applet, take Global Lock."""
     now, is_own = application.life_cycle, application.aid == vm.application.aid
     if state & LOCKED:
         is_final = Privilege.FINAL_APPLICATION in application.all_privileges
@@ -100,7 +100,7 @@ def get_registry_entry(vm: Machine, aid: Reference) -> Reference:
 
 @SYSTEM.static(10, "GlobalService getService(AID, short)")
 def get_service(vm: Machine, server: Reference, name: int) -> Reference:
-    """The card has one service of its own, and the registry records no others."""
+    """The high-update array service, which is the card's only global service."""
     return vm.entry_point(_SERVICE) if server is None and name & 0xFFFF == high_update.SERVICE_NAME else None
 
 
@@ -147,7 +147,7 @@ def is_associated(vm: Machine, this: JavaObject, aid: Reference) -> bool:
 
 @REGISTRY_ENTRY.method(5, "boolean isPrivileged(byte)")
 def is_privileged(vm: Machine, this: JavaObject, number: int) -> bool:
-    """Privileges are numbered from b8 of their first byte."""
+    """Whether it has a privilege. They are numbered from b8 of their first byte."""
     privileges = int(_application(vm, this).all_privileges)
     return number in range(_PRIVILEGE_BITS) and bool(privileges >> _PRIVILEGE_BITS - 1 - number & 1)
 

@@ -19,7 +19,7 @@ Role = Literal["envelope", "envelope response", "proactive", "proactive response
 
 
 class Invocation:
-    """Each applet starts with handlers of its own, so a reentrant one cannot disturb another's."""
+    """One triggering of an applet, with system handlers of its own that no reentrant call disturbs."""
 
     __slots__ = ("commands", "handlers", "lists", "trigger")
 
@@ -62,23 +62,23 @@ class Invocation:
 
 
 def invocation_of(vm: Machine, handler: JavaObject) -> Invocation:
-    turn = vm.call.transient.find(Invocation)
-    if turn is None or handler not in turn.handlers.values():
+    invocation = vm.call.transient.find(Invocation)
+    if invocation is None or handler not in invocation.handlers.values():
         raise forged(handler)
-    return turn
+    return invocation
 
 
 def handler_getter(cls: ApiClass, role: Role) -> Callable[[Machine], JavaObject]:
     """``getTheHandler`` for the handlers of this class."""
 
     def get_the_handler(vm: Machine) -> JavaObject:
-        turn = vm.call.transient.find(Invocation)
-        if turn is None:
+        invocation = vm.call.transient.find(Invocation)
+        if invocation is None:
             raise ToolkitReason.HANDLER_NOT_AVAILABLE.thrown(cls, "no toolkit event is being processed")
-        if refusal := turn.refusal(role):
+        if refusal := invocation.refusal(role):
             raise ToolkitReason.HANDLER_NOT_AVAILABLE.thrown(cls, refusal)
-        if cls not in turn.handlers:
-            turn.handlers[cls] = vm.temporary(cls, turn.contents(role))
-        return turn.handlers[cls]
+        if cls not in invocation.handlers:
+            invocation.handlers[cls] = vm.temporary(cls, invocation.contents(role))
+        return invocation.handlers[cls]
 
     return get_the_handler

@@ -21,7 +21,7 @@ class Element(NamedTuple):
 
 
 class TlvList:
-    """Its bytes need not be well-formed: an applet can append anything."""
+    """A handler's TLV list and selected element. It may be malformed: an applet can append anything."""
 
     __slots__ = ("capacity", "data", "is_available", "selected", "tag")
 
@@ -34,7 +34,7 @@ class TlvList:
         self.is_available = True
 
     def elements(self) -> Iterator[Element]:
-        """As far as they are whole."""
+        """The elements, up to the first that is cut short."""
         data, at = self.data, 0
         while at < len(data):
             tag, at = data[at], at + (3 if data[at] == _LONG_TAG else 1)
@@ -49,7 +49,7 @@ class TlvList:
             at += length
 
     def find(self, tag: int, occurrence: int = 1) -> Element | None:
-        """Whatever its comprehension-required flag."""
+        """The element with this tag, whatever its comprehension-required flag."""
         for element in self.elements():
             if (element.tag ^ tag) & 0x7F == 0:
                 occurrence -= 1
@@ -58,13 +58,13 @@ class TlvList:
         return None
 
     def value(self, tag: int) -> bytes:
-        """That of the first element with this tag; empty if there is none."""
+        """The value of the first element with this tag; empty if there is none."""
         element = self.find(tag)
         return self.data[element.start : element.end] if element else b""
 
 
 def list_of(vm: Machine, handler: JavaObject) -> TlvList:
-    """A handler that an applet has built keeps its bytes in the heap, and only its selection in RAM."""
+    """A handler's TLV list. One that an applet built has its bytes in the heap, and its selection in RAM."""
     found = handler.transient.find(TlvList)
     if handler.state:
         found = found or handler.transient.put(TlvList(b"", CAPACITY.of(handler)))

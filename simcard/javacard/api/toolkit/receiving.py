@@ -82,7 +82,7 @@ class _Span(NamedTuple):
 
 
 def _user_data(vm: Machine, this: JavaObject) -> tuple[_Span, int]:
-    """Those of the TPDU, and the length of their header."""
+    """Where the TPDU's user data are, and the length of their header."""
     tpdu = select(vm, this, cat.TPDU)
     try:
         message = sms.parse_submit(tpdu) if tpdu and tpdu[0] & 0x03 == 1 else sms.parse_deliver(tpdu)

@@ -67,7 +67,7 @@ def change(vm: Machine, this: JavaObject, entry: ToolkitEntry) -> None:
 def set_events(
     vm: Machine, this: JavaObject, events: Sequence[int], supported: Collection[int], barred: Collection[int]
 ) -> None:
-    """All or none."""
+    """Register the applet for all of these events, or for none if one is refused."""
     application = application_of(vm, this)
     for event in events:
         if event not in supported:
@@ -215,21 +215,25 @@ def release_service_identifier(vm: Machine, this: JavaObject, service: int) -> N
 
 
 def request_poll_interval(vm: Machine, this: JavaObject, seconds: int) -> None:
-    """While the terminal proposes an interval, a request for a longer one has no effect."""
+    """Ask for polling. During Poll Interval Negotiation, a request for a longer interval has no effect."""
     if not ANY_INTERVAL <= seconds <= MAX_INTERVAL:
         why = f"a poll interval is at most {MAX_INTERVAL} seconds, not {seconds & 0xFFFF}"
         raise ToolkitReason.REGISTRY_ERROR.thrown(this, why)
-    turn = vm.call.transient.find(Invocation)
-    is_negotiating = turn and turn.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION
-    if turn and is_negotiating and seconds > decode_interval(turn.contents("envelope").value(cat.DURATION)):
+    invocation = vm.call.transient.find(Invocation)
+    is_negotiating = invocation and invocation.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION
+    if (
+        invocation
+        and is_negotiating
+        and seconds > decode_interval(invocation.contents("envelope").value(cat.DURATION))
+    ):
         return
     change(vm, this, evolve(entry_of(vm, this), poll=seconds))
 
 
 def get_poll_interval(vm: Machine, this: JavaObject) -> int:
-    """What the terminal has agreed to; until it has, what it will be asked for."""
+    """The interval that the terminal has agreed to; until it has, the one that it will be asked for."""
     entry, toolkit = entry_of(vm, this), vm.toolkit
     if not entry.poll:
         return 0
-    agreed = toolkit.announcer.interval if toolkit.announcer else 0
+    agreed = toolkit.terminal.interval if toolkit.terminal else 0
     return agreed or shortest_interval((entry, *map(toolkit.entry, toolkit.registry.applets)))

@@ -28,7 +28,7 @@ def _start(
 
 
 def _text(vm: Machine, scheme: int, array: Reference, offset: int, length: int) -> bytes:
-    """A text of no length has no coding scheme either (TS 102 223 8.15.1)."""
+    """A Text String object. One of no length has no coding scheme either (TS 102 223 8.15.1)."""
     text = vm.read(array, offset, length)
     return data_object(cat.TEXT, text and bytes((scheme & 0xFF,)) + text)
 
@@ -75,18 +75,22 @@ def init_more_time(vm: Machine, this: JavaObject) -> None:
 
 
 def send(vm: Machine, this: JavaObject) -> Waiting:
-    turn, command, application = invocation_of(vm, this), _command(list_of(vm, this)), vm.call.application
+    invocation, command, application = (
+        invocation_of(vm, this),
+        _command(list_of(vm, this)),
+        vm.call.application,
+    )
     try:
         _require_allowed(vm, command)
     except InputError as error:
         raise ToolkitReason.COMMAND_NOT_ALLOWED.thrown(this, str(error)) from None
-    turn.commands += 1
-    if turn.commands > MAX_COMMANDS:
+    invocation.commands += 1
+    if invocation.commands > MAX_COMMANDS:
         raise Stopped(f"it issued more than {MAX_COMMANDS} commands for one event")
-    turn.answer(b"")
+    invocation.answer(b"")
     response: TerminalResponse = yield command
     vm.toolkit.resources.record(application.aid, command, response)
-    contents = turn.contents("proactive response")
+    contents = invocation.contents("proactive response")
     contents.data, contents.selected = response.objects, None
     if contents.find(cat.RESULT) is None:
         raise ToolkitReason.UNAVAILABLE_ELEMENT.thrown(this, "the TERMINAL RESPONSE has no result")
@@ -109,7 +113,7 @@ def _command(contents: TlvList) -> BuiltCommand:
 
 
 def _require_allowed(vm: Machine, command: BuiltCommand) -> None:
-    """TS 102 241 6.4: an applet keeps to its own timers, services and channels."""
+    """Refuse the framework's commands, and another's timers, services or channels (TS 102 241 6.4)."""
     application, toolkit = vm.call.application, vm.toolkit
     if command.kind in _FRAMEWORKS_OWN:
         raise InputError(f"only the framework sends {kind_name(command.kind)}")
@@ -125,10 +129,10 @@ def _require_allowed(vm: Machine, command: BuiltCommand) -> None:
 
 
 def _post(vm: Machine, this: JavaObject, data: bytes, accepted: bool) -> None:
-    turn = invocation_of(vm, this)
+    invocation = invocation_of(vm, this)
     if len(data) > max(list_of(vm, this).capacity, _LONGEST_RESPONSE):
         raise APDU_EXCEPTION.thrown(ApduReason.BAD_LENGTH, f"{len(data)} bytes do not fit the response")
-    turn.answer(data, accepted=accepted)
+    invocation.answer(data, accepted=accepted)
 
 
 def post(vm: Machine, this: JavaObject, accepted: bool) -> None:

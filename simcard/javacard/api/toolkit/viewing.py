@@ -43,7 +43,7 @@ def copy_part(
 
 
 def _compared(own: bytes, other: bytes) -> int:
-    """As Java's bytes, which are signed."""
+    """Compare as Java does, with signed bytes."""
     ours, theirs = signed_array("b", own), signed_array("b", other)
     return (ours > theirs) - (ours < theirs)
 
@@ -140,6 +140,6 @@ def find_and_compare_part(
 
 
 def _check(vm: Machine, this: JavaObject, array: Reference, at: int, length: int) -> None:
-    """That the handler is not available counts before a wrong array, and that before a missing element."""
+    """Check the handler's availability, and then the array, before any element is looked for."""
     list_of(vm, this)
     vm.check(array, at, length)
