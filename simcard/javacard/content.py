@@ -164,15 +164,6 @@ def delete(vm: Machine, applications: Sequence[Application], loaded: LoadFile | 
         vm.memory.set(CODE + loaded.code, None)
 
 
-def keep_only(vm: Machine, applications: Sequence[Application]) -> None:
-    load_heap(vm)
-    heap = vm.heap
-    if others := heap.applets.keys() - {each.aid for each in applications}:
-        heap.forget(others, b"")
-        heap.keep_only(heap.reachable(heap.roots()))
-        heap.save()
-
-
 def _package_of(cls: JavaClass) -> bytes | None:
     element = cls.element if isinstance(cls, ArrayClass) else cls
     return element.package.aid if isinstance(element, LoadedClass) else None

@@ -44,7 +44,12 @@ class BytecodeProgram:
         return application.aid in self.vm.heap.applets
 
     def keep_only(self, applications: Sequence[Application]) -> None:
-        content.keep_only(self.vm, applications)
+        self.read_heap()
+        heap = self.vm.heap
+        if others := heap.applets.keys() - {each.aid for each in applications}:
+            heap.forget(others, b"")
+            heap.keep_only(heap.reachable(heap.roots()))
+            heap.save()
 
     def store_data(self, application: Application, apdu: CommandApdu, session: Forwarded) -> bytes:
         from simcard.javacard.api.globalplatform import store_data

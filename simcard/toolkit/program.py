@@ -93,9 +93,6 @@ class Program(Protocol):
     def is_reentrant(self, application: Application) -> bool:
         """Whether it takes events while a command is pending. For any other, the card replies busy."""
 
-    def reset(self) -> None:
-        """Clear what a card reset clears."""
-
 
 class Bytecode(Program, Protocol):
     """The program behind all applets that came as CAP files. It also keeps their packages."""
@@ -123,3 +120,6 @@ class Bytecode(Program, Protocol):
 
     def resume(self) -> None:
         """Tell the applets that the suspension has ended."""
+
+    def reset(self) -> None:
+        """Clear what a card reset clears."""

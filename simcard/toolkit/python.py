@@ -28,9 +28,6 @@ class PythonProgram:
         self._toolkit = toolkit
         self._sessions: dict[int, dict[str, Any]] = {}
 
-    def reset(self) -> None:
-        self._sessions.clear()
-
     def is_reentrant(self, application: Application) -> bool:
         return False
 

@@ -97,11 +97,6 @@ def get_current_apdu_buffer(vm: Machine) -> JavaObject:
     return exchange_of(get_current_apdu(vm)).buffer
 
 
-@APDU.static(6, "byte getCLAChannel()")
-def get_cla_channel(vm: Machine) -> int:
-    return vm.call.channel or 0
-
-
 @APDU.method(1, "byte[] getBuffer()")
 def get_buffer(vm: Machine, this: JavaObject) -> JavaObject:
     return exchange_of(this).buffer

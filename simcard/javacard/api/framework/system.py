@@ -7,6 +7,7 @@ from simcard.javacard.api.framework.applet import GET_SHAREABLE
 from simcard.javacard.api.framework.util import SENSITIVE
 from simcard.javacard.api.lang import NEGATIVE_SIZE, OBJECT
 from simcard.javacard.api.types import (
+    APDU,
     FRAMEWORK,
     SYSTEM_EXCEPTION,
     TRANSACTION_EXCEPTION,
@@ -157,6 +158,7 @@ def request_object_deletion(vm: Machine) -> None:
     vm.deletion_requested = True
 
 
+@APDU.static(6, "byte getCLAChannel()")
 @SYSTEM.static(19, "byte getAssignedChannel()")
 def get_assigned_channel(vm: Machine) -> int:
     return vm.call.channel or 0

@@ -12,6 +12,11 @@ _RANKS = bytes(value ^ 0x80 for value in range(256))
 """Bytes are signed."""
 
 
+def compare_signed(one: bytes, other: bytes) -> int:
+    one, other = one.translate(_RANKS), other.translate(_RANKS)
+    return (one > other) - (one < other)
+
+
 def write_non_atomic(vm: Machine, array: Reference, offset: int, data: bytes | list[int]) -> int:
     if array and SENSITIVE.find(array) and not array.clear:
         why = "a persistent integrity-sensitive array is only written atomically"
@@ -21,8 +26,7 @@ def write_non_atomic(vm: Machine, array: Reference, offset: int, data: bytes | l
 
 @UTIL.static(0, "byte arrayCompare(byte[], short, byte[], short, short)")
 def array_compare(vm: Machine, left: Reference, start: int, right: Reference, at: int, length: int) -> int:
-    one, other = vm.read(left, start, length).translate(_RANKS), vm.read(right, at, length).translate(_RANKS)
-    return (one > other) - (one < other)
+    return compare_signed(vm.read(left, start, length), vm.read(right, at, length))
 
 
 @UTIL.static(1, "short arrayCopy(byte[], short, byte[], short, short)")

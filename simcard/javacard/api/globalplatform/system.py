@@ -155,8 +155,6 @@ def is_privileged(vm: Machine, this: JavaObject, number: int) -> bool:
 @REGISTRY_ENTRY.method(7, "boolean setState(byte)")
 def set_state(vm: Machine, this: JavaObject, state: int) -> bool:
     application = _application(vm, this)
-    return (
-        _set_card(vm, state & 0xFF)
-        if application.kind == "isd"
-        else _set_state(vm, application, state & 0xFF)
-    )
+    if application.kind == "isd":
+        return _set_card(vm, state & 0xFF)
+    return _set_state(vm, application, state & 0xFF)

@@ -118,47 +118,28 @@ def enable_menu_entry(vm: Machine, this: JavaObject, identifier: int) -> None:
     _change_item(vm, this, evolve(_item(vm, this, identifier), enabled=True))
 
 
+def _new_item(identifier: int, text: bytes, features: Sequence[int]) -> MenuItem:
+    next_action, has_help, icon_qualifier, icon = (each & 0xFF for each in features)
+    return MenuItem(identifier, text, True, bool(has_help), next_action, icon, icon_qualifier)
+
+
 def init_menu_entry(
-    vm: Machine,
-    this: JavaObject,
-    array: Reference,
-    offset: int,
-    length: int,
-    next_action: int,
-    has_help: bool,
-    icon_qualifier: int,
-    icon: int,
+    vm: Machine, this: JavaObject, array: Reference, at: int, length: int, *features: int
 ) -> int:
-    text, granted, entry = vm.read(array, offset, length), application_of(vm, this).menu, entry_of(vm, this)
+    text, granted, entry = vm.read(array, at, length), application_of(vm, this).menu, entry_of(vm, this)
     identifier = next((each.identifier for each in granted if not entry.item(each.identifier)), None)
     if identifier is None:
         why = f"it sets up menu entry {len(granted) + 1}, but its installation grants {len(granted)}"
         raise ToolkitReason.REGISTRY_ERROR.thrown(this, why)
-    _change_item(
-        vm,
-        this,
-        MenuItem(identifier, text, True, has_help, next_action & 0xFF, icon & 0xFF, icon_qualifier & 0xFF),
-    )
+    _change_item(vm, this, _new_item(identifier, text, features))
     return identifier
 
 
 def change_menu_entry(
-    vm: Machine,
-    this: JavaObject,
-    identifier: int,
-    array: Reference,
-    offset: int,
-    length: int,
-    next_action: int,
-    has_help: bool,
-    icon_qualifier: int,
-    icon: int,
+    vm: Machine, this: JavaObject, identifier: int, array: Reference, at: int, length: int, *features: int
 ) -> None:
-    text, old = vm.read(array, offset, length), _item(vm, this, identifier)
-    new = MenuItem(
-        old.identifier, text, True, has_help, next_action & 0xFF, icon & 0xFF, icon_qualifier & 0xFF
-    )
-    _change_item(vm, this, evolve(new, attribute=old.attribute))
+    text, old = vm.read(array, at, length), _item(vm, this, identifier)
+    _change_item(vm, this, evolve(_new_item(old.identifier, text, features), attribute=old.attribute))
 
 
 def set_menu_entry_text_attribute(
@@ -172,14 +153,10 @@ def set_menu_entry_text_attribute(
 
 
 def allocate_timer(vm: Machine, this: JavaObject) -> int:
-    entry, granted, timer = (
-        entry_of(vm, this),
-        application_of(vm, this).timers,
-        vm.toolkit.resources.free_timer(),
-    )
+    entry, granted = entry_of(vm, this), application_of(vm, this).timers
     if len(entry.timers) >= granted:
         raise ToolkitReason.NO_TIMER_AVAILABLE.thrown(this, f"its installation grants {granted} timers")
-    if timer is None:
+    if (timer := vm.toolkit.resources.free_timer()) is None:
         raise ToolkitReason.NO_TIMER_AVAILABLE.thrown(this, "all of the terminal's timers are taken")
     change(vm, this, evolve(entry, timers=(*entry.timers, timer)))
     return timer
@@ -220,13 +197,10 @@ def request_poll_interval(vm: Machine, this: JavaObject, seconds: int) -> None:
         why = f"a poll interval is at most {MAX_INTERVAL} seconds, not {seconds & 0xFFFF}"
         raise ToolkitReason.REGISTRY_ERROR.thrown(this, why)
     invocation = vm.call.transient.find(Invocation)
-    is_negotiating = invocation and invocation.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION
-    if (
-        invocation
-        and is_negotiating
-        and seconds > decode_interval(invocation.contents("envelope").value(cat.DURATION))
-    ):
-        return
+    if invocation and invocation.trigger.event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION:
+        proposed = decode_interval(invocation.contents("envelope").value(cat.DURATION))
+        if seconds > proposed:
+            return
     change(vm, this, evolve(entry_of(vm, this), poll=seconds))
 
 

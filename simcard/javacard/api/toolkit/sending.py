@@ -75,11 +75,7 @@ def init_more_time(vm: Machine, this: JavaObject) -> None:
 
 
 def send(vm: Machine, this: JavaObject) -> Waiting:
-    invocation, command, application = (
-        invocation_of(vm, this),
-        _command(list_of(vm, this)),
-        vm.call.application,
-    )
+    invocation, command = invocation_of(vm, this), _command(list_of(vm, this))
     try:
         _require_allowed(vm, command)
     except InputError as error:
@@ -89,7 +85,7 @@ def send(vm: Machine, this: JavaObject) -> Waiting:
         raise Stopped(f"it issued more than {MAX_COMMANDS} commands for one event")
     invocation.answer(b"")
     response: TerminalResponse = yield command
-    vm.toolkit.resources.record(application.aid, command, response)
+    vm.toolkit.resources.record(vm.call.application.aid, command, response)
     contents = invocation.contents("proactive response")
     contents.data, contents.selected = response.objects, None
     if contents.find(cat.RESULT) is None:
@@ -100,10 +96,8 @@ def send(vm: Machine, this: JavaObject) -> Waiting:
 
 
 def _command(contents: TlvList) -> BuiltCommand:
-    details, devices = (
-        contents.value(cat.DETAILS).ljust(3, b"\0"),
-        contents.value(cat.DEVICES).ljust(2, b"\0"),
-    )
+    details = contents.value(cat.DETAILS).ljust(3, b"\0")
+    devices = contents.value(cat.DEVICES).ljust(2, b"\0")
     objects = (
         element(each.tag, contents.data[each.start : each.end])
         for each in contents.elements()

@@ -1,8 +1,7 @@
 """ViewHandler: finding and reading the elements of a TLV list."""
 
-from array import array as signed_array
-
 from simcard.codec.tlv import encode_length
+from simcard.javacard.api.framework.util import compare_signed
 from simcard.javacard.api.toolkit.errors import ToolkitReason
 from simcard.javacard.api.toolkit.lists import list_of
 from simcard.javacard.machine import Machine, Reference
@@ -40,12 +39,6 @@ def copy_part(
 ) -> int:
     vm.check(array, at, length)
     return vm.write(array, at, part(this, value, start, length))
-
-
-def _compared(own: bytes, other: bytes) -> int:
-    """Compare as Java does, with signed bytes."""
-    ours, theirs = signed_array("b", own), signed_array("b", other)
-    return (ours > theirs) - (ours < theirs)
 
 
 def get_length(vm: Machine, this: JavaObject) -> int:
@@ -97,7 +90,7 @@ def copy_value(vm: Machine, this: JavaObject, start: int, array: Reference, at: 
 
 def compare_value(vm: Machine, this: JavaObject, start: int, array: Reference, at: int, length: int) -> int:
     _check(vm, this, array, at, length)
-    return _compared(part(this, selected_value(vm, this), start, length), vm.read(array, at, length))
+    return compare_signed(part(this, selected_value(vm, this), start, length), vm.read(array, at, length))
 
 
 def find_and_copy_value(vm: Machine, this: JavaObject, tag: int, array: Reference, at: int) -> int:
@@ -122,7 +115,7 @@ def find_and_copy_part(
 def find_and_compare_value(vm: Machine, this: JavaObject, tag: int, array: Reference, at: int) -> int:
     _check(vm, this, array, at, 0)
     value = select(vm, this, tag)
-    return _compared(value, vm.read(array, at, len(value)))
+    return compare_signed(value, vm.read(array, at, len(value)))
 
 
 def find_and_compare_part(
@@ -136,7 +129,9 @@ def find_and_compare_part(
     length: int,
 ) -> int:
     _check(vm, this, array, at, length)
-    return _compared(part(this, select(vm, this, tag, occurrence), start, length), vm.read(array, at, length))
+    return compare_signed(
+        part(this, select(vm, this, tag, occurrence), start, length), vm.read(array, at, length)
+    )
 
 
 def _check(vm: Machine, this: JavaObject, array: Reference, at: int, length: int) -> None:

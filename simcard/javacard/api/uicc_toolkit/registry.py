@@ -1,6 +1,8 @@
 """uicc.toolkit.ToolkitRegistry, with the file events that sim.toolkit lacks."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from attrs import evolve
 
@@ -77,47 +79,20 @@ def clear_event(vm: Machine, this: JavaObject, event: int) -> None:
     registering.clear_event(vm, this, event, _NOT_CLEARED)
 
 
-@REGISTRY.method(14, f"void registerFileEvent{_LISTED}")
-def register_files(
-    vm: Machine,
-    this: JavaObject,
-    event: int,
-    files: Reference,
-    at: int,
-    length: int,
-    aid: Reference,
-    *span: int,
-) -> None:
-    _watch(vm, this, event, _listed(vm, vm.read(files, at, length), aid, *span), wanted=True)
+def _watch_files(wanted: bool, vm: Machine, this: JavaObject, event: int, *arguments: Any) -> None:
+    """The arguments are array, offset and length of a File List, and the same of an ADF's AID."""
+    _watch(vm, this, event, _listed(vm, vm.read(*arguments[:3]), *arguments[3:]), wanted=wanted)
 
 
-@REGISTRY.method(15, f"void deregisterFileEvent{_LISTED}")
-def deregister_files(
-    vm: Machine,
-    this: JavaObject,
-    event: int,
-    files: Reference,
-    at: int,
-    length: int,
-    aid: Reference,
-    *span: int,
-) -> None:
-    _watch(vm, this, event, _listed(vm, vm.read(files, at, length), aid, *span), wanted=False)
-
-
-@REGISTRY.method(16, "void registerFileEvent(short, FileView)")
-def register_view(vm: Machine, this: JavaObject, event: int, view: Reference) -> None:
-    _watch(vm, this, event, _viewed(vm, view), wanted=True)
-
-
-@REGISTRY.method(17, "void deregisterFileEvent(short, FileView)")
-def deregister_view(vm: Machine, this: JavaObject, event: int, view: Reference) -> None:
-    _watch(vm, this, event, _viewed(vm, view), wanted=False)
-
-
-def _viewed(vm: Machine, view: Reference) -> list[str]:
+def _watch_view(wanted: bool, vm: Machine, this: JavaObject, event: int, view: Reference) -> None:
     selection = selection_of(vm, vm.callable(view))
-    return [selection.ef or selection.df]
+    _watch(vm, this, event, [selection.ef or selection.df], wanted=wanted)
+
+
+REGISTRY.method(14, f"void registerFileEvent{_LISTED}")(partial(_watch_files, True))
+REGISTRY.method(15, f"void deregisterFileEvent{_LISTED}")(partial(_watch_files, False))
+REGISTRY.method(16, "void registerFileEvent(short, FileView)")(partial(_watch_view, True))
+REGISTRY.method(17, "void deregisterFileEvent(short, FileView)")(partial(_watch_view, False))
 
 
 def _listed(vm: Machine, file_list: bytes, aid: Reference, offset: int, length: int) -> list[str]:
