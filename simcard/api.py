@@ -40,7 +40,7 @@ class Card(Facade[Chip]):
         return self._inner.blueprint.atr
 
     def reset(self) -> None:
-        """As a power cycle: selections, verified PINs, channels and half-received messages are lost."""
+        """Reset the card: selections, verified PINs, channels and half-received messages are lost."""
         self._inner.reset()
 
     def transmit(self, apdu: bytes) -> bytes:

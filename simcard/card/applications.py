@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from attrs import evolve
 
 from simcard.card.channel import LogicalChannel
-from simcard.card.selection import release
+from simcard.card.selection import deselect
 from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.status import OK, wrong_le
 from simcard.commands.link import GET_RESPONSE, Command, get_response
@@ -27,16 +27,16 @@ def channel_for(apdu: CommandApdu, channels: Mapping[int, LogicalChannel]) -> Lo
     if channel is None or application is None:
         return None
     if application.kind != "isd" and channel.chip.toolkit.registry.find(application.aid) is None:
-        release(channel)  # it was deleted through another view of the card
+        deselect(channel)  # it was deleted through another view of the card
         return None
     if channel.domain and cla == GSM_CLASS and apdu.ins == _SELECT:
-        release(channel)
+        deselect(channel)
         return None
     return None if _is_for_the_card(apdu, channel) else channel
 
 
 def _is_for_the_card(apdu: CommandApdu, channel: LogicalChannel) -> bool:
-    """A Security Domain has no files, so selecting one leaves it. An applet may have files of its own."""
+    """Whether the card takes the command itself. SELECT of a file leaves a Security Domain, but no applet."""
     if apdu.cla == 0x80 and apdu.ins in (_TERMINAL_PROFILE, _FETCH, _TERMINAL_RESPONSE, _ENVELOPE):
         return channel.domain is not None or _could_be_toolkit(apdu, channel)
     if apdu.cla & 0xFC == 0x80:
@@ -46,14 +46,14 @@ def _is_for_the_card(apdu: CommandApdu, channel: LogicalChannel) -> bool:
 
 
 def _could_be_toolkit(apdu: CommandApdu, channel: LogicalChannel) -> bool:
-    """Applets give these instructions meanings of their own. They get what no terminal could mean so."""
+    """Whether a terminal could mean this as a toolkit command. Some applets reuse these instructions."""
     if apdu.p1 or apdu.p2 or bool(apdu.data) == (apdu.ins == _FETCH):
         return False
     return apdu.ins in (_TERMINAL_PROFILE, _ENVELOPE) or channel.chip.toolkit.proactive.busy
 
 
 def command_for(channel: LogicalChannel, apdu: CommandApdu) -> Command[LogicalChannel] | None:
-    """Its name and clause, if the card knows them."""
+    """The selected Security Domain's entry for this command, which gives its name and clause."""
     return channel.domain.command_for(apdu) if channel.domain else None
 
 

@@ -24,45 +24,43 @@ _ANSWERS = (0x00, 0x04, _NO_DATA)
 
 
 def select(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
-    if apdu.p1 == BY_NAME:
-        return _by_name(channel, apdu)
-    return _to_files(channel, apdu)
+    return _select_by_name(channel, apdu) if apdu.p1 == BY_NAME else _select_file(channel, apdu)
 
 
-def _to_files(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
+def _select_file(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     adf = channel.selection.adf
     reply = select_uicc(channel, apdu)
     if channel.domain or apdu.p1 == BY_NAME:  # any other SELECT is an applet's own
-        release(channel)
+        deselect(channel)
     if adf != channel.selection.adf:
-        _end_session(channel, adf)
+        _end_application_session(channel, adf)
     return reply
 
 
-def _end_session(channel: LogicalChannel, path: str) -> None:
+def _end_application_session(channel: LogicalChannel, path: str) -> None:
     """Tell the applets that the ADF at `path`, if there was one, is no longer the channel's."""
     if adf := channel.chip.files.get(path):
         triggers.session_ended(channel.chip.toolkit, adf.aid)
 
 
-def _by_name(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
-    """An application that cannot be selected makes way for the next that matches (6.4.2.1.2)."""
+def _select_by_name(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
+    """SELECT by DF name. If an application cannot be selected, the next match is tried (6.4.2.1.2)."""
     if apdu.p2 & ~(_TERMINATE | _NEXT | _BACKWARDS) not in _ANSWERS:
         raise apdu.wrong_parameters()
     if len(apdu.data) > 16:
         raise CommandError(status.WRONG_LENGTH, "a DF name has 1 to 16 bytes")
     current = channel.chip.toolkit.selected.get(channel.number)
     if apdu.p2 & _TERMINATE:
-        if not (current and apdu.data and _answers_to(current, apdu.data)):
-            return _to_files(channel, apdu)
-        release(channel)
+        if not (current and apdu.data and _has_name(current, apdu.data)):
+            return _select_file(channel, apdu)
+        deselect(channel)
         return DONE
     refusal = None
     for match in _matches(channel, apdu):
         if isinstance(match, File):
-            return _to_files(channel, evolve(apdu, p2=apdu.p2 & _NO_DATA, data=match.aid))
+            return _select_file(channel, evolve(apdu, p2=apdu.p2 & _NO_DATA, data=match.aid))
         try:
-            data, sw = enter(channel, match, evolve(apdu, cla=channel.number))
+            data, sw = _select_application(channel, match, evolve(apdu, cla=channel.number))
         except CommandError as error:
             refusal = error if refusal is None or refusal.status is status.FILE_NOT_FOUND else refusal
         else:
@@ -77,32 +75,30 @@ def _by_name(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     )
 
 
-def _answers_to(application: Application, name: bytes) -> bool:
+def _has_name(application: Application, name: bytes) -> bool:
     return application.aid.startswith(name) or (application.kind == "isd" and OLDER_ISD.startswith(name))
 
 
 def _matches(channel: LogicalChannel, apdu: CommandApdu) -> list[File | Application]:
-    """An exact match, the ADFs, then the registry in its order. With no name, the issuer's domain."""
+    """The candidates in order: an exact match, the ADFs, then the registry. With no name, the ISD."""
     chip, name = channel.chip, apdu.data
     registry = chip.toolkit.registry
     if not name:
         return [registry.isd] if registry.isd else []
     matches: list[File | Application] = [adf for adf in chip.files.adfs() if adf.aid.startswith(name)]
-    matches += [each for each in registry.applications if each.kind != "rfm" and _answers_to(each, name)]
+    matches += [each for each in registry.applications if each.kind != "rfm" and _has_name(each, name)]
     matches.sort(key=lambda match: (match.aid != name, not match.aid.startswith(name)))
     if apdu.p2 & _BACKWARDS:
         matches.reverse()
     current = chip.toolkit.selected.get(channel.number) or channel.selection.current_adf()
     aids = [match.aid for match in matches]
-    return (
-        matches[aids.index(current.aid) + 1 :]
-        if apdu.p2 & _NEXT and current and current.aid in aids
-        else matches
-    )
+    if apdu.p2 & _NEXT and current and current.aid in aids:
+        return matches[aids.index(current.aid) + 1 :]
+    return matches
 
 
-def enter(channel: LogicalChannel, application: Application, apdu: CommandApdu | None) -> Reply:
-    """With no `apdu` it is selected implicitly. An applet that refuses leaves the channel at the MF."""
+def _select_application(channel: LogicalChannel, application: Application, apdu: CommandApdu | None) -> Reply:
+    """Select an applet or Security Domain; with no `apdu`, implicitly. A refusal leaves the MF current."""
     chip = channel.chip
     toolkit = chip.toolkit
     if (
@@ -114,15 +110,15 @@ def enter(channel: LogicalChannel, application: Application, apdu: CommandApdu |
     is_current = current is not None and current.aid == application.aid
     if not toolkit.registry.is_reachable(application):
         if is_current:
-            release(channel)
+            deselect(channel)
         raise CommandError(status.FILE_NOT_FOUND, f"{application.name} is locked, or not yet selectable")
     if application.applet == BYTECODE:  # a refusal here leaves the selection as it is (JCRE 4.6.2)
         toolkit.bytecode.require_selectable(application, channel.number)
     if channel.domain or not is_current:  # else the toolkit reselects it
-        release(channel)
+        deselect(channel)
     adf, channel.selection.adf = channel.selection.adf, ""
     channel.selection.select(chip.files[MF])
-    _end_session(channel, adf)
+    _end_application_session(channel, adf)
     if application.is_domain:
         from simcard.globalplatform.reader import SelectedDomain  # most cards never need the secure channels
 
@@ -135,8 +131,8 @@ def enter(channel: LogicalChannel, application: Application, apdu: CommandApdu |
     return reply
 
 
-def release(channel: LogicalChannel) -> None:
-    """Deselect its applet or Security Domain, if it has one."""
+def deselect(channel: LogicalChannel) -> None:
+    """Deselect the channel's applet or Security Domain, if it has one."""
     toolkit = channel.chip.toolkit
     if channel.domain:
         channel.domain.deselect()
@@ -149,10 +145,10 @@ def release(channel: LogicalChannel) -> None:
 
 
 def select_implicitly(channel: LogicalChannel) -> None:
-    """After a reset. If the application refuses, the channel has the file system, as usual."""
+    """Select the channel's default application after a reset. If it refuses, the MF stays selected."""
     if application := implicitly_selected(channel.chip.toolkit.registry, channel.number):
         try:
-            enter(channel, application, None)
+            _select_application(channel, application, None)
         except CommandError as error:
             channel.chip.trace.emit(
                 event.ImplicitSelectionFailed, application=application.name, cause=str(error)
@@ -166,8 +162,8 @@ def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     if apdu.p1:
         if (closed := channels.pop(apdu.p2 or channel.number, None)) is None:
             raise CommandError(status.NO_SUCH_CHANNEL, f"channel {apdu.p2} is not open")
-        release(closed)
-        _end_session(closed, closed.selection.adf)
+        deselect(closed)
+        _end_application_session(closed, closed.selection.adf)
         return DONE
     if channel.chip.toolkit.registry.life_cycle >= CARD_LOCKED:
         raise CommandError(status.NOT_SUPPORTED, "the card is locked")
@@ -182,7 +178,7 @@ def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 
 
 def _open(origin: LogicalChannel, number: int) -> None:
-    """One that the basic channel opens starts afresh, any other where its origin stands (table 8.3)."""
+    """Open a channel. It inherits its origin's selection, unless that is the basic channel (table 8.3)."""
     chip = origin.chip
     opened, registry = chip.open_channel(number), chip.toolkit.registry
     if origin.number:
@@ -193,7 +189,7 @@ def _open(origin: LogicalChannel, number: int) -> None:
         application = implicitly_selected(registry, number)
     if application:
         try:
-            enter(opened, application, None)
+            _select_application(opened, application, None)
         except CommandError:
             del chip.channels[number]
             raise

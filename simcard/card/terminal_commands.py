@@ -27,8 +27,7 @@ _WRITING = (0xA0D6, 0xA0DC, 0xA032, 0x00D6, 0x00DC, 0x8032, 0x80DB)
 
 
 def _require_data(apdu: CommandApdu) -> bytes:
-    if apdu.p1 or apdu.p2:
-        raise apdu.wrong_parameters()
+    apdu.require_parameters(0x0000)
     if not apdu.data:
         raise CommandError(status.WRONG_LENGTH, "the command has no data")
     return apdu.data
@@ -52,12 +51,12 @@ def envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 
 
 def _warns_last(apdu: CommandApdu) -> bool:
-    """A download's warning comes first, since a phone chooses RP-ERROR by it (TS 31.111 7.1.1.1)."""
+    """Whether a warning follows the data. Not for a download: it means RP-ERROR (TS 31.111 7.1.1.1)."""
     return apdu.cla != GSM_CLASS and apdu.data[0] not in _DOWNLOADS
 
 
 def iso_envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
-    """Collects an APDU. An empty data field ends it, and so does an Le, which asks for the response."""
+    """ISO's ENVELOPE: collect an APDU, and run it when an empty data field or an Le ends it."""
     apdu.require_parameters(0x0000)
     inner, channel.enveloped = channel.enveloped + apdu.data, b""
     if not 0 < len(inner) <= _MAX_APDU:
@@ -91,7 +90,7 @@ def terminal_response(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 
 
 def terminal_capability(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
-    """The card needs none of what it offers, but an applet may."""
+    """Check the form of TERMINAL CAPABILITY, and keep it for the applets."""
     objects = unwrap(_require_data(apdu), 0xA9)
     list(iter_tlvs(objects))
     triggers.terminal_capability(channel.chip.toolkit, objects)
@@ -104,8 +103,8 @@ def poll(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     return reply
 
 
-def _observed(command: Command[LogicalChannel]) -> Command[LogicalChannel]:
-    """A command that writes a file, followed by the events that this causes."""
+def _with_update_events(command: Command[LogicalChannel]) -> Command[LogicalChannel]:
+    """Wrap a command that writes a file, so that applets get the events which the update causes."""
 
     def write(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
         selection, chip = channel.selection, channel.chip
@@ -126,11 +125,13 @@ def _observed(command: Command[LogicalChannel]) -> Command[LogicalChannel]:
 
 
 def _with_events(table: Table[LogicalChannel]) -> Table[LogicalChannel]:
-    return {key: _observed(command) if key in _WRITING else command for key, command in table.items()}
+    return {
+        key: _with_update_events(command) if key in _WRITING else command for key, command in table.items()
+    }
 
 
 def sleep(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
-    """A phase 1 command that later cards must still accept."""
+    """SLEEP does nothing: it is a phase 1 command that later cards must still accept."""
     apdu.require_parameters(0x0000)
     return DONE
 

@@ -1,5 +1,7 @@
 """The life cycle of files: CREATE, DELETE, RESIZE (TS 102 222 6), DEACTIVATE and ACTIVATE FILE."""
 
+from functools import partial
+
 from attrs import evolve
 
 from simcard.codec import status
@@ -32,15 +34,11 @@ def _set_active(session: CardSession, apdu: CommandApdu, active: bool) -> Reply:
     return DONE
 
 
-def deactivate(session: CardSession, apdu: CommandApdu) -> Reply:
-    return _set_active(session, apdu, False)
+deactivate = partial(_set_active, active=False)
+activate = partial(_set_active, active=True)
 
 
-def activate(session: CardSession, apdu: CommandApdu) -> Reply:
-    return _set_active(session, apdu, True)
-
-
-def _fresh(template: Template, file: File, size: int) -> bytes:
+def _filling(template: Template, file: File, size: int) -> bytes:
     unit = file.record_length or size
     return template.fill(unit) * (size // unit) if size else b""
 
@@ -66,7 +64,7 @@ def create_file(session: CardSession, apdu: CommandApdu) -> Reply:
         file = evolve(file, sfi=None)
     if any(other.name.upper() == file.name for other in siblings):
         file = evolve(file, name=f"{file.name}.{len(siblings)}")
-    files.add(file, None if file.is_df else b"" if file.capacity else _fresh(template, file, size))
+    files.add(file, None if file.is_df else b"" if file.capacity else _filling(template, file, size))
     files.memory.allocate(size)
     selection.select(file)
     if file.structure == "cyclic":
@@ -81,7 +79,7 @@ def _child(selection: Selection, fid: int | None) -> File:
 
 
 def delete_file(session: CardSession, apdu: CommandApdu) -> Reply:
-    """Allowed by the file's own rule, or by its DF's rule for deleting children."""
+    """DELETE FILE, if the file's own rule allows it, or its DF's rule for deleting children."""
     apdu.require_parameters(0x0000)
     selection = session.selection
     fid, df = int.from_bytes(apdu.require_data(2)), selection.current_df()
@@ -98,7 +96,7 @@ def delete_file(session: CardSession, apdu: CommandApdu) -> Reply:
 
 
 def resize_file(session: CardSession, apdu: CommandApdu) -> Reply:
-    """A file grows and shrinks at its end."""
+    """RESIZE FILE. A file grows and shrinks at its end."""
     apdu.require_parameters(0x0000)
     selection, files = session.selection, session.selection.files
     template = Template(apdu.data)
@@ -116,7 +114,7 @@ def resize_file(session: CardSession, apdu: CommandApdu) -> Reply:
         files.replace(evolve(ef, capacity=size))
     else:
         files.memory.require_free(size - len(data))
-        files.write(ef, data[:size] + _fresh(template, ef, max(size - len(data), 0)))
+        files.write(ef, data[:size] + _filling(template, ef, max(size - len(data), 0)))
         files.memory.allocate(size - len(data))
     selection.select(ef)
     return DONE

@@ -74,7 +74,7 @@ def retrieve_data(session: CardSession, apdu: CommandApdu) -> Reply:
 
 
 def set_data(session: CardSession, apdu: CommandApdu) -> Reply:
-    """The file changes once the last block is in. A tag with no length deletes its object."""
+    """SET DATA. The file changes once the last block is in. A tag with no length deletes its object."""
     selection = session.selection
     ef, objects = _open(selection, apdu, "update")
     if is_later_block(apdu.p1, apdu.p2):

@@ -21,7 +21,7 @@ GET_RESPONSE = 0xC0
 
 
 class CardSession:
-    """What the commands of one logical channel or one remote script work on."""
+    """The selection, PINs and waiting response of one logical channel or one remote script."""
 
     __slots__ = ("lenient_select", "pending", "pending_sw", "pins", "selection")
 

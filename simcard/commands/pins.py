@@ -1,5 +1,7 @@
 """VERIFY, CHANGE, DISABLE, ENABLE and UNBLOCK (TS 102 221 11.1.9 to 11.1.13; TS 51.011 9.2.9 on)."""
 
+from functools import partial
+
 from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.commands.link import CardSession
 from simcard.fs.pins import PIN_SIZE
@@ -9,7 +11,7 @@ _TRIES_LEFT = 0x63C0
 _UNBLOCK = 0x2C
 
 
-def _level(session: CardSession, apdu: CommandApdu) -> int:
+def _key_reference(session: CardSession, apdu: CommandApdu) -> int:
     p2 = apdu.p2
     if apdu.p1:
         raise apdu.wrong_parameters()
@@ -42,7 +44,7 @@ def _two_values(apdu: CommandApdu) -> tuple[bytes, bytes]:
 
 
 def verify(session: CardSession, apdu: CommandApdu) -> Reply:
-    level = _level(session, apdu)
+    level = _key_reference(session, apdu)
     if _asks_for_tries(apdu):
         return b"", _TRIES_LEFT | session.pins.get(level).tries
     session.pins.verify(level, apdu.require_data(PIN_SIZE))
@@ -50,27 +52,23 @@ def verify(session: CardSession, apdu: CommandApdu) -> Reply:
 
 
 def change(session: CardSession, apdu: CommandApdu) -> Reply:
-    session.pins.change(_level(session, apdu), *_two_values(apdu))
+    session.pins.change(_key_reference(session, apdu), *_two_values(apdu))
     return DONE
 
 
-def _switch(session: CardSession, apdu: CommandApdu, enabled: bool) -> Reply:
+def _set_enabled(session: CardSession, apdu: CommandApdu, enabled: bool) -> Reply:
     if apdu.cla == GSM_CLASS:  # CHV1 alone
         apdu.require_parameters(0x0001)
-    session.pins.set_enabled(_level(session, apdu), apdu.require_data(PIN_SIZE), enabled)
+    session.pins.set_enabled(_key_reference(session, apdu), apdu.require_data(PIN_SIZE), enabled)
     return DONE
 
 
-def disable(session: CardSession, apdu: CommandApdu) -> Reply:
-    return _switch(session, apdu, False)
-
-
-def enable(session: CardSession, apdu: CommandApdu) -> Reply:
-    return _switch(session, apdu, True)
+disable = partial(_set_enabled, enabled=False)
+enable = partial(_set_enabled, enabled=True)
 
 
 def unblock(session: CardSession, apdu: CommandApdu) -> Reply:
-    level = _level(session, apdu)
+    level = _key_reference(session, apdu)
     if _asks_for_tries(apdu):
         return b"", _TRIES_LEFT | session.pins.with_puk(level).puk_tries
     session.pins.unblock(level, *_two_values(apdu))

@@ -64,7 +64,7 @@ def increase(session: CardSession, apdu: CommandApdu) -> Reply:
     if apdu.p2 or (apdu.p1 and apdu.cla == GSM_CLASS):
         raise apdu.wrong_parameters()
     ef = selection.current_ef(sfi_in_p1(apdu) if apdu.p1 else 0)
-    records = _open_counter(selection, ef)
+    records = _records_to_increase(selection, ef)
     if apdu.cla == GSM_CLASS:
         apdu.require_data(3)
     elif not 0 < len(apdu.data) <= min(ef.record_length, 127):
@@ -74,10 +74,10 @@ def increase(session: CardSession, apdu: CommandApdu) -> Reply:
 
 def add_to_record(selection: Selection, ef: File, increment: bytes) -> bytes:
     """INCREASE by a value of any length. Returns the new record."""
-    return _add(selection, ef, _open_counter(selection, ef), increment)
+    return _add(selection, ef, _records_to_increase(selection, ef), increment)
 
 
-def _open_counter(selection: Selection, ef: File) -> list[bytes]:
+def _records_to_increase(selection: Selection, ef: File) -> list[bytes]:
     return chunks(open_ef(selection, ef, "increase", "cyclic"), ef.record_length)
 
 
@@ -92,7 +92,7 @@ def _add(selection: Selection, ef: File, records: list[bytes], increment: bytes)
 
 
 def seek(session: CardSession, apdu: CommandApdu) -> Reply:
-    """The first record that starts with the pattern. Type 2 returns its number."""
+    """SEEK: find the first record that starts with the pattern. Type 2 returns its number."""
     selection = session.selection
     if apdu.p1 or apdu.p2 & ~0x13:
         raise apdu.wrong_parameters()
@@ -108,7 +108,7 @@ def seek(session: CardSession, apdu: CommandApdu) -> Reply:
 
 
 def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
-    """The numbers of all records that hold the pattern, in the order of the search."""
+    """SEARCH RECORD: the numbers of all records that hold the pattern, in the order of the search."""
     selection = session.selection
     ef, mode = _target(selection, apdu, FORWARD, BACKWARD, ENHANCED)
     records = read_records(selection, ef)
@@ -116,12 +116,8 @@ def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
     if mode == ENHANCED:
         if len(pattern) < 2 or pattern[0] & ~0x0B != 0x04:
             raise CommandError(status.WRONG_DATA, "an enhanced search starts with two bytes of indication")
-        mode, after_value, start, pattern = (
-            pattern[0] & 0x07,
-            bool(pattern[0] & 0x08),
-            pattern[1],
-            pattern[2:],
-        )
+        indication, start, pattern = pattern[0], pattern[1], pattern[2:]
+        mode, after_value = indication & 0x07, bool(indication & 0x08)
     _require_pattern(ef, pattern)
     origin = selection.record
     if mode in (FORWARD, BACKWARD):

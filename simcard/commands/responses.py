@@ -30,7 +30,7 @@ def is_active(life_cycle: bytes) -> bool:
 
 
 def fcp(files: FileSystem, file: File) -> bytes:
-    """TS 102 221 11.1.1.3."""
+    """The FCP template of a file (TS 102 221 11.1.1.3)."""
     if file.select_response[:1] == bytes((FCP,)):
         return _refreshed_fcp(files, file)
     descriptor = bytes((DESCRIPTORS[file.structure] | SHAREABLE * file.shareable, 0x21))
@@ -105,7 +105,7 @@ def _refreshed_pin_status(template: bytes, pins: Mapping[int, Pin]) -> bytes:
 
 
 def gsm_response(files: FileSystem, file: File) -> bytes:
-    """TS 51.011 9.2.1."""
+    """The response to GSM's SELECT (TS 51.011 9.2.1)."""
     cloned = file.select_response if file.select_response[:1] != bytes((FCP,)) else b""
     response = bytearray(cloned or (_gsm_df if file.is_df else _gsm_ef)(files, file))
     if not file.is_df:
@@ -156,7 +156,7 @@ def _gsm_ef(files: FileSystem, ef: File) -> bytes:
 
 
 def _gsm_level(condition: Condition) -> int:
-    """A nibble names one level: the easiest choice, and of that the strictest part."""
+    """The access condition nibble. It names one level: the strictest part of the easiest choice."""
     known = [(nibble, 1 << level) for nibble, level in enumerate(GSM_LEVELS) if level is not None]
     return min(
         (max((n for n, bit in known if needed & bit), default=0xE) for needed in condition), default=0xF

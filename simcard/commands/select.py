@@ -41,7 +41,7 @@ def locate(selection: Selection, apdu: CommandApdu) -> File:
 
 
 def enter_gsm(session: CardSession, apdu: CommandApdu) -> int:
-    """With selection by path, as TS 23.048 8.2.1 extends the command."""
+    """GSM's SELECT with no response data. It takes a path too, as TS 23.048 8.2.1 extends it."""
     selection = session.selection
     if apdu.p2 or apdu.p1 not in (0x00, 0x08, 0x09):
         raise apdu.wrong_parameters()
@@ -65,7 +65,7 @@ def _selected(selection: Selection) -> File:
 
 
 def enter_uicc(session: CardSession, apdu: CommandApdu) -> int:
-    """By identifier or path."""
+    """The UICC's SELECT by identifier or path, with no response data."""
     selection, p2 = session.selection, apdu.p2
     if apdu.p1 == BY_NAME:
         raise CommandError(status.WRONG_PARAMETERS, "a script cannot select by DF name (TS 23.048 8.2.3)")
@@ -100,7 +100,7 @@ def select_uicc(session: CardSession, apdu: CommandApdu) -> Reply:
 
 
 def find_adf(selection: Selection, apdu: CommandApdu) -> File | None:
-    """By a full or right-truncated AID: the first, last, next or previous match (8.5.1)."""
+    """The first, last, next or previous ADF with this full or right-truncated AID (8.5.1)."""
     adfs, occurrence = selection.files.adfs(), apdu.p2 & _OCCURRENCE
     if occurrence in (1, 3):
         adfs.reverse()

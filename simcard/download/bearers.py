@@ -15,7 +15,7 @@ from simcard.download import findings
 from simcard.download.dispatch import Dispatcher
 from simcard.download.envelopes import envelope_for
 from simcard.download.routes import PorRoute, RecordRoute, SmsRoute, UssdRoute
-from simcard.ota.reassembly import Joined, Reassembly
+from simcard.ota.reassembly import ConcatenatedMessage, Reassembly
 from simcard.ota.rules import Rules
 from simcard.registry import Application
 from simcard.toolkit.base import Message
@@ -51,7 +51,7 @@ class Bearers:
         return self._short_message(message, route)
 
     def sms_record(self, record: bytes, number: int, aid: bytes) -> None:
-        """The terminal has written a record of EF.SMS, in the ADF with this AID if in any (TS 31.130 6.2)."""
+        """Take a record that the terminal wrote to EF.SMS. `aid` names its ADF, if any (TS 31.130 6.2)."""
         cursor = Cursor(record)
         try:
             if cursor.byte("the status") & 0x07 != _RECEIVED_UNREAD:
@@ -86,10 +86,8 @@ class Bearers:
 
     def broadcast_download(self, body: bytes, objects: dict[int, bytes]) -> Reply:
         """ENVELOPE (CELL BROADCAST DOWNLOAD), TS 31.111 7.1.2."""
-        page, route = (
-            Page.parse(_required(objects, cat.PAGE, "a Cell Broadcast page")),
-            PorRoute(received=body),
-        )
+        page = Page.parse(_required(objects, cat.PAGE, "a Cell Broadcast page"))
+        route = PorRoute(received=body)
         key, part = (page.identifier, page.serial), Part(b"", page.total, page.number)
         if page.identifier in broadcast.SECURED_IDENTIFIERS:
             return self._part(key, part, page.content, True, route)
@@ -113,10 +111,10 @@ class Bearers:
         part, data = formatted
         return self._part(part.reference, part, data, True, route) if part else self._whole(data, True, route)
 
-    def _joined(self, key: Hashable, part: Part, data: bytes, secured: bool) -> Joined | None:
+    def _joined(self, key: Hashable, part: Part, data: bytes, secured: bool) -> ConcatenatedMessage | None:
         limits = self._dispatcher.limits
         joined = self.reassembly.add(key, part.number, part.total, data, secured, limits, self._trace)
-        if joined and joined.overflowed and not joined.marked:
+        if joined and joined.overflowed and not joined.secured:
             self._trace.emit(findings.UnformattedTooLong, limit=limits.packet_size)
             return None
         return joined
@@ -130,7 +128,7 @@ class Bearers:
         if route.bearer == "broadcast":  # CPL says where the filler of the last page begins
             end = 2 + int.from_bytes(joined.data[:2])
             joined.data, route.filler = joined.data[:end], joined.data[end:]
-        return self._whole(joined.data, joined.marked, route)
+        return self._whole(joined.data, joined.secured, route)
 
     def _whole(self, data: bytes, secured: bool, route: PorRoute) -> Reply:
         return self._dispatcher.process(data, route) if secured else self._unformatted(data, route)

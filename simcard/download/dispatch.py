@@ -5,10 +5,9 @@ from simcard.codec.status import OK, WARNING
 from simcard.download import findings
 from simcard.download.envelopes import envelope_for
 from simcard.download.routes import PorRoute
-from simcard.ota.addressee import Accepted
 from simcard.ota.packets import parse_command
 from simcard.ota.por import PorBuilder
-from simcard.ota.receiver import ReceivingEntity
+from simcard.ota.receiver import Accepted, ReceivingEntity
 from simcard.ota.rules import Limits, Rules
 from simcard.ota.verdicts import ACCEPTED, ANNOUNCEMENTS, PorStatus, Refusal
 from simcard.registry import Application
@@ -21,6 +20,8 @@ from simcard.toolkit.runtime import Toolkit
 
 
 class Dispatcher:
+    """Takes each Command Packet to the application that its TAR names."""
+
     __slots__ = ("_receiver", "_reference", "_remote", "_rules", "_toolkit", "_trace", "limits")
 
     def __init__(self, toolkit: Toolkit, remote: RemoteManager, rules: Rules, limits: Limits) -> None:
@@ -33,7 +34,7 @@ class Dispatcher:
         self._reference = 0
 
     def process(self, raw: bytes, route: PorRoute, *, overflowed: bool = False) -> Reply:
-        """The reply to the command that brought the packet. With `overflowed`, `raw` is only its start."""
+        """Run a packet, and reply to the command that brought it. With `overflowed`, `raw` is its start."""
         try:
             packet = parse_command(raw, route.framing, complete=not overflowed)
         except Refusal as refusal:
@@ -51,17 +52,17 @@ class Dispatcher:
                 )
         if overflowed or len(raw) > self.limits.packet_size:
             too_long = findings.PacketTooLong(self.limits.packet_size)
-            accepted, receipt = None, self._receiver.reject(packet, too_long)
+            accepted, builder = None, self._receiver.reject(packet, too_long)
         else:
-            accepted, receipt = self._receiver.receive(packet, self._by_tar)
+            accepted, builder = self._receiver.receive(packet, self._by_tar)
         if accepted is None:
-            return self._answer(receipt, route, receipt.status, b"")
+            return self._answer(builder, route, builder.status, b"")
         self._trace.emit(findings.PacketAccepted, application=accepted.application.name)
         if accepted.application.kind == "applet":
-            return self._run_applet(accepted, receipt, route)
-        capacity = self._capacity(receipt, route)
+            return self._run_applet(accepted, builder, route)
+        capacity = self._capacity(builder, route)
         response = self._remote.run(accepted.application, accepted.data, accepted.keyset, capacity)
-        return self._answer(receipt, route, ACCEPTED, response)
+        return self._answer(builder, route, ACCEPTED, response)
 
     def _by_tar(self, tar: bytes) -> Application:
         registry = self._toolkit.registry
@@ -73,19 +74,19 @@ class Dispatcher:
         self._trace.emit(findings.TarKnown, tar=tar, application=application.name)
         return application
 
-    def _capacity(self, receipt: PorBuilder, route: PorRoute) -> int:
-        """One short message (TS 23.048 8.2.2), unless the card may send more and knows that it can."""
+    def _capacity(self, builder: PorBuilder, route: PorRoute) -> int:
+        """The room for a script's output: one short message (TS 23.048 8.2.2), unless more can be sent."""
         proactive, limit = self._toolkit.proactive, self.limits.response_size
-        can_send = route.wants_separate(receipt.packet.spi) or (
+        can_send = route.wants_separate(builder.packet.spi) or (
             proactive.profile is not None and proactive.supports(route.command)
         )
-        if (can_send and self._rules.long_responses) or not route.room or not receipt.wanted:
+        if (can_send and self._rules.long_responses) or not route.room or not builder.wanted:
             return limit
-        fitting = receipt.capacity(route.room)
+        fitting = builder.capacity(route.room)
         return fitting if 3 <= fitting < limit else limit  # an RSA signature alone may fill a message
 
-    def _run_applet(self, accepted: Accepted[Application], receipt: PorBuilder, route: PorRoute) -> Reply:
-        application, packet, proactive = accepted.application, receipt.packet, self._toolkit.proactive
+    def _run_applet(self, accepted: Accepted[Application], builder: PorBuilder, route: PorRoute) -> Reply:
+        application, packet, proactive = accepted.application, builder.packet, self._toolkit.proactive
         self._trace.emit(findings.AppletGetsData, application.name, len(accepted.data), accepted.data)
         answer = Answer(self.limits.response_size)
         trigger = Trigger(
@@ -98,50 +99,41 @@ class Dispatcher:
         dialogue = self._toolkit.program(application).trigger(application, trigger)
         first = next(dialogue, None)
         if first and answer.data is None:
-            reply = self._answer(receipt, route, PorStatus.MORE_TIME, b"")
-            proactive.add(self._answer_later(resumed(first, dialogue), receipt, route))
+            reply = self._answer(builder, route, PorStatus.MORE_TIME, b"")
+            proactive.add(self._answer_later(resumed(first, dialogue), builder, route))
             return reply
-        por, sw = self._answer(receipt, route, ACCEPTED, answer.data or b"")
+        por, sw = self._answer(builder, route, ACCEPTED, answer.data or b"")
         if first:
             proactive.add(resumed(first, dialogue))
         return por, sw if answer.accepted or not por else WARNING
 
-    def _answer_later(self, dialogue: Dialogue, receipt: PorBuilder, route: PorRoute) -> Task:
+    def _answer_later(self, dialogue: Dialogue, builder: PorBuilder, route: PorRoute) -> Task:
         data = ((yield from dialogue) or b"")[: self.limits.response_size]
-        if self._can_answer(receipt, route):
-            yield from self._separately(receipt, route, receipt.seal(ACCEPTED, data), ACCEPTED, data)
+        if builder.is_due(route.room > 0 or route.wants_separate(builder.packet.spi)):
+            yield from self._separately(builder, route, builder.seal(ACCEPTED, data), ACCEPTED, data)
         return None
 
-    def _can_answer(self, receipt: PorBuilder, route: PorRoute) -> bool:
-        if not receipt.wanted:
-            receipt.record_silence()
-        elif not (route.room or route.wants_separate(receipt.packet.spi)):
-            receipt.record_silence("this bearer has no report to carry one")
-        else:
-            return True
-        return False
-
-    def _answer(self, receipt: PorBuilder, route: PorRoute, status: PorStatus, data: bytes) -> Reply:
-        if not self._can_answer(receipt, route):
+    def _answer(self, builder: PorBuilder, route: PorRoute, status: PorStatus, data: bytes) -> Reply:
+        if not builder.is_due(route.room > 0 or route.wants_separate(builder.packet.spi)):
             return DONE
         if len(data) > (limit := self.limits.response_size):
             data = data[:limit]
             self._trace.emit(findings.AnswerCut, limit=limit)
-        por = receipt.seal(status, data)
-        if len(por) > route.room or route.wants_separate(receipt.packet.spi):
-            self._toolkit.proactive.add(self._separately(receipt, route, por, status, data))
-            if route.wants_separate(receipt.packet.spi) or receipt.capacity(route.room) < 0:
+        por = builder.seal(status, data)
+        if len(por) > route.room or route.wants_separate(builder.packet.spi):
+            self._toolkit.proactive.add(self._separately(builder, route, por, status, data))
+            if route.wants_separate(builder.packet.spi) or builder.capacity(route.room) < 0:
                 return DONE
             # Announce it. Before status 0B there was only 08 for this.
             status, data = route.announcement if self._rules.long_responses else PorStatus.MORE_TIME, b""
-            por = receipt.seal(status, data)
+            por = builder.seal(status, data)
         if self._trace.detailed:
-            receipt.record(por, status, data, route.inline_words)
+            builder.report(por, status, data, route.inline_words)
         return route.inline_prefix + por, OK if status is ACCEPTED or status in ANNOUNCEMENTS else WARNING
 
     def _separately(
-        self, receipt: PorBuilder, route: PorRoute, por: bytes, status: PorStatus, data: bytes
+        self, builder: PorBuilder, route: PorRoute, por: bytes, status: PorStatus, data: bytes
     ) -> Task:
-        receipt.record(por, status, data, route.separate_words)
+        builder.report(por, status, data, route.separate_words)
         self._reference += 1
         return route.send(por, self._reference)

@@ -13,7 +13,7 @@ _FORMATTED_USSD = b"\x01"
 
 
 def envelope_for(route: PorRoute, data: bytes, *, secured: bool) -> Envelope:
-    """`data` is the whole message, or the whole Command Packet in the clear."""
+    """Rebuild the ENVELOPE around `data`: the whole message, or the whole Command Packet in the clear."""
     received = DataObjects(objects=route.received)
     if route.bearer == "broadcast":
         header = (received.find(cat.PAGE) or b"")[:_PAGE_HEADER]
@@ -49,7 +49,7 @@ def _tpdu(latest: bytes, data: bytes, secured: bool) -> bytes:
 
 
 def _as_short_message(packet: bytes) -> Envelope:
-    """The APIs know no stream, so its packet is dressed as one that came by SMS."""
+    """An SMS-PP DOWNLOAD for a packet that came by CAT_TP or TCP, for which the APIs have no event."""
     body = read_value(packet, 1)[0]
     user_data = sms.COMMAND_HEADER + len(body).to_bytes(2) + body
     start = ShortMessage(sms.encode_address(""), b"").deliver_tpdu()[:-1]

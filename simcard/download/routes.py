@@ -19,7 +19,7 @@ from simcard.toolkit.proactive import Task, each_of
 
 @define
 class PorRoute:
-    """By itself, the route of Cell Broadcast, which has no way back."""
+    """How a bearer returns a PoR. The defaults are those of Cell Broadcast, which has no way back."""
 
     bearer: ClassVar[Bearer] = "broadcast"
     framing: ClassVar[Framing] = packets.SMS
@@ -67,14 +67,14 @@ class SmsRoute(PorRoute):
         return spi.by_submit
 
     def send(self, por: bytes, reference: int) -> Task:
-        """The packet was summed with 02 71 00, whatever header its parts travel under."""
+        """Send by SMS-SUBMIT. The checksum covers 02 71 00, whatever header the parts travel under."""
         parts = sms.segment(por[3:], por[1:3], reference)
         return each_of([submit(ShortMessage(self.origin, part), self.centre) for part in parts])
 
 
 @define
 class RecordRoute(SmsRoute):
-    """UPDATE RECORD returns no data."""
+    """For a packet written into EF.SMS. UPDATE RECORD returns no data, so only SMS-SUBMIT is left."""
 
     bearer: ClassVar[Bearer] = "record"
     room: ClassVar[int] = 0

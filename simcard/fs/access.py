@@ -25,7 +25,7 @@ _MAX_CHOICES = 64
 
 @lru_cache(maxsize=512)
 def parse_rule(form: int, data: bytes, is_df: bool) -> Rule:
-    """Whatever cannot be read grants nothing."""
+    """Read security attributes in the compact or expanded form. What cannot be read grants nothing."""
     modes = _DF_MODES if is_df else _EF_MODES
     rule: dict[str, Condition] = {}
     try:

@@ -37,7 +37,7 @@ def update_binary(selection: Selection, ef: File, offset: int, new: bytes) -> No
 
 
 def splice(selection: Selection, ef: File, data: bytes, offset: int, new: bytes) -> None:
-    """`data` comes from `open_ef`, and has room for `new`."""
+    """Write `new` at `offset`. `data` is the contents that `open_ef` gave, and has room for it."""
     selection.write(ef, data[:offset] + new + data[offset + len(new) :], _SPAN.pack(offset, len(new)))
 
 
@@ -52,7 +52,7 @@ def require_record(ef: File, records: list[bytes], number: int) -> bytes:
 
 
 def store_record(selection: Selection, ef: File, records: list[bytes], number: int, new: bytes) -> None:
-    """`records` come from `read_records`. In a cyclic file the oldest gives way to a new record 1."""
+    """Write one of the `records` that `read_records` gave. In a cyclic file it becomes record 1."""
     require_record(ef, records, number)
     if len(new) != ef.record_length:
         raise CommandError(

@@ -23,7 +23,7 @@ class Memory:
         self.changes: Cells = changes or {}
 
     def copy(self) -> "Memory":
-        """The same cells, from which each goes on by itself."""
+        """An independent memory with the same contents."""
         return Memory(self.base, self.changes)
 
     def get(self, name: str) -> Any:
@@ -32,7 +32,7 @@ class Memory:
         return changes[name] if name in changes else self.base.get(name)
 
     def set(self, name: str, value: object) -> None:
-        """None empties the cell."""
+        """Write a cell; None empties it."""
         changes = {**self.changes, name: value}
         if value is None and name not in self.base:
             del changes[name]

@@ -1,4 +1,4 @@
-"""One party's place in the file tree, and the one access check (TS 102 221 8.4, 9.2)."""
+"""The current files, and the one access check (TS 102 221 8.4, 9.2)."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class Selection:
         self.transfer: object = None
         """The BER-TLV object that is being read or written in blocks."""
         self.updates: list[FileUpdate] | None = None
-        """Whoever wants to know what is written through this selection puts a list here."""
+        """If it is a list, each write through this selection is added to it."""
 
     def select(self, file: File) -> None:
         if file.structure == "df":
@@ -74,13 +74,13 @@ class Selection:
         self.files.holders[ef.path] = self
 
     def require_free(self, file: File) -> None:
-        """An EF that is not shareable is current in one selection at a time (8.8)."""
+        """Refuse an EF that is not shareable and is current in another selection (8.8)."""
         holder = (self.files.holders or {}).get(file.path, self)
         if holder is not self and holder.ef == file.path and not file.shareable:
             raise CommandError(status.NOT_ALLOWED, f"{file.name} is not shareable, and is selected elsewhere")
 
     def current_df(self) -> File:
-        """Falls back to the MF if another party has deleted it."""
+        """The current DF; the MF if another selection has deleted it."""
         if df := self.files.get(self.df):
             return df
         self.select(self.files[MF])
@@ -118,7 +118,7 @@ class Selection:
         return file
 
     def by_path(self, path: bytes, *, from_mf: bool) -> File:
-        """A path leaves out the DF that it starts from (8.4.2)."""
+        """The file at a path, which leaves out the DF that it starts from (8.4.2)."""
         if not path or len(path) % 2:
             raise CommandError(status.WRONG_LENGTH, "a path is one or more identifiers of two bytes")
         file = self.files[MF] if from_mf else self.current_df()
@@ -139,7 +139,7 @@ class Selection:
         return False
 
     def require(self, operation: str, file: File) -> None:
-        """Every party's every access to a file passes here."""
+        """Check the access rule and the file's life cycle, for the terminal, scripts and applets alike."""
         if not self.allows(operation, file):
             name, condition = self.files.full_name(file), self.files.rule(file).get(operation, NEVER)
             self.trace.emit(AccessDenied, operation, name, condition)
@@ -151,7 +151,7 @@ class Selection:
             raise CommandError(status.DEACTIVATED, f"{self.files.full_name(file)} is deactivated")
 
     def write(self, ef: File, contents: bytes, information: bytes) -> None:
-        """Store the whole contents of a file that `require` has let this party change."""
+        """Store the whole contents of a file that `require` has let this selection change."""
         self.files.write(ef, contents)
         if self.updates is not None:
             self.updates.append(FileUpdate(ef, self.adf, information))

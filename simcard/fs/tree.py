@@ -30,7 +30,7 @@ BINDER = "binder:"
 
 @frozen
 class File:
-    """All about a file but its contents. It lives in the memory cell that `path` names."""
+    """A file's attributes, without its contents. It lives in the memory cell that `path` names."""
 
     path: str
     """Identifiers from the MF down, such as ``3F00/7F20/6F07``; an ADF stands there by its AID."""
@@ -107,7 +107,7 @@ def _arr_reference(path: str, reference: bytes) -> tuple[int, tuple[str, ...]]:
 
 
 class FileSystem:
-    """The tree itself. It checks no rights: callers come through `Selection`."""
+    """The file tree. It checks no rights: callers come through `Selection`."""
 
     __slots__ = ("holders", "memory")
 
@@ -144,7 +144,7 @@ class FileSystem:
         return file
 
     def find(self, path: str) -> File:
-        """By names or identifiers: ``ADF.USIM/EF.IMSI``, ``3F00/7F20/6F07``. 7FFF is the USIM."""
+        """Find a file by names or identifiers: ``ADF.USIM/EF.IMSI``, ``3F00/7F20/6F07``. 7FFF is the USIM."""
         steps = path.upper().strip("/").split("/")
         file = self[MF]
         for step in steps[steps[0] in ("MF", MF) :]:

@@ -5,7 +5,6 @@ A `Rejection` is raised in a `Refusal` where its rule is broken. The others are 
 
 from typing import Self
 
-from simcard.ota.keys import algorithm_words
 from simcard.ota.spi import COUNTER_WORDS, INTEGRITY_WORDS, Spi
 from simcard.ota.verdicts import PorStatus, Rejection, status_words
 from simcard.trace import Inputs, Step, TraceEvent
@@ -122,18 +121,10 @@ class AlgorithmDiffers(KeysRefused):
     wording = "{role} {identifier} names {named}, but the key in set {version} is {actual}"
     role: str
     """KIc or KID."""
-    identifier: int
+    identifier: bytes
+    named: str
     version: int
     actual: str
-
-    def inputs(self) -> Inputs:
-        return {
-            "role": self.role,
-            "identifier": b"%c" % self.identifier,
-            "named": algorithm_words(self.identifier),
-            "version": self.version,
-            "actual": self.actual,
-        }
 
 
 class KeysChosen(KeyCheck, verdict="passed"):

@@ -17,10 +17,10 @@ CipherName = Literal["des", "3des", "aes"]
 SignatureName = Literal["rsa", "ecdsa"]
 
 REGISTRY = "registry"
-"""The cell that says whose keys protect each TAR, among much else."""
+"""The cell of the GlobalPlatform Registry, which says whose keys protect each TAR."""
 MAX_VERSION = 0x7F
 PACKET_VERSIONS = range(16)
-"""Those that a KIc or KID can name. The rest are for secure channels and TLS."""
+"""The key versions that a KIc or KID can name. The rest are for secure channels and TLS."""
 MAX_COUNTER = (1 << 40) - 1
 DES_ECB = 0xD
 
@@ -51,7 +51,7 @@ class KeyCells:
 
 @lru_cache(maxsize=256)
 def key_cells(domain: bytes = b"") -> KeyCells:
-    """Of the Security Domain with this AID; with none, of the issuer's."""
+    """The cells of the Security Domain with this AID; with none, of the ISD."""
     suffix = f"@{domain.hex().upper()}" if domain else ""
     return KeyCells(
         tuple(f"keyset:{version}{suffix}" for version in range(MAX_VERSION + 1)),
@@ -64,15 +64,15 @@ KEYSETS, COUNTERS = ISSUER_KEYS.keysets[: len(PACKET_VERSIONS)], ISSUER_KEYS.cou
 """The issuer's cells for secured packets."""
 
 
-class _Directory(Protocol):
+class _KeysByTar(Protocol):
     @property
     def keys_by_tar(self) -> Mapping[bytes, KeyCells]: ...
 
 
 def cells_for(memory: Memory, tar: bytes) -> KeyCells:
-    """Those of the Security Domain that protects this TAR; the issuer's if the card does not know it."""
-    directory: _Directory | None = memory.get(REGISTRY)
-    return directory.keys_by_tar.get(tar, ISSUER_KEYS) if directory else ISSUER_KEYS
+    """The cells of the Security Domain that protects this TAR; the ISD's if the card does not know it."""
+    registry: _KeysByTar | None = memory.get(REGISTRY)
+    return registry.keys_by_tar.get(tar, ISSUER_KEYS) if registry else ISSUER_KEYS
 
 
 @frozen
@@ -137,7 +137,7 @@ NO_KEYS = KeySet()
 
 
 def keysets_in(memory: Memory, cells: KeyCells = ISSUER_KEYS) -> dict[int, KeySet]:
-    """The sets for secured packets."""
+    """The key sets for secured packets, by version."""
     return {version: keyset for version in PACKET_VERSIONS if (keyset := memory.get(cells.keysets[version]))}
 
 

@@ -67,7 +67,7 @@ class CommandPacket:
 
 
 def parse_command(raw: bytes, framing: Framing, *, complete: bool = True) -> CommandPacket:
-    """A packet whose header contradicts itself is discarded (TS 23.048 4)."""
+    """Read the clear header. One that contradicts itself raises `Refusal` (TS 23.048 4)."""
     try:
         end, header_length, at = framing.lengths(raw, framing.command_id)
     except InputError as error:
@@ -83,13 +83,5 @@ def parse_command(raw: bytes, framing: Framing, *, complete: bool = True) -> Com
         raise Refusal(event.ChlAgainstSpi(words=spi.command_words, length=checksum_length))
     if spi.por is POR_RESERVED:
         raise Refusal(event.PorRequestReserved())
-    return CommandPacket(
-        framing,
-        raw[:body_at],
-        spi,
-        raw[at + 2],
-        raw[at + 3],
-        raw[at + 4 : body_at],
-        checksum_length,
-        raw[body_at:],
-    )
+    kic, kid, tar = raw[at + 2], raw[at + 3], raw[at + 4 : body_at]
+    return CommandPacket(framing, raw[:body_at], spi, kic, kid, tar, checksum_length, raw[body_at:])

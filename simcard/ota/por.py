@@ -18,7 +18,7 @@ _SECURITY_WORDS = (("no security", "ciphering"), ("a checksum", "a checksum and 
 
 @define
 class PorBuilder:
-    """All that is needed to answer a packet, now or after its application has finished."""
+    """Gathers a PoR's status, counter and security during the checks, and builds the Response Packet."""
 
     packet: CommandPacket
     rules: Rules
@@ -28,15 +28,15 @@ class PorBuilder:
     security: Security = NO_SECURITY
     authenticated: bool = False
     """Whether the sender has proved to hold a key."""
-    silenced: bool = False
+    withheld: bool = False
 
     @property
     def wanted(self) -> bool:
         asked = self.packet.spi.por
-        return bool(asked) and not self.silenced if self.status else asked is POR_ALWAYS
+        return bool(asked) and not self.withheld if self.status else asked is POR_ALWAYS
 
     def echo_counter(self, body: bytes) -> None:
-        """A copy of the command's CNTR, but zero where the SPI calls that field unused."""
+        """Copy the command's CNTR into the PoR, or zero where the SPI calls that field unused."""
         used = self.packet.spi.counter or self.rules.echo_unused_counter
         self.counter = body[:5] if used and len(body) >= 5 else NO_COUNTER
 
@@ -44,7 +44,7 @@ class PorBuilder:
         """Take the status of the failed check, and keep only what this sender may see."""
         self.status = rejection.status or PorStatus.SECURITY_ERROR
         if not self.authenticated:
-            self._limit(keys)
+            self._restrict(keys)
         match rejection:
             case event.CounterError() if self.rules.conceal_counter_errors:
                 rejection = rejection.conceal()
@@ -53,10 +53,10 @@ class PorBuilder:
             self.trace.listener(rejection.step())
         return self
 
-    def _limit(self, keys: KeyChoice) -> None:
-        """A signed error PoR gives an attacker known plain text, so later cards send none."""
+    def _restrict(self, keys: KeyChoice) -> None:
+        """Apply `unauthenticated_error_por`: a signed error PoR gives an attacker known plain text."""
         packet, answer = self.packet, self.rules.unauthenticated_error_por
-        self.silenced = answer == "none"
+        self.withheld = answer == "none"
         self.counter, self.security = NO_COUNTER, NO_SECURITY
         if answer != "as_requested" or not packet.spi.por:
             return
@@ -83,7 +83,7 @@ class PorBuilder:
             framing, framing.response_id, self.packet.tar, self.counter, b"%c" % status, data
         )
 
-    def record(self, por: bytes, status: PorStatus, data: bytes, route: str) -> None:
+    def report(self, por: bytes, status: PorStatus, data: bytes, route: str) -> None:
         security = _SECURITY_WORDS[bool(self.security.checksum)][bool(self.security.cipher)]
         self.trace.emit(
             event.PorSent,
@@ -95,7 +95,12 @@ class PorBuilder:
             packet=por,
         )
 
-    def record_silence(self, cause: str = "") -> None:
-        if self.silenced and self.packet.spi.por:
+    def is_due(self, has_route: bool) -> bool:
+        """Whether a PoR is to be sent. If not, the trace says why."""
+        if self.wanted and has_route:
+            return True
+        cause = "this bearer has no report to carry one" if self.wanted else "SPI2 asks for none here"
+        if self.withheld and self.packet.spi.por:
             cause = "this card does not answer a sender that is not authenticated"
-        self.trace.emit(event.NoPor, cause=cause or "SPI2 asks for none here")
+        self.trace.emit(event.NoPor, cause=cause)
+        return False

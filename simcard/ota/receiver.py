@@ -6,13 +6,13 @@ a refused packet changes nothing. The `PorBuilder` that travels along gathers wh
 """
 
 from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
 
 from attrs import define
 
 from simcard.fs.memory import Memory
 from simcard.ota import findings as event
 from simcard.ota import policy
-from simcard.ota.addressee import A, Accepted, Addressee
 from simcard.ota.keys import MAX_COUNTER
 from simcard.ota.packets import CommandPacket
 from simcard.ota.por import PorBuilder
@@ -21,6 +21,29 @@ from simcard.ota.security import Checksum, KeyChoice, Security, choose_keys
 from simcard.ota.spi import CC, COUNTER_NEXT, INTEGRITY_WORDS, Spi, shortfalls
 from simcard.ota.verdicts import Refusal, Rejection
 from simcard.trace import Trace
+
+
+class ReceivingApplication(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def msl(self) -> int | None: ...
+
+
+A = TypeVar("A", bound=ReceivingApplication)
+
+
+@define
+class Accepted(Generic[A]):
+    """A Command Packet that has passed every check, as its application gets it."""
+
+    application: A
+    data: bytes
+    counter: int
+    keyset: int
+    body: bytes
+    """From CNTR to the end of the padding, deciphered: bytecode gets the whole packet."""
 
 
 @define
@@ -32,42 +55,41 @@ class ReceivingEntity:
     def receive(
         self, packet: CommandPacket, by_tar: Callable[[bytes], A]
     ) -> tuple[Accepted[A] | None, PorBuilder]:
-        spi, receipt = packet.spi, PorBuilder(packet, self._rules, self._trace)
+        spi, por = packet.spi, PorBuilder(packet, self._rules, self._trace)
         keys = choose_keys(packet, self._memory)
         try:
             application = by_tar(packet.tar)
             self._require_msl(spi, application)  # before any cryptography
-            security = self._require_keys(packet, keys, receipt)
+            security = self._require_keys(packet, keys, por)
             body = self._decipher(packet.body, security)
-            receipt.echo_counter(body)
+            por.echo_counter(body)
             if security.checksum:
                 self._verify(packet, body, security.checksum)
-                receipt.authenticated = spi.command.signed
+                por.authenticated = spi.command.signed
             data = self._unpad(body[6 + packet.checksum_length :], body[5])
             counter = self._advance_counter(spi, keys, int.from_bytes(body[:5]))
         except Refusal as refusal:
-            return None, receipt.refused(refusal.event, keys)
-        return Accepted(application, data, counter, keys.counter_version, body), receipt
+            return None, por.refused(refusal.event, keys)
+        return Accepted(application, data, counter, keys.counter_version, body), por
 
     def reject(self, packet: CommandPacket, rejection: Rejection) -> PorBuilder:
         """Answer a packet that the bearer could not take in whole."""
-        return PorBuilder(packet, self._rules, self._trace).refused(
-            rejection, choose_keys(packet, self._memory)
-        )
+        por = PorBuilder(packet, self._rules, self._trace)
+        return por.refused(rejection, choose_keys(packet, self._memory))
 
-    def _require_msl(self, spi: Spi, application: Addressee) -> None:
+    def _require_msl(self, spi: Spi, application: ReceivingApplication) -> None:
         if application.msl and (fields := shortfalls(spi, application.msl)):
             raise Refusal(event.MslMissed(spi, application.msl, application.name, "; ".join(fields)))
         self._trace.emit(event.MslMet, spi=spi, msl=application.msl)
 
-    def _require_keys(self, packet: CommandPacket, keys: KeyChoice, receipt: PorBuilder) -> Security:
+    def _require_keys(self, packet: CommandPacket, keys: KeyChoice, por: PorBuilder) -> Security:
         spi = packet.spi
         for switch, cause in policy.objections(self._rules, spi, keys):
             raise Refusal(event.SwitchObjects(cause=cause, rule=switch))
         security = keys.security(spi.command, packet.checksum_length)
         if spi.checks_counter and not spi.command.keyed and not keys.has_counter:
             raise Refusal(event.CounterMissing(version=keys.counter_version))
-        receipt.security = keys.por_security(packet, security)
+        por.security = keys.por_security(packet, security)
         if self._trace.detailed:
             integrity = spi.command.integrity
             cipher = str(keys.kic_set.kic) if security.cipher else "none"
@@ -94,7 +116,7 @@ class ReceivingEntity:
             self._trace.emit(event.ChecksumRight, spi=packet.spi, summed=summed, received=received)
 
     def _unpad(self, data: bytes, padding: int) -> bytes:
-        """The padding's value is never checked: senders differ in it."""
+        """Cut PCNTR bytes off the data. Their value is never checked: senders differ in it."""
         if padding > len(data):
             raise Refusal(event.PaddingTooLong(pcntr=padding, length=len(data)))
         return data[: len(data) - padding]

@@ -8,7 +8,7 @@ from simcard.crypto.ciphers import BlockCipher, block_cipher
 from simcard.crypto.crc import redundancy_check
 from simcard.fs.memory import Memory
 from simcard.ota import findings as event
-from simcard.ota.keys import DES_ECB, NO_KEYS, Key, KeySet, SigningKey, cells_for
+from simcard.ota.keys import DES_ECB, NO_KEYS, Key, KeySet, SigningKey, algorithm_words, cells_for
 from simcard.ota.packets import CommandPacket, Framing
 from simcard.ota.spi import CC, DS, RC, Protection
 from simcard.ota.verdicts import Refusal
@@ -37,7 +37,7 @@ class Checksum:
 
 @define
 class Security:
-    """What protects one packet. Either part may be absent."""
+    """The checksum and the cipher of one packet. Either may be absent."""
 
     checksum: Checksum | None = None
     cipher: BlockCipher | None = None
@@ -72,7 +72,7 @@ NO_SECURITY = Security()
 
 @define
 class KeyChoice:
-    """The key sets that a packet's KIc and KID name. It keeps them, whatever the script replaces."""
+    """The key sets that a packet's KIc and KID name. The PoR uses them even after a PUT KEY."""
 
     kic: int
     kid: int
@@ -85,15 +85,15 @@ class KeyChoice:
 
     @property
     def has_counter(self) -> bool:
-        """Set 0 has a counter even with no keys."""
+        """Whether the card has the counter's key set. Set 0 has a counter even with no keys."""
         keyset = self.kid_set if self.counter_version == self.kid_version else self.kic_set
         return not self.counter_version or keyset is not NO_KEYS
 
     def security(self, protection: Protection, rc_length: int = 0, *, response: bool = False) -> Security:
-        """An RC takes its length from the command where that has one, else from KID."""
+        """The checksum and cipher for `protection`. An RC has `rc_length`, or the length that KID says."""
         integrity, checksum = protection.integrity, None
         if integrity is CC:
-            key = _fitting("KID", self.kid, self.kid_version, self.kid_set.kid)
+            key = _require_key("KID", self.kid, self.kid_version, self.kid_set.kid)
             checksum = Checksum(key.cc_length, block_cipher(key.algorithm, key.value))
         elif integrity is RC:
             checksum = Checksum(rc_length if rc_length in (2, 4) else 2 if self.kid & 0x0F == _CRC16 else 4)
@@ -104,11 +104,11 @@ class KeyChoice:
             checksum = Checksum(signer.scheme.size, signer=signer)
         if not protection.ciphered:
             return Security(checksum)
-        key = _fitting("KIc", self.kic, self.kic_version, self.kic_set.kic)
+        key = _require_key("KIc", self.kic, self.kic_version, self.kic_set.kic)
         return Security(checksum, block_cipher(key.algorithm, key.value), self.kic & 0x0F == DES_ECB)
 
     def por_security(self, packet: CommandPacket, of_command: Security | None = None) -> Security:
-        """What SPI2 asks for. That is often what the command has, which then serves again."""
+        """The security that SPI2 asks for. The command's serves again if it is the same."""
         spi = packet.spi
         if of_command and spi.response is spi.command and spi.command.integrity is not DS:
             return of_command
@@ -122,7 +122,7 @@ class KeyChoice:
 
 
 def choose_keys(packet: CommandPacket, memory: Memory) -> KeyChoice:
-    """Among the sets of the Security Domain that protects the packet's TAR.
+    """Find the key sets that KIc and KID name, in the Security Domain that protects the packet's TAR.
 
     Version 0 stands for the other byte's version, unless there is a set 0.
     The counter belongs to the key that protects it; with none, to whichever set the header names.
@@ -138,11 +138,12 @@ def choose_keys(packet: CommandPacket, memory: Memory) -> KeyChoice:
     return KeyChoice(kic, kid, kic_version, kid_version, kic_set, kid_set, counter, cells.counters[counter])
 
 
-def _fitting(role: str, identifier: int, version: int, key: Key | None) -> Key:
-    """The algorithm is the key's own (5.1.2); a header that names another cannot be obeyed."""
+def _require_key(role: str, identifier: int, version: int, key: Key | None) -> Key:
+    """The key, if it is there and the header names its algorithm or leaves that implicit (5.1.2)."""
     if key is None:
         raise Refusal(event.KeyMissing(role=role, version=version))
     nibble = identifier & 0x0F
     if nibble == key.nibble or not nibble & 3 or (nibble, role, key.algorithm) == (DES_ECB, "KIc", "des"):
         return key
-    raise Refusal(event.AlgorithmDiffers(role, identifier, version, str(key)))
+    named = algorithm_words(identifier)
+    raise Refusal(event.AlgorithmDiffers(role, b"%c" % identifier, named, version, str(key)))

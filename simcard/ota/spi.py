@@ -29,7 +29,7 @@ class PorWanted(IntEnum):
 
 # Python 3.11 takes ten times as long to find an enum's member as a plain name.
 NO_CHECKSUM, RC, CC, DS = Integrity
-_, POR_ALWAYS, POR_ON_ERROR, POR_RESERVED = PorWanted
+_, POR_ALWAYS, _, POR_RESERVED = PorWanted
 COUNTER_NEXT = CounterMode.NEXT
 
 INTEGRITY_WORDS = ("no checksum", "RC", "CC", "DS")
@@ -44,7 +44,7 @@ class Protection:
     integrity: Integrity
     ciphered: bool
     signed: bool
-    """By a key: CC or DS."""
+    """Whether it has a CC or DS."""
     keyed: bool
 
     def __str__(self) -> str:
@@ -83,7 +83,7 @@ class Spi:
 
 @lru_cache(maxsize=1024)
 def parse_spi(raw: bytes) -> Spi:
-    """Reserved bits are ignored."""
+    """Read SPI1 and SPI2. Reserved bits are ignored."""
     first, second = raw
     return Spi(
         raw,
