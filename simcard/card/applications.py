@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from attrs import evolve
 
-from simcard.card.channel import LogicalChannel
 from simcard.card.selection import deselect
+from simcard.card.state import LogicalChannel
 from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.status import OK, wrong_le
 from simcard.commands.link import GET_RESPONSE, Command, get_response
@@ -57,7 +57,8 @@ def command_for(channel: LogicalChannel, apdu: CommandApdu) -> Command[LogicalCh
     return channel.domain.command_for(apdu) if channel.domain else None
 
 
-def converse(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
+def process(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
+    """Hand a command to the selected application, and return its response as T=0 needs."""
     repeat, channel.repeat = channel.repeat, None
     if repeat == apdu and len(channel.pending) == (apdu.le or 256):
         data, channel.pending = channel.pending, b""

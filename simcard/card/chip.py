@@ -6,11 +6,9 @@ from copy import deepcopy
 
 from attrs import evolve
 
-from simcard.card import applications, selection
-from simcard.card.blueprint import Blueprint
-from simcard.card.channel import LogicalChannel
+from simcard.card import applications, selection, suspension
 from simcard.card.findings import ApduRefused
-from simcard.card.suspension import Suspension, suspend_or_resume
+from simcard.card.state import CardState, LogicalChannel
 from simcard.card.terminal_commands import ISO_ENVELOPE, SIM_COMMANDS, UICC_COMMANDS
 from simcard.codec import status
 from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
@@ -18,26 +16,16 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.commands.link import GET_RESPONSE, Command, Table, look_up, run_t0, status_word
 from simcard.commands.responses import gsm_response
-from simcard.download.bearers import Bearers
-from simcard.download.dispatch import Dispatcher
 from simcard.download.routes import StreamRoute
-from simcard.fs.memory import Memory
-from simcard.fs.pins import Pins
-from simcard.fs.tree import MF, FileSystem
-from simcard.https import HTTPS_HOOKS
-from simcard.javacard import start_machine
-from simcard.ota.reassembly import Reassembly
-from simcard.remote.manager import RemoteManager
+from simcard.fs.tree import MF
 from simcard.toolkit import triggers
-from simcard.toolkit.runtime import Toolkit
-from simcard.trace import Trace
 
 _BASIC_CLASSES = (0x80, 0x00, GSM_CLASS)
 _GSM_GET_RESPONSE = GSM_CLASS << 8 | GET_RESPONSE
 _UICC_COMMANDS: Table[LogicalChannel] = {
     **UICC_COMMANDS,
     0x00A4: evolve(UICC_COMMANDS[0x00A4], handler=selection.select),
-    0x8076: Command("SUSPEND UICC", suspend_or_resume, "TS 102 221 11.1.22"),
+    0x8076: Command("SUSPEND UICC", suspension.suspend_or_resume, "TS 102 221 11.1.22"),
     0x0070: Command(
         "MANAGE CHANNEL", selection.manage_channel, "TS 102 221 11.1.17", lambda p1, p2: not (p1 or p2)
     ),
@@ -45,86 +33,36 @@ _UICC_COMMANDS: Table[LogicalChannel] = {
 log = logging.getLogger("simcard.card")
 
 
-class Chip:
-    """Everything here but `memory` is volatile. Two chips on one memory are two views of one card."""
+class Chip(CardState):
+    """A card: it takes each command of the terminal to its channel and its handler."""
 
-    __slots__ = (
-        "__weakref__",
-        "_commands",
-        "_fresh",
-        "bearers",
-        "blueprint",
-        "channels",
-        "dispatcher",
-        "files",
-        "memory",
-        "pins",
-        "remote",
-        "suspension",
-        "toolkit",
-        "trace",
-    )
-
-    def __init__(self, blueprint: Blueprint, memory: Memory | None = None) -> None:
-        self.blueprint = blueprint
-        self.memory = memory or Memory(blueprint.cells)
-        self.trace = Trace()
-        self.files = FileSystem(self.memory)
-        self.toolkit = Toolkit(self.files, blueprint.catalogue, self.trace, start_machine)
-        self.remote = RemoteManager(
-            self.toolkit, blueprint.bindings, blueprint.rules, HTTPS_HOOKS, uicc=blueprint.uicc
-        )
-        self.dispatcher = Dispatcher(self.toolkit, self.remote, blueprint.rules, blueprint.limits)
-        self.bearers = Bearers(self.toolkit, self.dispatcher, blueprint.rules)
-        self._commands = _UICC_COMMANDS if blueprint.uicc else SIM_COMMANDS
-        self.suspension: Suspension | None = None
-        self.channels: dict[int, LogicalChannel]
-        self._open_basic_channel()
+    __slots__ = ()
 
     def reset(self) -> None:
         if self.suspension:
-            self.suspension.power_off(self)
+            self.suspension.was_off, self.toolkit.selected, self.toolkit.capability = True, {}, None
         else:
             for channel in self.channels.values():
                 if channel.domain:
                     channel.domain.deselect()
             self.end_session()
-        self._open_basic_channel()
-
-    def resume(self, channels: dict[int, LogicalChannel], pins: Pins) -> None:
-        self.channels, self.pins, self.suspension, self._fresh = channels, pins, None, False
-
-    def end_session(self) -> None:
-        """The part of a reset that a suspended card puts off."""
-        self.toolkit.reset()
-        self.remote.reset()
-        self.bearers.reassembly = Reassembly()
+        self.open_basic_channel()
 
     def copy(self) -> "Chip":
-        """Another chip with this one's memory and all that spans packets: loads, chains, parts of messages.
+        """Another chip with this one's memory, and its unfinished loads, chains and concatenated messages.
 
         Its terminal is new: it has no profile, selection or proactive command yet.
         """
         twin = Chip(self.blueprint, self.memory.copy())
-        pairs = zip(_surroundings(self), _surroundings(twin), strict=True)
+        pairs = zip(_shared_parts(self), _shared_parts(twin), strict=True)
         counterparts = {id(own): other for own, other in pairs}
         twin.remote.chain_state = deepcopy(self.remote.chain_state, counterparts)
         twin.bearers.reassembly = deepcopy(self.bearers.reassembly)
         return twin
 
-    def _open_basic_channel(self) -> None:
-        self.pins = Pins(self.memory)
-        self.channels = {}
-        self.open_channel(0)
-        self._fresh = True
-
-    def open_channel(self, number: int) -> LogicalChannel:
-        channel = self.channels[number] = LogicalChannel(self, number)
-        return channel
-
     @property
     def idle(self) -> bool:
-        """Whether nothing that spans packets is under way, so that a reset would lose nothing."""
+        """Whether a reset would lose nothing: no load, chain, message or proactive command is unfinished."""
         return self.remote.idle and self.toolkit.idle and not (self.bearers.reassembly or self.suspension)
 
     def transmit(self, raw: bytes) -> bytes:
@@ -138,28 +76,28 @@ class Chip:
         return data + sw.to_bytes(2)
 
     def receive_packet(self, packet: bytes, later: Callable[[bytes], object] | None) -> bytes:
-        """A Command Packet as CAT_TP and TCP frame it; its Response Packet, if there is one."""
+        """Take a Command Packet as CAT_TP and TCP frame it, and return its Response Packet, if any."""
         if self.suspension:
-            self.suspension.give_up(self, "a packet")
+            suspension.give_up(self, "a packet")
         response, _ = self.dispatcher.process(packet, StreamRoute(later))
         self.toolkit.announce()
         return response
 
     def execute(self, raw: bytes, *, t0: bool) -> Reply:
-        """One command, as T=0 brings it or as a whole APDU."""
         channel = command = None
         try:
             apdu = CommandApdu.parse(raw)
-            if self.suspension and not self.suspension.outlasts(apdu):
-                self.suspension.give_up(self, f"the command {raw[:2].hex().upper()}")
-            if self._fresh and not self.suspension:
+            if self.suspension and not suspension.may_precede_resume(apdu):
+                suspension.give_up(self, f"the command {raw[:2].hex().upper()}")
+            if self.just_reset and not self.suspension:
                 self._start(apdu)
             if self.toolkit.selected and (channel := applications.channel_for(apdu, self.channels)):
                 command = applications.command_for(channel, apdu)
-                return applications.converse(channel, apdu, t0=t0)
+                return applications.process(channel, apdu, t0=t0)
             channel = self.channels[0] if apdu.cla in _BASIC_CLASSES else self._channel(apdu)
             key = apdu.cla << 8 | apdu.ins
-            command = self._commands.get(key) or look_up(self._commands, apdu.cla, apdu.ins)
+            commands = _UICC_COMMANDS if self.blueprint.uicc else SIM_COMMANDS
+            command = commands.get(key) or look_up(commands, apdu.cla, apdu.ins)
             if key != ISO_ENVELOPE:
                 channel.enveloped = b""
             elif not t0:
@@ -178,8 +116,8 @@ class Chip:
             return b"", self._refuse(raw, command, error)
 
     def _start(self, apdu: CommandApdu) -> None:
-        """What is selected implicitly, before the first command after a reset (TS 51.011 9.2.18)."""
-        self._fresh = False
+        """Make the implicit selections, before the first command after a reset (TS 51.011 9.2.18)."""
+        self.just_reset = False
         triggers.first_command(self.toolkit)
         if self.blueprint.uicc:
             selection.select_implicitly(self.channels[0])
@@ -217,6 +155,6 @@ class Chip:
         return self.channels[number]
 
 
-def _surroundings(chip: Chip) -> tuple[object, ...]:
-    """What a session refers to without owning it."""
+def _shared_parts(chip: Chip) -> tuple[object, ...]:
+    """The parts that a load or a chained script refers to, and that are not copied with it."""
     return chip.memory, chip.files, chip.trace, chip.toolkit, chip.blueprint.bindings, chip.blueprint.rules

@@ -7,7 +7,7 @@ two are in `Toolkit.selected`, and `applications` hands them their commands.
 from attrs import evolve
 
 from simcard.card import findings as event
-from simcard.card.channel import CHANNELS, LogicalChannel
+from simcard.card.state import CHANNELS, LogicalChannel
 from simcard.codec import status
 from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.hexes import to_hex

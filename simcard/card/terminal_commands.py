@@ -2,7 +2,7 @@
 
 from attrs import evolve
 
-from simcard.card.channel import LogicalChannel
+from simcard.card.state import LogicalChannel
 from simcard.codec import cat, status
 from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.cat import DataObjects
