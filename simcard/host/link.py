@@ -19,26 +19,24 @@ def send(transmit: Transmit, apdu: bytes) -> Reply:
 
 
 def complete(transmit: Transmit, apdu: bytes) -> tuple[bytes, int, int]:
-    """The data, the command's status word, and the last one, which may announce a proactive command."""
-    data, sw = send(transmit, apdu)
-    sw1, sw2 = divmod(sw, 256)
-    if sw1 == 0x61 or sw1 == 0x9F:
-        data, sw = _get_response(transmit, apdu[0], sw2, data)
-    elif sw1 in (0x6C, 0x67) and sw2 and len(apdu) == 5 and apdu[4] != sw2:
-        data, sw = send(transmit, apdu[:4] + b"%c" % sw2)
-    elif sw1 == 0x9E or (sw1 in (0x62, 0x63) and len(apdu) > 5 and not data and sw & 0xFFF0 != 0x63C0):
-        data, last = _get_response(
-            transmit, apdu[0], sw2 if sw1 == 0x9E else 0, b""
-        )  # a warning may have data
-        return data, sw, last
-    return data, sw, sw
+    """Run a command to its end.
 
-
-def _get_response(transmit: Transmit, cla: int, length: int, data: bytes) -> Reply:
-    channel = cla if cla == GSM_CLASS else cla & 0x4F if cla & 0x40 else cla & 0x03
+    Returns its data, its status word, and the last status word, which may announce a proactive command.
+    """
+    data, warning, is_fetching = b"", 0, False
     for _ in range(MAX_ROUNDS):
-        more, sw = send(transmit, b"%c\xc0\0\0%c" % (channel, length))
-        data, length = data + more, sw & 0xFF
-        if sw >> 8 not in (0x61, 0x6C):
+        more, sw = send(transmit, apdu)
+        data, sw1, length = data + more, sw >> 8, sw & 0xFF
+        if (sw1 == 0x6C or (sw1 == 0x67 and length)) and len(apdu) == 5 and apdu[4] != length:
+            apdu = apdu[:4] + b"%c" % length
+            continue
+        if sw1 in (0x62, 0x63) and len(apdu) > 5 and not data and sw & 0xFFF0 != 0x63C0:
+            warning, length = sw, 0  # a warning may have data
+        elif sw1 == 0x9E and not is_fetching:
+            warning = sw
+        elif sw1 != 0x61 and (sw1 != 0x9F or is_fetching):
             break
-    return data, sw
+        cla = apdu[0]
+        channel = cla if cla == GSM_CLASS else cla & 0x4F if cla & 0x40 else cla & 0x03
+        apdu, is_fetching = b"%c\xc0\0\0%c" % (channel, length), True
+    return data, warning or sw, sw
