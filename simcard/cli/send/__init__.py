@@ -9,8 +9,8 @@ import click
 from simcard.cli.errors import REFUSED, warn
 from simcard.cli.options import open_card, print_json, print_lines
 from simcard.cli.send import file_jobs, management_jobs, output, phone_jobs
+from simcard.cli.send.jobs import Job, OrderedCommand, arguments_of, arrange, is_script
 from simcard.cli.send.options import PACKET_JOBS, send_options
-from simcard.cli.send.orders import Job, OrderedCommand, arrange, is_script, words_of
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.cat import ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError, SimcardError
@@ -20,10 +20,10 @@ from simcard.host.link import Transmitter
 from simcard.host.reader import Reader
 
 
-def _https(session: SendSession, order: Job) -> JobRun:
+def _https(session: SendSession, job: Job) -> JobRun:
     from simcard.cli.send.https_job import https  # no other job needs the network's code
 
-    return https(session, order)
+    return https(session, job)
 
 
 _PLANNERS: Mapping[str, Callable[[SendSession, Job], JobRun]] = {
@@ -64,8 +64,8 @@ def send(ctx: click.Context, /, **given: Any) -> None:
     """
     flags = {each.name or "": each.opts[0] for each in ctx.command.params}
     warnings: list[str] = []
-    orders = arrange(list(words_of(ctx, given)), flags, warnings.append)
-    if not orders:
+    jobs = arrange(list(arguments_of(ctx, given)), flags, warnings.append)
+    if not jobs:
         raise click.UsageError(
             f"give either HEX or one of {', '.join(flags[name] for name in list(_PLANNERS)[1:])}"
         )
@@ -77,7 +77,7 @@ def send(ctx: click.Context, /, **given: Any) -> None:
     if dry_run and reader is not None:
         warnings.append("--dry-run uses no reader: --reader only takes the counter out of the default SPI")
     reports: list[Report] = []
-    transcript = output.Transcript(numbered=len(orders) > 1, verbose=given["verbose"])
+    transcript = output.Transcript(numbered=len(jobs) > 1, verbose=given["verbose"])
     with ExitStack() as stack:
         where = given["profile"], given["state"], given["card_name"], given["applets"]
         card = stack.enter_context(open_card(*where, writes=reader is None and not dry_run))
@@ -86,13 +86,13 @@ def send(ctx: click.Context, /, **given: Any) -> None:
             session.show = lambda running: print_lines(transcript.lines(reports, running))
         for text in warnings:
             session.warn(text)
-        jobs = [_plan(session, order, orders[:index]) for index, order in enumerate(orders)]
+        runs = [_plan(session, job, jobs[:index]) for index, job in enumerate(jobs)]
         target: Transmitter = card
         if reader is not None and not dry_run:
             target = stack.enter_context(Reader(int(reader) if reader.isdecimal() else reader or None))
-        error = _run(session, target, orders, jobs, reports)
+        error = _run(session, target, jobs, runs, reports)
     problem = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error or "")
-    if left := [] if dry_run else orders[len(reports) + bool(error) :]:
+    if left := [] if dry_run else jobs[len(reports) + bool(error) :]:
         cause = "was interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         session.warnings.append(f"not run, since the job before {cause}: {', '.join(map(str, left))}")
     if reports and not (error and dry_run):
@@ -104,23 +104,23 @@ def send(ctx: click.Context, /, **given: Any) -> None:
     raise click.exceptions.Exit(0 if reports[-1].ok else REFUSED)
 
 
-def _plan(session: SendSession, order: Job, earlier: Sequence[Job]) -> JobRun:
+def _plan(session: SendSession, job: Job, earlier: Sequence[Job]) -> JobRun:
     """Bad input is found before anything is sent, unless an earlier job may yet make it good."""
-    planner = _PLANNERS[order.job.name]
-    if order.job.name in PACKET_JOBS:
-        session.check_settings(order)
+    planner = _PLANNERS[job.name]
+    if job.name in PACKET_JOBS:
+        session.check_settings(job)
     elif session.dry_run:
-        raise InputError(f"{order.job.flag} sends no packet, so --dry-run cannot apply")
-    if any(each.job.name in _DEPENDS_ON.get(order.job.name, ()) for each in earlier):
-        return lambda report: planner(session, order)(report)
-    return planner(session, order)
+        raise InputError(f"{job.flag} sends no packet, so --dry-run cannot apply")
+    if any(each.name in _DEPENDS_ON.get(job.name, ()) for each in earlier):
+        return lambda report: planner(session, job)(report)
+    return planner(session, job)
 
 
 def _run(
     session: SendSession,
     target: Transmitter,
-    orders: Sequence[Job],
-    jobs: Sequence[JobRun],
+    jobs: Sequence[Job],
+    runs: Sequence[JobRun],
     reports: list[Report],
 ) -> SimcardError | KeyboardInterrupt | None:
     """Adds to `reports`. An error is handed back, so that what ran before it can be shown."""
@@ -132,20 +132,20 @@ def _run(
             session.warn(text)
 
     handset.observer = observe
-    for order, job in zip(orders, jobs, strict=True):
-        report = Report(order)
+    for job, run in zip(jobs, runs, strict=True):
+        report = Report(job)
         try:
-            handset.answers = tuple(order["answers"])
+            handset.answers = tuple(job["answers"])
             if not (reports or session.dry_run):
                 report.switching_on = session.switch_on(target, handset)
             with session.card.listen() as report.steps:
-                job(report)
+                run(report)
         except Refused:
             report.ok = False
         except KeyboardInterrupt as interrupt:
             return interrupt
         except SimcardError as error:
-            done = f"{order}: {error}; the jobs before it have run"
+            done = f"{job}: {error}; the jobs before it have run"
             return (
                 InputError(done)
                 if reports and isinstance(error, InputError) and not session.dry_run
@@ -156,7 +156,7 @@ def _run(
         if not report.ok:
             break
         for answer in handset.answers:
-            session.warn(f"--answer {answer} has no effect: the card did not ask for it during {order}")
+            session.warn(f"--answer {answer} has no effect: the card did not ask for it during {job}")
     return None
 
 

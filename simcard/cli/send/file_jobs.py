@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from attrs import frozen
 
-from simcard.cli.send.orders import Job
+from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.apdu import GSM_CLASS
 from simcard.codec.errors import InputError
@@ -20,10 +20,10 @@ _PACKET_OVERHEAD = 300
 _BEARER_ROOM = {"broadcast": 15 * 82, "record": 5 * 132}
 
 
-def data(session: SendSession, order: Job) -> JobRun:
-    pieces = [parse_hex(text) for text in order.pieces]
-    script = b"".join(pieces) if order["form"] == "compact" else build_script(pieces, order["form"])
-    tar = session.tar_for(order, "rfm")
+def data(session: SendSession, job: Job) -> JobRun:
+    pieces = [parse_hex(text) for text in job.pieces]
+    script = b"".join(pieces) if job["form"] == "compact" else build_script(pieces, job["form"])
+    tar = session.tar_for(job, "rfm")
 
     def run(report: Report) -> None:
         try:
@@ -51,7 +51,7 @@ class _Target:
     select: list[bytes]
 
 
-def _target(session: SendSession, order: Job, path: str) -> _Target:
+def _target(session: SendSession, job: Job, path: str) -> _Target:
     tree = session.chip.files
     try:
         ef = files.locate(tree, path)
@@ -61,35 +61,33 @@ def _target(session: SendSession, order: Job, path: str) -> _Target:
         raise InputError(
             f"{path} is {ef.structure}: --read and --update take a transparent file, or a record"
         )
-    if order["record"] and not ef.record_length:
+    if job["record"] and not ef.record_length:
         raise InputError(f"{path} is {ef.structure}, so --record cannot apply")
-    if ef.structure == "linear_fixed" and not order["record"]:
+    if ef.structure == "linear_fixed" and not job["record"]:
         count = len(tree.read(ef)) // ef.record_length
         raise InputError(f"{path} has records: name one with --record, from 1 to {count}")
     cla = 0x00 if session.chip.blueprint.uicc else GSM_CLASS
-    tar = session.tar_for(order, "rfm", tree[f"{MF}/{ef.path.split('/')[1]}"].aid)
+    tar = session.tar_for(job, "rfm", tree[f"{MF}/{ef.path.split('/')[1]}"].aid)
     size = ef.record_length or len(tree.read(ef))
     return _Target(ef, tree.full_name(ef), size, cla, tar, files.select_commands(ef, cla))
 
 
-def read(session: SendSession, order: Job) -> JobRun:
-    target = _target(session, order, order.job.value)
+def read(session: SendSession, job: Job) -> JobRun:
+    target = _target(session, job, job.value)
     ef, cla = target.ef, target.cla
-    if ef.structure == "cyclic" and not order["record"]:
-        session.warn(
-            f"{target.name} is cyclic: {order} gives only its latest record, and --record the others"
-        )
-    if not session.gets_answer(order):
-        session.warn(f"{order} gets nothing back: no PoR comes with this SPI and bearer")
+    if ef.structure == "cyclic" and not job["record"]:
+        session.warn(f"{target.name} is cyclic: {job} gives only its latest record, and --record the others")
+    if not session.gets_answer(job):
+        session.warn(f"{job} gets nothing back: no PoR comes with this SPI and bearer")
     elif session.dry_run and target.size > session.chip.blueprint.limits.response_size - 3:
         session.warn(f"{target.name} does not fit one PoR, and --dry-run prints only the first packet")
 
     def run(report: Report) -> None:
         joined = b""
         while True:
-            reading = files.read_record(cla, order["record"] or 1) if ef.record_length else None
+            reading = files.read_record(cla, job["record"] or 1) if ef.record_length else None
             script = build_script(
-                [*target.select, reading or files.read_binary(cla, len(joined))], order["form"]
+                [*target.select, reading or files.read_binary(cla, len(joined))], job["form"]
             )
             if not (result := session.send(report, target.tar, script)):
                 return
@@ -107,10 +105,10 @@ def read(session: SendSession, order: Job) -> JobRun:
     return run
 
 
-def update(session: SendSession, order: Job) -> JobRun:
-    path, value = order.job.value
-    target = _target(session, order, path)
-    ef, record = target.ef, order["record"] or 1
+def update(session: SendSession, job: Job) -> JobRun:
+    path, value = job.value
+    target = _target(session, job, path)
+    ef, record = target.ef, job["record"] or 1
     new = value if isinstance(value, bytes) else files.contents_for(ef, target.size, value)
     if ef.structure == "cyclic" and record != 1:
         raise InputError(f"{path} is cyclic: an update always makes a new record 1, so --record cannot apply")
@@ -119,8 +117,8 @@ def update(session: SendSession, order: Job) -> JobRun:
     writes = files.update_binary(target.cla, new)
     if ef.record_length:
         writes = [files.update_record(ef, target.cla, record, new)]
-    room = min(session.chip.blueprint.limits.packet_size, _BEARER_ROOM.get(order["bearer"], 0x7000))
-    scripts = [build_script([*target.select, *some], order["form"]) for some in _batches(writes, room)]
+    room = min(session.chip.blueprint.limits.packet_size, _BEARER_ROOM.get(job["bearer"], 0x7000))
+    scripts = [build_script([*target.select, *some], job["form"]) for some in _batches(writes, room)]
 
     def run(report: Report) -> None:
         for done, script in enumerate(scripts):

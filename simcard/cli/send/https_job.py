@@ -11,7 +11,7 @@ import click
 from attrs import define
 
 from simcard.cli.send.https_tap import TlsTap
-from simcard.cli.send.orders import Job
+from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.cat import Kind
 from simcard.codec.errors import InputError
@@ -79,9 +79,9 @@ class _Call:
         if not self.is_up:
             raise BlockingIOError
         self.show()
-        chip, address, self.tap = self.session.chip, self.report.order.job.value, None
+        chip, address, self.tap = self.session.chip, self.report.job.value, None
         try:
-            connection = socket.create_connection(address, self.report.order["timeout"])
+            connection = socket.create_connection(address, self.report.job["timeout"])
         except (OSError, UnicodeError) as error:
             raise ConnectionError(f"{address}: {getattr(error, 'strerror', None) or error}") from None
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -123,19 +123,19 @@ class _Call:
         return end.text if end.verdict == "failed" else ""
 
 
-def https(session: SendSession, order: Job) -> JobRun:
-    address, tar = order.job.value, session.tar_for(order, "isd")
+def https(session: SendSession, job: Job) -> JobRun:
+    address, tar = job.value, session.tar_for(job, "isd")
     data = trigger(
         *address,
-        uri=order["uri"],
-        identity=order["psk_identity"],
-        key_version=order["psk_version"],
-        retries=order["retries"],
+        uri=job["uri"],
+        identity=job["psk_identity"],
+        key_version=job["psk_version"],
+        retries=job["retries"],
         delay=_RETRY_SECONDS,
     )
-    if order["key_log"]:
-        _check_key_log(session, order["key_log"])
-    for flag in order.flags("form", *("timeout",) * session.dry_run):
+    if job["key_log"]:
+        _check_key_log(session, job["key_log"])
+    for flag in job.flags("form", *("timeout",) * session.dry_run):
         session.warn(f"{flag} has no effect on the trigger of --https")
 
     def run(report: Report) -> None:
@@ -144,8 +144,8 @@ def https(session: SendSession, order: Job) -> JobRun:
             return
         call, channels = _Call(session, report, tar), session.phone.handset.channels
         with ExitStack() as stack:
-            if order["key_log"]:
-                session.chip.trace.key_log = stack.enter_context(closing(KeyLog(order["key_log"])))
+            if job["key_log"]:
+                session.chip.trace.key_log = stack.enter_context(closing(KeyLog(job["key_log"])))
             channels.connector = call
             try:
                 session.send(report, tar, data)
@@ -177,7 +177,7 @@ def _until_retry(phone: Phone, session: SendSession, report: Report) -> float | 
         waits = bool(handset.timers) and events[-1:] == ["retry"]
     else:
         waits = any(end - start == _RETRY_SECONDS for start, end in handset.timers.values())
-        waits = waits and sum(map(_is_attempt, report.steps)) <= (report.order["retries"] or 0)
+        waits = waits and sum(map(_is_attempt, report.steps)) <= (report.job["retries"] or 0)
     return max(min(end for _, end in handset.timers.values()) - handset.now, 0) if waits else None
 
 

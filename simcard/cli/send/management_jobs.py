@@ -8,8 +8,8 @@ from contextlib import suppress
 import click
 from attrs import evolve
 
+from simcard.cli.send.jobs import Job
 from simcard.cli.send.options import INSTALLATION, PARAMETERS
-from simcard.cli.send.orders import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec import status
 from simcard.codec.errors import InputError
@@ -23,8 +23,8 @@ from simcard.ota.keys import PACKET_VERSIONS, KeySet, cells_for
 _MAX_PAGES = 256
 
 
-def _one_by_one(session: SendSession, order: Job, *apdus: bytes) -> JobRun:
-    tar, scripts = session.tar_for(order, "isd"), [build_script([apdu], order["form"]) for apdu in apdus]
+def _one_by_one(session: SendSession, job: Job, *apdus: bytes) -> JobRun:
+    tar, scripts = session.tar_for(job, "isd"), [build_script([apdu], job["form"]) for apdu in apdus]
 
     def run(report: Report) -> None:
         quiet = len(scripts) == 1 or session.dry_run or click.get_current_context().params["as_json"]
@@ -60,78 +60,76 @@ def _with_progress(scripts: Sequence[bytes]) -> Iterable[bytes]:
             progress.advance(task)
 
 
-def _installation(session: SendSession, order: Job) -> management.Installation:
-    if order["install_parameters"] is not None and (others := order.flags(*PARAMETERS)):
+def _installation(session: SendSession, job: Job) -> management.Installation:
+    if job["install_parameters"] is not None and (others := job.flags(*PARAMETERS)):
         raise InputError(f"--install-parameters is the whole field, so {' and '.join(others)} cannot apply")
     return management.Installation(
-        instance=order["instance"] or b"",
-        tars=order["applet_tars"],
-        msl=order["msl"] or b"",
-        access_domain=order["access_domain"],
-        priority=order["priority"],
-        timers=order["timers"],
-        channels=order["channels"],
-        privileges=order["privileges"] or b"\0",
-        menu=order["menu"],
-        data=order["install_data"] or b"",
-        uicc_form=bool(order["uicc_parameters"]),
+        instance=job["instance"] or b"",
+        tars=job["applet_tars"],
+        msl=job["msl"] or b"",
+        access_domain=job["access_domain"],
+        priority=job["priority"],
+        timers=job["timers"],
+        channels=job["channels"],
+        privileges=job["privileges"] or b"\0",
+        menu=job["menu"],
+        data=job["install_data"] or b"",
+        uicc_form=bool(job["uicc_parameters"]),
         adfs=installing.usim_aids(session.chip),
-        parameters=order["install_parameters"],
+        parameters=job["install_parameters"],
     )
 
 
-def install(session: SendSession, order: Job) -> JobRun:
-    path = order.job.value
+def install(session: SendSession, job: Job) -> JobRun:
+    path = job.value
     try:
         file = installing.read_cap(path, debug=session.in_process)
-        modules = file.modules(order["module"], "--module")
+        modules = file.modules(job["module"], "--module")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for flag in () if modules else order.flags(*INSTALLATION):
+    for flag in () if modules else job.flags(*INSTALLATION):
         session.warn(f"{flag} has no effect: {path} is a library, with no applet to install")
-    how = _installation(session, order)
+    how = _installation(session, job)
     how = evolve(how, uicc_form=how.uicc_form or file.needs_uicc_form)
-    loads = management.load_commands(file.package, file.load_file, order["domain"] or b"")
-    is_plain = not order.flags(*(name for name in PARAMETERS if name != "install_data"))
+    loads = management.load_commands(file.package, file.load_file, job["domain"] or b"")
+    is_plain = not job.flags(*(name for name in PARAMETERS if name != "install_data"))
     installs = [
         management.install_command(
             file.package.aid, module, installing.fitted(how, file, module, session.chip) if is_plain else how
         )
         for module in modules
     ]
-    return _one_by_one(session, order, *loads, *installs)
+    return _one_by_one(session, job, *loads, *installs)
 
 
-def instantiate(session: SendSession, order: Job) -> JobRun:
-    load_file, module = order.job.value
+def instantiate(session: SendSession, job: Job) -> JobRun:
+    load_file, module = job.value
     return _one_by_one(
-        session, order, management.install_command(load_file, module, _installation(session, order))
+        session, job, management.install_command(load_file, module, _installation(session, job))
     )
 
 
-def extradite(session: SendSession, order: Job) -> JobRun:
-    return _one_by_one(session, order, management.extradite_command(*order.job.value))
+def extradite(session: SendSession, job: Job) -> JobRun:
+    return _one_by_one(session, job, management.extradite_command(*job.value))
 
 
-def delete(session: SendSession, order: Job) -> JobRun:
-    apdu = management.delete_command(order.job.value, with_related=bool(order["with_related"]))
-    return _one_by_one(session, order, apdu)
+def delete(session: SendSession, job: Job) -> JobRun:
+    apdu = management.delete_command(job.value, with_related=bool(job["with_related"]))
+    return _one_by_one(session, job, apdu)
 
 
-def lock(session: SendSession, order: Job) -> JobRun:
-    return _one_by_one(
-        session, order, management.lock_command(order.job.value, locked=order.job.name == "lock")
-    )
+def lock(session: SendSession, job: Job) -> JobRun:
+    return _one_by_one(session, job, management.lock_command(job.value, locked=job.name == "lock"))
 
 
-def listing(session: SendSession, order: Job) -> JobRun:
-    tar = session.tar_for(order, "isd")
-    if not session.gets_answer(order):
-        session.warn(f"{order} gets nothing back: no PoR comes with this SPI and bearer")
+def listing(session: SendSession, job: Job) -> JobRun:
+    tar = session.tar_for(job, "isd")
+    if not session.gets_answer(job):
+        session.warn(f"{job} gets nothing back: no PoR comes with this SPI and bearer")
 
     def pages(report: Report, subset: int) -> None:
         for page in range(_MAX_PAGES):
-            script = build_script([management.status_command(subset, next_page=page > 0)], order["form"])
+            script = build_script([management.status_command(subset, next_page=page > 0)], job["form"])
             if not (result := session.send(report, tar, script, tolerated=status.NOT_FOUND.uicc)):
                 return
             if result.sw == status.MORE_DATA:
@@ -150,28 +148,28 @@ def listing(session: SendSession, order: Job) -> JobRun:
     return run
 
 
-def put_key(session: SendSession, order: Job) -> JobRun:
-    version, memory, psk = order.job.value, session.chip.memory, order["new_psk"]
-    values = {role: order[f"new_{role}"] for role in ("kic", "kid", "dek")}
+def put_key(session: SendSession, job: Job) -> JobRun:
+    version, memory, psk = job.value, session.chip.memory, job["new_psk"]
+    values = {role: job[f"new_{role}"] for role in ("kic", "kid", "dek")}
     if (bool(values["kic"]), bool(values["kid"])) != (not psk, not psk):
         raise InputError("--put-key needs --new-kic and --new-kid, or --new-psk alone")
-    domain = cells_for(memory, session.tar_for(order, "isd"))
+    domain = cells_for(memory, session.tar_for(job, "isd"))
     cells = domain.keysets
     old: KeySet | None = memory.get(cells[version])
-    owner = old if old and old.dek and version in PACKET_VERSIONS else memory.get(cells[order["keyset"]])
-    dek = with_keys(owner, order["algorithm"] if order["dek"] else None, None, dek=order["dek"]).dek
+    owner = old if old and old.dek and version in PACKET_VERSIONS else memory.get(cells[job["keyset"]])
+    dek = with_keys(owner, job["algorithm"] if job["dek"] else None, None, dek=job["dek"]).dek
     if dek is None:
         raise InputError("the profile has no DEK to protect the keys with: give --dek")
-    if order["new_algorithm"] and not any(values.values()):
+    if job["new_algorithm"] and not any(values.values()):
         session.warn("--new-algorithm has no effect: a key for TLS has none")
-    new = evolve(with_keys(old, order["new_algorithm"], None, **values), psk=psk or b"")
+    new = evolve(with_keys(old, job["new_algorithm"], None, **values), psk=psk or b"")
     keys = [psk] * bool(psk) + [getattr(new, role) for role, value in values.items() if value]
-    send = _one_by_one(session, order, management.put_key_command(version if old else 0, version, keys, dek))
+    send = _one_by_one(session, job, management.put_key_command(version if old else 0, version, keys, dek))
 
     def run(report: Report) -> None:
         send(report)
         for name in ("kic", "kid", "algorithm"):
-            session.outdated.update((cells[version], word) for word in order.words.get(name, ()))
+            session.outdated.update((cells[version], argument) for argument in job.options.get(name, ()))
         if not session.in_process:
             memory.set(cells[version], new)
             if old is None or restarts_counter(version, old, new, len(keys)):

@@ -73,7 +73,7 @@ def _job_json(report: Report) -> Json:
     if output is None and report.outcomes and report.outcomes[-1].pors:
         output = result.output if result else report.outcomes[-1].pors[-1].data
     return {
-        "job": str(report.order),
+        "job": str(report.job),
         "ok": report.ok,
         "packets": len(report.outcomes),
         "sw": None if sw is None else f"{sw:04X}",
@@ -151,7 +151,7 @@ class Transcript:
             if self.verbose:
                 yield from step_lines(report.switching_on)
             if self.numbered:
-                yield "title", printable(f"Job {self._finished + 1:<4}{report.order}")
+                yield "title", printable(f"Job {self._finished + 1:<4}{report.job}")
             yield from (_packet_lines if report.outcomes else _phone_lines)(report, self.verbose)
         readings, self._readings = report.readings[self._readings :], len(report.readings)
         for reading in readings:
@@ -203,7 +203,7 @@ def _phone_lines(report: Report, verbose: bool) -> Iterator[Line]:
     for step in report.steps:
         if step.verdict == "failed":
             yield from _failure_lines(step.text, [step])
-    if report.sw is not None and (report.sw != OK or report.order.job.name == "apdu"):
+    if report.sw is not None and (report.sw != OK or report.job.name == "apdu"):
         yield "passed" if report.ok else "failed", f"Result  status word {report.sw:04X}"
         yield from _meaning(report.sw)
     if report.output:
@@ -211,7 +211,7 @@ def _phone_lines(report: Report, verbose: bool) -> Iterator[Line]:
 
 
 def _packet_lines(report: Report, verbose: bool) -> Iterator[Line]:
-    is_quiet = report.order.job.name == "list_" and report.ok
+    is_quiet = report.job.name == "list_" and report.ok
     for outcome in report.outcomes if verbose else () if is_quiet else report.outcomes[-1:]:
         yield from _outcome_lines(outcome, verbose, with_output=report.output is None)
     if report.output:

@@ -1,6 +1,6 @@
 """What a user or the network does to the phone: the menu, an APDU, an event, a call, and time."""
 
-from simcard.cli.send.orders import Job
+from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec import sms
 from simcard.codec.status import is_error
@@ -20,9 +20,9 @@ def _judge(report: Report, sw: int) -> None:
         raise Refused
 
 
-def select(session: SendSession, order: Job) -> JobRun:
+def select(session: SendSession, job: Job) -> JobRun:
     def run(report: Report) -> None:
-        wanted, menu = order.job.value, session.phone.handset.menu
+        wanted, menu = job.value, session.phone.handset.menu
         by_position = {str(position): key for position, key in enumerate(menu, 1)}
         by_identifier = {
             spelling: key for key in menu for spelling in (str(key), f"0x{key:02X}", f"0x{key:02x}")
@@ -34,19 +34,17 @@ def select(session: SendSession, order: Job) -> JobRun:
     return run
 
 
-def apdu(session: SendSession, order: Job) -> JobRun:
+def apdu(session: SendSession, job: Job) -> JobRun:
     def run(report: Report) -> None:
-        report.output, sw = session.phone.exchange(order.job.value)
-        report.readings += answers.of_apdu(
-            session.chip, order.job.value, report.output, is_live=session.in_process
-        )
+        report.output, sw = session.phone.exchange(job.value)
+        report.readings += answers.of_apdu(session.chip, job.value, report.output, is_live=session.in_process)
         _judge(report, sw)
 
     return run
 
 
-def event(session: SendSession, order: Job) -> JobRun:
-    name, code, objects = order.job.value
+def event(session: SendSession, job: Job) -> JobRun:
+    name, code, objects = job.value
 
     def run(report: Report) -> None:
         if code not in session.phone.handset.events:
@@ -57,8 +55,8 @@ def event(session: SendSession, order: Job) -> JobRun:
     return run
 
 
-def call(session: SendSession, order: Job) -> JobRun:
-    number = sms.encode_number(order.job.value)
+def call(session: SendSession, job: Job) -> JobRun:
+    number = sms.encode_number(job.value)
 
     def run(report: Report) -> None:
         delivery: Delivery = session.phone.dial(number)
@@ -69,9 +67,9 @@ def call(session: SendSession, order: Job) -> JobRun:
     return run
 
 
-def wait(session: SendSession, order: Job) -> JobRun:
+def wait(session: SendSession, job: Job) -> JobRun:
     def run(report: Report) -> None:
-        phone, left = session.phone, order.job.value
+        phone, left = session.phone, job.value
         while left > 0:
             interval = phone.handset.poll_interval
             step = min(left, interval or left)

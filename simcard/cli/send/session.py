@@ -8,7 +8,7 @@ from attrs import Factory, define
 
 from simcard.api import Card
 from simcard.cli.errors import warn
-from simcard.cli.send.orders import Argument, Job
+from simcard.cli.send.jobs import Argument, Job
 from simcard.codec import status
 from simcard.codec.cat import ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError
@@ -50,7 +50,7 @@ class PacketResult:
 class Report:
     """Of one job."""
 
-    order: Job
+    job: Job
     ok: bool = True
     outcomes: list[PacketResult] = Factory(list)
     output: bytes | None = None
@@ -101,31 +101,31 @@ class SendSession:
                 self.warn(f"as the phone was switched on, {printable(step.text)}")
         return steps
 
-    def tar_for(self, order: Job, kind: str, adf: bytes = b"") -> bytes:
+    def tar_for(self, job: Job, kind: str, adf: bytes = b"") -> bytes:
         """By default of the first such application that starts in `adf`; a UICC's comes before the SIM's."""
         fitting = [
             each.tars
             for each in self.chip.toolkit.registry.applications
             if each.kind == kind and each.tars and bool(each.adf) == bool(adf) and adf.startswith(each.adf)
         ]
-        if not (order["tar"] or fitting):
+        if not (job["tar"] or fitting):
             raise InputError("the profile has no application for this: give --tar")
-        return order["tar"] or min(fitting)[0]
+        return job["tar"] or min(fitting)[0]
 
-    def spi_for(self, order: Job) -> Spi:
+    def spi_for(self, job: Job) -> Spi:
         """A guessed counter could push a real card's out of its server's reach, so none is guessed."""
-        counter_known = not self.in_reader or order["counter"] is not None
-        return parse_spi(order["spi"] or (b"\x16\x19" if counter_known else b"\x06\x19"))
+        counter_known = not self.in_reader or job["counter"] is not None
+        return parse_spi(job["spi"] or (b"\x16\x19" if counter_known else b"\x06\x19"))
 
-    def gets_answer(self, order: Job) -> bool:
+    def gets_answer(self, job: Job) -> bool:
         """Whether a PoR comes back when all goes well."""
-        spi, bearer = self.spi_for(order), order["bearer"]
+        spi, bearer = self.spi_for(job), job["bearer"]
         return spi.por is PorWanted.ALWAYS and bearer != "broadcast" and (bearer != "record" or spi.by_submit)
 
-    def check_settings(self, order: Job) -> None:
-        if self.in_reader and order["bearer"] == "stream":
+    def check_settings(self, job: Job) -> None:
+        if self.in_reader and job["bearer"] == "stream":
             raise InputError("--bearer stream reaches only a card that is in process")
-        spi = self.spi_for(order)
+        spi = self.spi_for(job)
         both = (spi.command, spi.response) if spi.por else (spi.command,)
         ciphers, sums = (
             any(each.ciphered for each in both),
@@ -134,43 +134,47 @@ class SendSession:
         for used, lack, names in (
             (ciphers, "no ciphering", ("kic",)),
             (sums, "no CC", ("kid", "cc_length")),
-            (ciphers or sums or order["dek"], "no key", ("algorithm",)),
+            (ciphers or sums or job["dek"], "no key", ("algorithm",)),
         ):
-            for flag in () if used else order.flags(*names):
+            for flag in () if used else job.flags(*names):
                 self.warn(f"{flag} has no effect: SPI {to_hex(spi.raw)} asks for {lack}")
 
     def send(
         self, report: Report, tar: bytes, data: bytes, *, tolerated: int | None = None
     ) -> ScriptResult | None:
         """Raises `Refused`, unless all that is wrong is the status word `tolerated`."""
-        packet = self._secure(report.order, tar, data)
-        outcome = PacketResult(packet) if self.dry_run else self._deliver(report.order, packet, data)
+        packet = self._secure(report.job, tar, data)
+        outcome = PacketResult(packet) if self.dry_run else self._deliver(report.job, packet, data)
         report.outcomes.append(outcome)
         if not (outcome.ok or (outcome.result and tolerated and outcome.result.sw == tolerated)):
             raise Refused
         return outcome.result
 
-    def _secure(self, order: Job, tar: bytes, data: bytes) -> Packet:
-        memory, version, spi = self.chip.memory, order["keyset"], self.spi_for(order)
+    def _secure(self, job: Job, tar: bytes, data: bytes) -> Packet:
+        memory, version, spi = self.chip.memory, job["keyset"], self.spi_for(job)
         cells = cells_for(memory, tar)
-        keys = {role: self._unless_outdated(order, role, cells.keysets[version]) for role in ("kic", "kid")}
-        algorithm = self._unless_outdated(order, "algorithm", cells.keysets[version])
-        sender = CarelessSender(memory, version, algorithm, order["cc_length"], **keys)
-        sender.spoil = order["spoil"]
-        counter = self._unless_outdated(order, "counter", cells.counters[version])
-        kic_byte, kid_byte = (order[name] and order[name][0] for name in ("kic_byte", "kid_byte"))
-        packet = sender.secure(data, tar, spi, counter, order["bearer"], kic_byte, kid_byte)
-        self.outdated.update((cells.counters[version], word) for word in order.words.get("counter", ()))
+        keys = {role: self._unless_outdated(job, role, cells.keysets[version]) for role in ("kic", "kid")}
+        algorithm = self._unless_outdated(job, "algorithm", cells.keysets[version])
+        sender = CarelessSender(memory, version, algorithm, job["cc_length"], **keys)
+        sender.spoil = job["spoil"]
+        counter = self._unless_outdated(job, "counter", cells.counters[version])
+        kic_byte, kid_byte = (job[name] and job[name][0] for name in ("kic_byte", "kid_byte"))
+        packet = sender.secure(data, tar, spi, counter, job["bearer"], kic_byte, kid_byte)
+        self.outdated.update(
+            (cells.counters[version], argument) for argument in job.options.get("counter", ())
+        )
         if spi.checks_counter and not self.in_process:
             memory.set(cells.counters[version], packet.counter)
         return packet
 
-    def _unless_outdated(self, order: Job, name: str, cell: str) -> Any:
+    def _unless_outdated(self, job: Job, name: str, cell: str) -> Any:
         return (
-            None if any((cell, word) in self.outdated for word in order.words.get(name, ())) else order[name]
+            None
+            if any((cell, argument) in self.outdated for argument in job.options.get(name, ()))
+            else job[name]
         )
 
-    def _deliver(self, order: Job, packet: Packet, data: bytes) -> PacketResult:
+    def _deliver(self, job: Job, packet: Packet, data: bytes) -> PacketResult:
         outcome, before = PacketResult(packet), self.chip.copy()
         with self.card.listen() as steps:
             try:
@@ -180,11 +184,11 @@ class SendSession:
         if self.in_process:
             outcome.explanation = describe(before, steps)
         last = outcome.pors[-1] if outcome.pors else None
-        if self.gets_answer(order) and (last is None or last.status in ANNOUNCEMENTS):
+        if self.gets_answer(job) and (last is None or last.status in ANNOUNCEMENTS):
             outcome.problem = outcome.problem or "no PoR came, though SPI2 asks for one"
         application = before.toolkit.registry.by_tar.get(packet.tar)
         is_script = application.kind != "applet" if application else packet.tar[0] == 0xB0
-        if last and last.status == PorStatus.OK and (is_script or order.job.name != "data"):
+        if last and last.status == PorStatus.OK and (is_script or job.name != "data"):
             with suppress(InputError):
                 outcome.result = parse_result(last.data, is_expanded=is_expanded(data))
         return outcome

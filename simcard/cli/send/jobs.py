@@ -1,10 +1,10 @@
-"""From the words of a command line to jobs in their order, each with the options that are meant for it."""
+"""From a command line to jobs in their order, each with the options that are meant for it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import click
-from attrs import Factory, define, frozen
+from attrs import Factory, frozen
 
 from simcard.cli.send.options import DEFAULTS, DETAILS, JOBS, LISTS, PACKET_JOBS, SETTINGS
 
@@ -19,27 +19,28 @@ class Argument:
     value: Any
 
 
-@define(eq=False)
-class Job:
-    job: Argument
+@frozen(eq=False)
+class Job(Argument):
+    """An argument that asks for work, such as ``--read``. ``job[name]`` gives an option's value for it."""
+
     pieces: list[Any]
     """The job's value; for HEX, each of the arguments that make up the one script."""
-    words: dict[str, list[Argument]] = Factory(dict)
+    options: dict[str, list[Argument]] = Factory(dict)
 
     def __getitem__(self, name: str) -> Any:
-        values = [word.value for word in self.words.get(name, ())]
+        values = [argument.value for argument in self.options.get(name, ())]
         return values if name in LISTS else values[-1] if values else DEFAULTS.get(name)
 
     def flags(self, *names: str) -> list[str]:
         """Those of these options that were given."""
-        return [self.words[name][0].flag for name in names if name in self.words]
+        return [self.options[name][0].flag for name in names if name in self.options]
 
     def __str__(self) -> str:
-        if self.job.name == "data":
+        if self.name == "data":
             return "HEX"
-        value = self.job.value
+        value = self.value
         shown = value[0] if type(value) is tuple else "" if value is True else value
-        return f"{self.job.flag} {shown.hex().upper() if isinstance(shown, bytes) else shown}".rstrip()
+        return f"{self.flag} {shown.hex().upper() if isinstance(shown, bytes) else shown}".rstrip()
 
 
 class OrderedCommand(click.Command):
@@ -57,7 +58,7 @@ class OrderedCommand(click.Command):
         return super().parse_args(ctx, args)
 
 
-def words_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Argument]:
+def arguments_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Argument]:
     values = {name: iter(value) for name, value in given.items() if isinstance(value, tuple)}
     for place, option in enumerate(ctx.meta[__name__]):
         name, flag = (option.name, option.opts[0]) if option else ("data", "HEX")
@@ -72,61 +73,70 @@ def is_script(reader: str | None) -> bool:
     return reader is not None and len(reader) >= 8 and not reader.strip("0123456789abcdefABCDEF :x")
 
 
-def arrange(words: Sequence[Argument], flags: Mapping[str, str], warn: Callable[[str], None]) -> list[Job]:
+def arrange(
+    arguments: Sequence[Argument], flags: Mapping[str, str], warn: Callable[[str], None]
+) -> list[Job]:
     """`flags` has each option's spelling, by name."""
-    by_name = {word.name: [each for each in words if each.name == word.name] for word in words}
-    orders: list[Job] = []
+    by_name = {
+        argument.name: [each for each in arguments if each.name == argument.name] for argument in arguments
+    }
+    jobs: list[Job] = []
     joins = False
-    for word in words:
-        if joins and word.name == "data":
-            orders[-1].pieces.append(word.value)
-        elif word.name in JOBS:
-            orders.append(Job(word, [word.value]))
-            joins = word.name == "data"
-        elif word.name in SETTINGS and len(by_name[word.name]) > 1:
+    for argument in arguments:
+        if joins and argument.name == "data":
+            jobs[-1].pieces.append(argument.value)
+        elif argument.name in JOBS:
+            jobs.append(Job(argument.place, argument.name, argument.flag, argument.value, [argument.value]))
+            joins = argument.name == "data"
+        elif argument.name in SETTINGS and len(by_name[argument.name]) > 1:
             joins = False
     for name, occurrences in by_name.items():
-        if name in JOBS or not orders:
+        if name in JOBS or not jobs:
             continue
         kinds = DETAILS.get(name, PACKET_JOBS)
-        if not (takers := [order for order in orders if order.job.name in kinds]):
+        if not (takers := [job for job in jobs if job.name in kinds]):
             needs = (
                 " or ".join(flags[kind] for kind in kinds) if name in DETAILS else "a job that sends a packet"
             )
             warn(f"{flags[name]} has no effect: it goes with {needs}")
             continue
-        for word, its_orders in (_share_detail if name in DETAILS else _share_setting)(occurrences, takers):
-            for order in its_orders:
-                order.words.setdefault(name, []).append(word)
-        counting = [word for order in takers for word in order.words.get(name, ())[-1:]]
-        if name not in LISTS and any(word not in counting and word.value is not True for word in occurrences):
+        for argument, its_jobs in (_share_detail if name in DETAILS else _share_setting)(occurrences, takers):
+            for job in its_jobs:
+                job.options.setdefault(name, []).append(argument)
+        counting = [argument for job in takers for argument in job.options.get(name, ())[-1:]]
+        if name not in LISTS and any(
+            argument not in counting and argument.value is not True for argument in occurrences
+        ):
             warn(f"{flags[name]} is given more than once for one job, and only the last one counts")
-    return orders
+    return jobs
 
 
 Shares = Iterator[tuple[Argument, Sequence[Job]]]
 
 
-def _share_detail(words: Sequence[Argument], takers: Sequence[Job]) -> Shares:
+def _share_detail(arguments: Sequence[Argument], takers: Sequence[Job]) -> Shares:
     """Each belongs to one job: that before it, or if all of them come before their jobs, that behind it."""
-    leading = words[0].place < takers[0].job.place and words[-1].place < takers[-1].job.place
-    for word in words:
-        before = [order for order in takers if order.job.place < word.place]
-        yield word, [takers[len(before)] if leading or not before else before[-1]]
+    leading = arguments[0].place < takers[0].place and arguments[-1].place < takers[-1].place
+    for argument in arguments:
+        before = [job for job in takers if job.place < argument.place]
+        yield argument, [takers[len(before)] if leading or not before else before[-1]]
 
 
-def _share_setting(words: Sequence[Argument], takers: Sequence[Job]) -> Shares:
+def _share_setting(arguments: Sequence[Argument], takers: Sequence[Job]) -> Shares:
     """One holds for all jobs. Of several, each holds from there on, or up to there if one ends the line."""
-    trailing = len(words) == 1 or words[-1].place > takers[-1].job.place
-    shares: dict[Argument, list[Job]] = {word: [] for word in words}
-    for order in takers:
-        before = [word for word in words if word.place < order.job.place]
+    trailing = len(arguments) == 1 or arguments[-1].place > takers[-1].place
+    shares: dict[Argument, list[Job]] = {argument: [] for argument in arguments}
+    for job in takers:
+        before = [argument for argument in arguments if argument.place < job.place]
         if trailing:
-            shares[words[len(before)] if len(words) > 1 and order is not takers[-1] else words[-1]].append(
-                order
-            )
+            shares[
+                arguments[len(before)] if len(arguments) > 1 and job is not takers[-1] else arguments[-1]
+            ].append(job)
         elif before:
-            shares[before[-1]].append(order)
-    for word, orders in shares.items():
-        scripts = [order for order in orders if order.job.name == "data"]
-        yield word, scripts if word.name == "tar" and scripts else orders  # other jobs know their own TAR
+            shares[before[-1]].append(job)
+    for argument, jobs in shares.items():
+        scripts = [job for job in jobs if job.name == "data"]
+        yield (
+            argument,
+            scripts if argument.name == "tar" and scripts else jobs,
+        )  # other jobs know their own TAR
