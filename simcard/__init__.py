@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from simcard.api import Card
+    from simcard.client import OtaClient
     from simcard.codec.errors import InputError, SimcardError
     from simcard.diagnosis.explain import Explanation, explain
+    from simcard.host.answers import StatusEntry
     from simcard.host.reader import Reader
-    from simcard.host.sender import Packet, Por, PorError, Sender
+    from simcard.host.sender import OtaError, Packet, Por, PorError, Sender
     from simcard.host.terminal import Delivery, Terminal
     from simcard.ota.verdicts import PorStatus
     from simcard.profile.format.documents import ProfileError
@@ -21,10 +23,12 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api": ("Card",),
+    "client": ("OtaClient",),
     "codec.errors": ("InputError", "SimcardError"),
     "diagnosis.explain": ("Explanation", "explain"),
+    "host.answers": ("StatusEntry",),
     "host.reader": ("Reader",),
-    "host.sender": ("Packet", "Por", "PorError", "Sender"),
+    "host.sender": ("OtaError", "Packet", "Por", "PorError", "Sender"),
     "host.terminal": ("Delivery", "Terminal"),
     "ota.verdicts": ("PorStatus",),
     "profile.format.documents": ("ProfileError",),
@@ -37,6 +41,8 @@ __all__ = [
     "Delivery",
     "Explanation",
     "InputError",
+    "OtaClient",
+    "OtaError",
     "Packet",
     "Por",
     "PorError",
@@ -46,6 +52,7 @@ __all__ = [
     "Reader",
     "Sender",
     "SimcardError",
+    "StatusEntry",
     "Step",
     "Terminal",
     "explain",

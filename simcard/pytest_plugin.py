@@ -6,7 +6,6 @@ is used. A failing test's report gets the card's verdicts.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -73,24 +72,14 @@ def simcard_sender(simcard_profile: simcard.Profile) -> simcard.Sender:
 
 @pytest.fixture
 def simcard_install(
-    simcard_card: simcard.Card, simcard_terminal: simcard.Terminal, simcard_sender: simcard.Sender
+    simcard_terminal: simcard.Terminal, simcard_sender: simcard.Sender
 ) -> Callable[..., None]:
     """A function of a CAP file's path and options, such as tar: it installs the file over the air."""
-    from simcard.diagnosis.summary import summarise
     from simcard.facade import inner
-    from simcard.host.installing import packets_for, trial_commands
 
     def install(path: str | Path, **options: object) -> None:
         __tracebackhide__ = True
-        chip = inner(simcard_card)
-        for packet in packets_for(trial_commands(Path(path), options, chip), inner(simcard_sender), chip):
-            with simcard_card.listen() as steps:
-                simcard_terminal.deliver(packet)
-            if not (summary := summarise(steps)).ok:
-                raise simcard.SimcardError(f"{path} is not installed: {summary.text}")
-            for step in steps:
-                if step.name == "warning":
-                    warnings.warn(f"{path}: {step.text}", stacklevel=2)
+        inner(simcard.OtaClient(simcard_terminal, simcard_sender)).install(path, options)
 
     return install
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 
 from simcard.card.chip import Chip
 from simcard.codec.apdu import GSM_CLASS, CommandApdu
@@ -81,6 +81,7 @@ _MEANINGS_OF_SW1 = {
     0x6C: "Le must be {}",
     0x91: "done, and a proactive command waits",
 }
+_KINDS = {ISD: "card", APPLICATIONS: "application"}
 _CARD_STATES = {0x01: "ready", 0x07: "initialized", 0x0F: "secured", 0x7F: "locked", 0xFF: "terminated"}
 _APPLICATION_STATES = {0x03: "installed", 0x07: "selectable", 0x0F: "personalized"}
 _KEY_TYPES = {0x80: "DES", 0x85: "TLS", 0x88: "AES"}
@@ -90,7 +91,7 @@ _STRUCTURES = {1: "transparent", 2: "linear fixed", 6: "cyclic"}
 @frozen
 class Reading:
     label: str
-    """``Value``, ``StatusEntry``, ``File``, ``Key``, ``Memory``, ``Text``, ``Phone`` or ``Cut``."""
+    """``Value``, ``Entry``, ``File``, ``Key``, ``Memory``, ``Text``, ``Phone`` or ``Cut``."""
     text: str
     value: Any = None
 
@@ -100,27 +101,25 @@ class Reading:
 
 @frozen
 class StatusEntry:
-    """One of GET STATUS."""
+    """One application or load file, as GET STATUS lists it."""
 
-    subset: int
-    aid: bytes
-    life_cycle: bytes
+    kind: str
+    """``application`` or ``load file``; or ``card``, for the Issuer Security Domain."""
+    aid: bytes = field(repr=to_hex)
+    life_cycle: bytes = field(repr=to_hex)
 
-    def as_json(self) -> dict[str, str]:
-        kinds = {ISD: "card", APPLICATIONS: "application"}
-        kind = kinds.get(self.subset, "load file")
-        return {"kind": kind, "aid": to_hex(self.aid), "life_cycle": to_hex(self.life_cycle)}
 
-    def reading(self, chip: Chip) -> Reading:
-        """With the name that the profile gives it."""
-        state, words = int.from_bytes(self.life_cycle), "loaded"
-        if self.subset == ISD:
-            words = _CARD_STATES.get(state, "")
-        elif self.subset == APPLICATIONS:
-            words = "locked" if state & LOCKED else _APPLICATION_STATES.get(state, "selectable")
-        known, value = chip.toolkit.registry.find(self.aid), self.as_json()
-        name = f", {known.name}" if known and known.name != value["aid"] else ""
-        return Reading("Entry", "{kind:<12}{aid:<33}{life_cycle} ".format_map(value) + words + name, value)
+def entry_reading(entry: StatusEntry, chip: Chip) -> Reading:
+    """An entry's line, with its state in words and the name that the profile gives it."""
+    state, words = int.from_bytes(entry.life_cycle), "loaded"
+    if entry.kind == _KINDS[ISD]:
+        words = _CARD_STATES.get(state, "")
+    elif entry.kind == _KINDS[APPLICATIONS]:
+        words = "locked" if state & LOCKED else _APPLICATION_STATES.get(state, "selectable")
+    value = {"kind": entry.kind, "aid": to_hex(entry.aid), "life_cycle": to_hex(entry.life_cycle)}
+    known = chip.toolkit.registry.find(entry.aid)
+    name = f", {known.name}" if known and known.name != value["aid"] else ""
+    return Reading("Entry", "{kind:<12}{aid:<33}{life_cycle} ".format_map(value) + words + name, value)
 
 
 def status_meaning(sw: int) -> str:
@@ -131,14 +130,13 @@ def status_meaning(sw: int) -> str:
 
 
 def status_entries(subset: int, page: bytes, *, as_tlv: bool = True) -> list[StatusEntry]:
+    kind = _KINDS.get(subset, "load file")
     if as_tlv:
         entries = (dict(iter_tlvs(value)) for tag, value in iter_tlvs(page) if tag == ENTRY)
-        return [StatusEntry(subset, each.get(AID, b""), each.get(LIFE_CYCLE, b"")) for each in entries]
+        return [StatusEntry(kind, each.get(AID, b""), each.get(LIFE_CYCLE, b"")) for each in entries]
     found, cursor = [], Cursor(page)
     while cursor:
-        found.append(
-            StatusEntry(subset, cursor.lv("an AID"), cursor.take(2, "life cycle and privileges")[:1])
-        )
+        found.append(StatusEntry(kind, cursor.lv("an AID"), cursor.take(2, "life cycle and privileges")[:1]))
         for _ in range(cursor.byte("the number of modules") if subset == WITH_MODULES else 0):
             cursor.lv("a module")
     return found
@@ -251,7 +249,7 @@ def read_output(apdu: bytes, output: bytes, file: File | None, chip: Chip) -> It
         yield _control_parameters(output)
     elif ins == _GET_STATUS and cla & 0xF0 == 0x80 and p1 >= WITH_MODULES:
         for entry in status_entries(p1, output, as_tlv=bool(p2 & AS_TLV)):
-            yield entry.reading(chip)
+            yield entry_reading(entry, chip)
     elif ins == _GET_DATA and (tag := p1 << 8 | p2) in (0xE0, 0xFF21):
         objects = list(iter_tlvs(dict(iter_tlvs(output)).get(tag, b"") if cla else output))
         yield from _keys(objects) if tag == 0xE0 else [_resources(dict(objects))]

@@ -15,10 +15,7 @@ from simcard.codec.tlv import tlv
 from simcard.fs.tree import USIM_AID
 from simcard.globalplatform import parameters
 from simcard.host import management
-from simcard.host.scripts import build_script
-from simcard.host.sender import Packet, SendingEntity
 from simcard.javacard.api import MODULES
-from simcard.ota.spi import parse_spi
 from simcard.profile import textfile
 from simcard.profile.format.fields import Hex, Number, structure
 from simcard.profile.format.model import Aid, OneByte, Tar, about
@@ -26,7 +23,6 @@ from simcard.profile.format.model import Aid, OneByte, Tar, about
 MAX_CAP = 16 * cap.MAX_LOAD_FILE
 """An archive holds more than its components: class files, for one."""
 _USUAL_MENU, _FIRST_TAR = 4, 0xAB0001
-_SPI = parse_spi(b"\x16\x19")
 _MISTAKEN = {b"\xca\xfe\xba\xbe": "a Java class file", b"\x00\xfa\xca\xde": "an export file"}
 
 
@@ -54,6 +50,36 @@ class CapFile:
             raise InputError(f"name one of its applets with {option}: {listed}")
         return [wanted] if wanted else applets
 
+    def commands(
+        self,
+        modules: Sequence[bytes],
+        how: management.Installation,
+        chip: Chip,
+        *,
+        domain: bytes = b"",
+        tars: Iterable[bytes] = (),
+        is_plain: bool = True,
+    ) -> list[bytes]:
+        """The commands that load the file into `domain`, and install each module with the next of `tars`.
+
+        Toolkit parameters with no TAR take one from the AID. If that is in use, an applet with no use for
+        them goes without, provided that it `is_plain`: the user has given none of them.
+        """
+        apdus, tars = management.load_commands(self.package, self.load_file, domain), iter(tars)
+        for module in modules:
+            uicc_form = how.uicc_form or self.needs_uicc_form
+            own = evolve(how, tars=list(islice(tars, 1)) or how.tars, uicc_form=uicc_form)
+            is_taken = (how.instance or module)[12:15] in chip.toolkit.registry.by_tar
+            if (
+                is_plain
+                and is_taken
+                and not (self.toolkits or own.tars or how.menu)
+                and how.parameters is None
+            ):
+                own = evolve(own, parameters=tlv(parameters.APPLET, how.data))
+            apdus.append(management.install_command(self.package.aid, module, own))
+        return apdus
+
 
 def parse_cap(data: bytes, *, debug: bool) -> CapFile:
     """`debug` keeps the Debug component, which plastic would refuse."""
@@ -69,14 +95,6 @@ def parse_cap(data: bytes, *, debug: bool) -> CapFile:
 
 def read_cap(path: Path, *, debug: bool) -> CapFile:
     return parse_cap(textfile.read_bytes(path, MAX_CAP), debug=debug)
-
-
-def fitted(how: management.Installation, file: CapFile, module: bytes, chip: Chip) -> management.Installation:
-    """Toolkit parameters with no TAR take one from the AID. An applet with no use for either goes without."""
-    is_taken = (how.instance or module)[12:15] in chip.toolkit.registry.by_tar
-    if is_taken and not (file.toolkits or how.tars or how.menu) and how.parameters is None:
-        return evolve(how, parameters=tlv(parameters.APPLET, how.data))
-    return how
 
 
 def usim_aids(chip: Chip) -> list[bytes]:
@@ -116,17 +134,10 @@ class TrialSpec:
             channels=self.channels,
             menu=[(0, 0)] * (_USUAL_MENU * bool(file.toolkits) if self.menu is None else self.menu),
             data=self.data,
-            uicc_form=file.needs_uicc_form,
             adfs=usim_aids(chip),
         )
-        tars = iter([self.tar] if self.tar else _free_tars(file, chip) if file.toolkits else [])
-        installs = [
-            management.install_command(
-                file.package.aid, module, fitted(evolve(how, tars=list(islice(tars, 1))), file, module, chip)
-            )
-            for module in modules
-        ]
-        return [*management.load_commands(file.package, file.load_file), *installs]
+        tars = [self.tar] if self.tar else _free_tars(file, chip) if file.toolkits else []
+        return file.commands(modules, how, chip, tars=tars)
 
 
 def _free_tars(file: CapFile, chip: Chip) -> Iterator[bytes]:
@@ -137,23 +148,13 @@ def _free_tars(file: CapFile, chip: Chip) -> Iterator[bytes]:
             yield tar
 
 
-def trial_commands(path: Path, options: Mapping[str, object], chip: Chip) -> list[bytes]:
-    """`options` are the fields of `TrialSpec`, with bytes as they are or as hex."""
+def trial_commands(
+    source: Path | bytes, options: Mapping[str, object], chip: Chip, *, debug: bool
+) -> list[bytes]:
+    """The commands that install a CAP file. `options` are the fields of `TrialSpec`, as bytes or as hex."""
     given = {name: value.hex() if isinstance(value, bytes) else value for name, value in options.items()}
-    try:
-        spec: TrialSpec = structure(given, TrialSpec)
-        file = read_cap(path, debug=True)
-        if unused := spec.unused(file):
-            raise InputError(unused[0])
-        return spec.commands(file, chip)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def packets_for(apdus: Iterable[bytes], sender: SendingEntity, chip: Chip) -> Iterator[Packet]:
-    """One for each command, to the Issuer Security Domain. Each takes its counter when it is asked for."""
-    isd = chip.toolkit.registry.isd
-    if isd is None or not isd.tars:
-        raise InputError("the card has no Issuer Security Domain with a TAR, so it takes no CAP file")
-    for apdu in apdus:
-        yield sender.secure(build_script([apdu], "compact"), isd.tars[0], _SPI)
+    spec: TrialSpec = structure(given, TrialSpec)
+    file = parse_cap(source, debug=debug) if isinstance(source, bytes) else read_cap(source, debug=debug)
+    if unused := spec.unused(file):
+        raise InputError(unused[0])
+    return spec.commands(file, chip)

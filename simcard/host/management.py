@@ -1,20 +1,38 @@
 """The commands of remote application management, as a sender builds them. Each has its Le."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from attrs import frozen
+from attrs import evolve, frozen
 
+from simcard.card.chip import Chip
+from simcard.codec import status
 from simcard.codec.apdu import command
 from simcard.codec.cap import Package
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.codec.tlv import encode_length, lv, tlv
+from simcard.fs.memory import Memory
 from simcard.globalplatform import content, keys, parameters, queries
-from simcard.ota.keys import PACKET_VERSIONS, Key
+from simcard.host.answers import StatusEntry, status_entries
+from simcard.host.scripts import ScriptResult
+from simcard.host.sender import OtaError, with_keys
+from simcard.ota.keys import PACKET_VERSIONS, CipherName, Key, KeyCells, KeySet
 from simcard.registry import LOCKED, NO_ACCESS
 
 LOAD_BLOCK = 200
-_MENU_TEXT = 32
+_MENU_TEXT, _MAX_PAGES = 32, 256
+RunScript = Callable[[Sequence[bytes], int | None], ScriptResult | None]
+"""Sends commands in one packet, and raises for any failure but the given status word. None is no answer."""
+
+
+def default_tar(chip: Chip, kind: str, adf: bytes = b"") -> bytes | None:
+    """The TAR of the first application of a kind that starts in `adf`. A UICC's comes before the SIM's."""
+    fitting = (
+        each.tars[0]
+        for each in chip.toolkit.registry.applications
+        if each.kind == kind and each.tars and bool(each.adf) == bool(adf) and adf.startswith(each.adf)
+    )
+    return min(fitting, default=None)
 
 
 def _command(ins: int, p1: int, p2: int, data: bytes) -> bytes:
@@ -95,20 +113,73 @@ def lock_command(aid: bytes, *, locked: bool) -> bytes:
     return command(0x80, 0xF0, 0x40, LOCKED if locked else 0, aid)
 
 
-def status_command(subset: int, *, next_page: bool) -> bytes:
-    return _command(0xF2, subset, queries.AS_TLV | next_page, tlv(content.AID))
+def registry_entries(run: RunScript) -> Iterator[StatusEntry]:
+    """The applications and then the load files, from as many pages of GET STATUS as it takes."""
+    for subset in (queries.APPLICATIONS, queries.LOAD_FILES):
+        for page in range(_MAX_PAGES):
+            apdu = _command(0xF2, subset, queries.AS_TLV | (page > 0), tlv(content.AID))
+            if not (result := run([apdu], status.NOT_FOUND.uicc)) or result.sw == status.MORE_DATA:
+                break
+            yield from status_entries(subset, result.output)
+            if result.sw != status.MORE_ENTRIES:
+                break
+        if result and result.sw in (status.MORE_DATA, status.MORE_ENTRIES):
+            raise OtaError("the list is cut: an entry does not fit the PoR, or the card names no end")
 
 
-def put_key_command(replaces: int, version: int, new: Sequence[keys.AnyKey], dek: Key) -> bytes:
-    """`new` has the keys from identifier 1. `replaces` is 0 to add a set."""
-    data = bytes((version,))
-    for identifier, key in enumerate(new, 1):
-        kind, size = keys.type_and_size(key)
-        clear = (key if isinstance(key, bytes) else key.value) + bytes(-size % dek.cipher.size)
-        block = (dek.cipher.encrypt_cbc if dek.algorithm == "aes" else dek.cipher.encrypt_ecb)(clear)
-        if isinstance(key, Key) and (kind, identifier) == (keys.AES_TYPE, 2) and version in PACKET_VERSIONS:
-            block = bytes((size, key.cc_length)) + block
-        elif kind != keys.DES_TYPE or len(clear) != size:
-            block = bytes((size,)) + block
-        data += bytes((kind,)) + lv(block, keys.check_value(key))
-    return _command(0xD8, replaces, keys.SEVERAL_KEYS | 1, data)
+def dek_for(
+    version: int,
+    old: KeySet | None,
+    securing: KeySet | None,
+    given: bytes | str | None,
+    algorithm: CipherName | None = None,
+) -> Key | None:
+    """The DEK that protects new keys: that of the set they replace, or of the one that secures the packet."""
+    owner = old if old and old.dek and version in PACKET_VERSIONS else securing
+    return with_keys(owner, algorithm if given else None, None, dek=given).dek
+
+
+@frozen
+class KeyChange:
+    """One PUT KEY, and the key set that it leaves."""
+
+    version: int
+    old: KeySet | None
+    new: KeySet
+    sent: Sequence[keys.AnyKey]
+    """The keys from identifier 1."""
+
+    @classmethod
+    def plan(
+        cls,
+        version: int,
+        old: KeySet | None,
+        values: Mapping[str, bytes | str | None],
+        psk: bytes,
+        algorithm: CipherName | None,
+    ) -> "KeyChange":
+        new = evolve(with_keys(old, algorithm, None, **values), psk=psk)
+        sent = [psk] * bool(psk) + [getattr(new, role) for role, value in values.items() if value]
+        return cls(version, old, new, sent)
+
+    def command(self, dek: Key) -> bytes:
+        blocks = (_key_block(self.version, *each, dek) for each in enumerate(self.sent, 1))
+        data = bytes((self.version,)) + b"".join(blocks)
+        return _command(0xD8, self.version if self.old else 0, keys.SEVERAL_KEYS | 1, data)
+
+    def apply(self, memory: Memory, cells: KeyCells) -> None:
+        """Make the change in a sender's copy of the card's memory."""
+        memory.set(cells.keysets[self.version], self.new)
+        if self.old is None or keys.restarts_counter(self.version, self.old, self.new, len(self.sent)):
+            memory.set(cells.counters[self.version], 0)
+
+
+def _key_block(version: int, identifier: int, key: keys.AnyKey, dek: Key) -> bytes:
+    kind, size = keys.type_and_size(key)
+    clear = (key if isinstance(key, bytes) else key.value) + bytes(-size % dek.cipher.size)
+    block = (dek.cipher.encrypt_cbc if dek.algorithm == "aes" else dek.cipher.encrypt_ecb)(clear)
+    if isinstance(key, Key) and (kind, identifier) == (keys.AES_TYPE, 2) and version in PACKET_VERSIONS:
+        block = bytes((size, key.cc_length)) + block
+    elif kind != keys.DES_TYPE or len(clear) != size:
+        block = bytes((size,)) + block
+    return bytes((kind,)) + lv(block, keys.check_value(key))

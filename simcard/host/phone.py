@@ -34,12 +34,12 @@ def why_withheld(message: ShortMessage) -> str:
 
 
 class Phone:
-    __slots__ = ("_reference", "_transmit", "cla", "connecting", "handset", "prompt", "waits")
+    __slots__ = ("_reference", "_transmit", "card", "cla", "connecting", "handset", "prompt", "waits")
 
     def __init__(
         self, card: Transmitter, *, profile: bytes | None = None, handset: Handset | None = None
     ) -> None:
-        self._transmit = card.transmit
+        self.card, self._transmit = card, card.transmit
         self._reference = 0
         self.handset = handset or Handset()
         self.waits = False

@@ -8,6 +8,8 @@ from typing import get_args
 from attrs import evolve, field, frozen
 
 from simcard.api import Card
+from simcard.card.blueprint import Blueprint
+from simcard.card.chip import Chip
 from simcard.codec import sms
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.hexes import as_bytes, to_hex
@@ -93,6 +95,14 @@ class Por:
         return self._result.output
 
 
+class OtaError(SimcardError):
+    """The card has refused a packet or one of its commands. `por` is its answer, if one came."""
+
+    def __init__(self, message: str, por: Por | None = None) -> None:
+        super().__init__(message)
+        self.por = por
+
+
 def open_response(raw: bytes, framing: Framing, security: Security) -> Por:
     """Decipher and verify. An error PoR may come unsecured, whatever was asked for."""
     try:
@@ -166,6 +176,9 @@ class SendingEntity:
     Each Security Domain has keys and a counter of its own, and a packet's TAR says whose apply.
     """
 
+    blueprint: Blueprint
+    """Of the card that the keys came from. Only a `Sender` sets it."""
+
     def __init__(
         self,
         memory: Memory,
@@ -176,7 +189,7 @@ class SendingEntity:
     ) -> None:
         if version not in PACKET_VERSIONS:
             raise InputError(f"key set versions run from 0 to 15, not to {version}")
-        self._memory = memory.copy()
+        self.memory = memory.copy()
         self._overrides = algorithm, cc_length, values
         self._cells = ISSUER_KEYS
         self.version = version
@@ -186,8 +199,18 @@ class SendingEntity:
 
     def __copy__(self) -> "SendingEntity":
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _memory=self._memory.copy())
+        vars(twin).update(vars(self), memory=self.memory.copy())
         return twin
+
+    def model(self) -> Chip:
+        """A card as the sender knows it, to stand for one in a reader."""
+        return Chip(self.blueprint, self.memory.copy())
+
+    def reload(self) -> None:
+        """Take the keys that PUT KEY has left in `memory`, and their counter if it has started anew."""
+        self._overrides = None, self._overrides[1], {}
+        self.keys = self._replace(self.memory.get(self._cells.keysets[self.version]))
+        self.counter = self.memory.get(self._cells.counters[self.version]) or 0
 
     def _replace(self, keyset: KeySet | None) -> KeySet:
         algorithm, cc_length, values = self._overrides
@@ -195,7 +218,7 @@ class SendingEntity:
 
     def address(self, tar: bytes) -> None:
         """Turn to the keys and counter for this TAR. A counter that was set by hand holds for any."""
-        memory, version = self._memory, self.version
+        memory, version = self.memory, self.version
         if (cells := cells_for(memory, tar)).keysets[0] != self._cells.keysets[0]:
             if self.counter == (memory.get(self._cells.counters[version]) or 0):
                 self.counter = memory.get(cells.counters[version]) or 0
@@ -232,7 +255,7 @@ class SendingEntity:
         raw = security.seal(framing, framing.command_id, fields, counter.to_bytes(5), b"", data)
         if spi.checks_counter:
             self.counter = counter
-            self._memory.set(self._cells.counters[self.version], counter)
+            self.memory.set(self._cells.counters[self.version], counter)
         return Packet(raw, bearer, tar, counter, PorKeys(spi, por_security))
 
     def _security(self, choice: KeyChoice, spi: Spi) -> Security:
@@ -270,6 +293,7 @@ class Sender(Facade[SendingEntity]):
     ) -> None:
         card = keys_from if isinstance(keys_from, Card) else Card.from_profile(keys_from)
         self._inner = SendingEntity(inner(card).memory, keyset, algorithm, cc_length, kic=kic, kid=kid)
+        self._inner.blueprint = inner(card).blueprint
 
     def __copy__(self) -> "Sender":
         """It counts on by itself."""

@@ -18,6 +18,7 @@ from simcard.host.dialogue import slips
 from simcard.host.handset import Handset
 from simcard.host.link import Transmitter
 from simcard.host.reader import Reader
+from simcard.host.sender import OtaError
 
 
 def _https(session: SendSession, job: Job) -> JobRun:
@@ -142,6 +143,8 @@ def _run(
                 run(report)
         except Refused:
             report.ok = False
+        except OtaError as error:
+            report.ok, report.problem = False, str(error)
         except KeyboardInterrupt as interrupt:
             return interrupt
         except SimcardError as error:

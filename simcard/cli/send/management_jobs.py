@@ -6,21 +6,14 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import click
-from attrs import evolve
 
 from simcard.cli.send.jobs import Job
 from simcard.cli.send.options import INSTALLATION, PARAMETERS
-from simcard.cli.send.session import JobRun, Refused, Report, SendSession
-from simcard.codec import status
+from simcard.cli.send.session import JobRun, Report, SendSession
 from simcard.codec.errors import InputError
-from simcard.globalplatform import queries
-from simcard.globalplatform.keys import restarts_counter
 from simcard.host import answers, installing, management
 from simcard.host.scripts import build_script
-from simcard.host.sender import with_keys
-from simcard.ota.keys import PACKET_VERSIONS, KeySet, cells_for
-
-_MAX_PAGES = 256
+from simcard.ota.keys import cells_for
 
 
 def _one_by_one(session: SendSession, job: Job, *apdus: bytes) -> JobRun:
@@ -90,16 +83,9 @@ def install(session: SendSession, job: Job) -> JobRun:
     for flag in () if modules else job.flags(*INSTALLATION):
         session.warn(f"{flag} has no effect: {path} is a library, with no applet to install")
     how = _installation(session, job)
-    how = evolve(how, uicc_form=how.uicc_form or file.needs_uicc_form)
-    loads = management.load_commands(file.package, file.load_file, job["domain"] or b"")
     is_plain = not job.flags(*(name for name in PARAMETERS if name != "install_data"))
-    installs = [
-        management.install_command(
-            file.package.aid, module, installing.fitted(how, file, module, session.chip) if is_plain else how
-        )
-        for module in modules
-    ]
-    return _one_by_one(session, job, *loads, *installs)
+    apdus = file.commands(modules, how, session.chip, domain=job["domain"] or b"", is_plain=is_plain)
+    return _one_by_one(session, job, *apdus)
 
 
 def instantiate(session: SendSession, job: Job) -> JobRun:
@@ -124,26 +110,11 @@ def lock(session: SendSession, job: Job) -> JobRun:
 
 def listing(session: SendSession, job: Job) -> JobRun:
     tar = session.tar_for(job, "isd")
-    if not session.gets_answer(job):
-        session.warn(f"{job} gets nothing back: no PoR comes with this SPI and bearer")
-
-    def pages(report: Report, subset: int) -> None:
-        for page in range(_MAX_PAGES):
-            script = build_script([management.status_command(subset, next_page=page > 0)], job["form"])
-            if not (result := session.send(report, tar, script, tolerated=status.NOT_FOUND.uicc)):
-                return
-            if result.sw == status.MORE_DATA:
-                break
-            entries = answers.status_entries(subset, result.output)
-            report.readings += [entry.reading(session.chip) for entry in entries]
-            if result.sw != status.MORE_ENTRIES:
-                return
-        report.problem = "the list is cut: an entry does not fit the PoR, or the card names no end"
-        raise Refused
+    session.expect_answer(job)
 
     def run(report: Report) -> None:
-        pages(report, queries.APPLICATIONS)
-        pages(report, queries.LOAD_FILES)
+        for entry in management.registry_entries(session.runner(report, tar)):
+            report.readings.append(answers.entry_reading(entry, session.chip))
 
     return run
 
@@ -155,24 +126,20 @@ def put_key(session: SendSession, job: Job) -> JobRun:
         raise InputError("--put-key needs --new-kic and --new-kid, or --new-psk alone")
     domain = cells_for(memory, session.tar_for(job, "isd"))
     cells = domain.keysets
-    old: KeySet | None = memory.get(cells[version])
-    owner = old if old and old.dek and version in PACKET_VERSIONS else memory.get(cells[job["keyset"]])
-    dek = with_keys(owner, job["algorithm"] if job["dek"] else None, None, dek=job["dek"]).dek
+    old, securing = memory.get(cells[version]), memory.get(cells[job["keyset"]])
+    dek = management.dek_for(version, old, securing, job["dek"], job["algorithm"])
     if dek is None:
         raise InputError("the profile has no DEK to protect the keys with: give --dek")
     if job["new_algorithm"] and not any(values.values()):
         session.warn("--new-algorithm has no effect: a key for TLS has none")
-    new = evolve(with_keys(old, job["new_algorithm"], None, **values), psk=psk or b"")
-    keys = [psk] * bool(psk) + [getattr(new, role) for role, value in values.items() if value]
-    send = _one_by_one(session, job, management.put_key_command(version if old else 0, version, keys, dek))
+    change = management.KeyChange.plan(version, old, values, psk or b"", job["new_algorithm"])
+    send = _one_by_one(session, job, change.command(dek))
 
     def run(report: Report) -> None:
         send(report)
         for name in ("kic", "kid", "algorithm"):
             session.outdated.update((cells[version], argument) for argument in job.options.get(name, ()))
         if not session.in_process:
-            memory.set(cells[version], new)
-            if old is None or restarts_counter(version, old, new, len(keys)):
-                memory.set(domain.counters[version], 0)
+            change.apply(memory, domain)
 
     return run

@@ -10,11 +10,12 @@ from simcard.cli.options import Parsed, card_options, combine, hex_of, json_opti
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex
 from simcard.host.events import EVENTS
+from simcard.host.files import parse_value
 from simcard.host.scripts import Format
 from simcard.host.spoiling import Spoil
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName
 from simcard.profile.format.documents import parse_json
-from simcard.profile.format.fields import Hex, Text, structure, suggest
+from simcard.profile.format.fields import Text, structure, suggest
 from simcard.profile.format.model import ContentSpec
 from simcard.registry import NO_ACCESS
 from simcard.toolkit.base import Bearer
@@ -73,12 +74,7 @@ def _menu_entry(text: str) -> tuple[object, object]:
 
 
 def _content(text: str) -> bytes | ContentSpec:
-    if text.lstrip().startswith("{"):
-        return structure(parse_json(text), ContentSpec)
-    try:
-        return Hex(1).parse(text)
-    except InputError as error:
-        raise InputError(f"""{error}; a plain value is JSON, such as '{{"spn": "Hi"}}'""") from None
+    return structure(parse_json(text), ContentSpec) if text.lstrip().startswith("{") else parse_value(text)
 
 
 def _event(text: str) -> tuple[str, int, bytes | None]:

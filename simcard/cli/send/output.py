@@ -6,10 +6,12 @@ from typing import Any
 
 from attrs import Factory, define
 
-from simcard.cli.send.session import PacketResult, Report
+from simcard.cli.send.session import Report
+from simcard.client import PacketResult
 from simcard.codec.cat import NO_RESPONSE, Kind, kind_name
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK
+from simcard.diagnosis.explain import Explanation
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.report import Line, hint_lines, step_lines
 from simcard.diagnosis.summary import printable
@@ -46,7 +48,7 @@ def dry_run(packets: Sequence[Packet]) -> list[Json]:
 def as_json(reports: Sequence[Report]) -> Json:
     """The fields of the last packet stand at the top."""
     jobs = [_job_json(report) for report in reports]
-    packets = [_packet_json(outcome) for report in reports for outcome in report.outcomes]
+    packets = [each for report in reports for each in map(_packet_json, report.outcomes, report.explanations)]
     last = dict(packets[-1]) if packets else {**_NO_PACKET, "steps": jobs[-1]["steps"]}
     sender = next((report for report in reversed(reports) if report.outcomes), None)
     if sender and sender.output is not None and last["script"]:
@@ -92,7 +94,7 @@ def _job_json(report: Report) -> Json:
     }
 
 
-def _packet_json(outcome: PacketResult) -> Json:
+def _packet_json(outcome: PacketResult, explanation: Explanation | None) -> Json:
     packet, result = outcome.packet, outcome.result
     pors = [
         {
@@ -112,9 +114,9 @@ def _packet_json(outcome: PacketResult) -> Json:
         "responses": [{"output": to_hex(output), "sw": f"{sw:04X}"} for output, sw in result.responses],
         "error": result.error or None,
     }
-    explanation = outcome.explanation.as_json() if outcome.explanation else {}
+    explained = explanation.as_json() if explanation else {}
     return {
-        "ok": outcome.ok,
+        "ok": not outcome.refusal,
         "status": pors[-1]["status"] if pors else None,
         "packet": to_hex(packet.raw),
         "tar": to_hex(packet.tar),
@@ -123,7 +125,7 @@ def _packet_json(outcome: PacketResult) -> Json:
         "pors": pors,
         "script": script,
         "problem": outcome.problem or None,
-        **{name: explanation.get(name, []) for name in ("steps", "hints", "warnings")},
+        **{name: explained.get(name, []) for name in ("steps", "hints", "warnings")},
     }
 
 
@@ -212,21 +214,23 @@ def _phone_lines(report: Report, verbose: bool) -> Iterator[Line]:
 
 def _packet_lines(report: Report, verbose: bool) -> Iterator[Line]:
     is_quiet = report.job.name == "list_" and report.ok
-    for outcome in report.outcomes if verbose else () if is_quiet else report.outcomes[-1:]:
-        yield from _outcome_lines(outcome, verbose, with_output=report.output is None)
+    packets = list(zip(report.outcomes, report.explanations, strict=True))
+    for outcome, explanation in packets if verbose else () if is_quiet else packets[-1:]:
+        yield from _outcome_lines(outcome, explanation, verbose, with_output=report.output is None)
     if report.output:
         yield "plain", f"Output  {to_hex(report.output)}"
-    explanations = [outcome.explanation for outcome in report.outcomes if outcome.explanation]
-    warnings = list(dict.fromkeys(hint for each in explanations for hint in each.warnings))
+    warnings = list(dict.fromkeys(hint for each in report.explanations if each for hint in each.warnings))
     yield from hint_lines("warning", warnings)
     for text in dict.fromkeys(step.text for step in report.steps if step.name == "warning"):
         if not any(text[1:] in hint.text for hint in warnings):
             yield "warning", f"warning: {printable(text)}"
 
 
-def _outcome_lines(outcome: PacketResult, verbose: bool, *, with_output: bool) -> Iterator[Line]:
-    packet, result, explanation = outcome.packet, outcome.result, outcome.explanation
-    style, security = "passed" if outcome.ok else "failed", inner(packet).spi.command_words
+def _outcome_lines(
+    outcome: PacketResult, explanation: Explanation | None, verbose: bool, *, with_output: bool
+) -> Iterator[Line]:
+    packet, result = outcome.packet, outcome.result
+    style, security = "failed" if outcome.refusal else "passed", inner(packet).spi.command_words
     yield "plain", f"Packet  {to_hex(packet.raw)}"
     yield "detail", f"        TAR {to_hex(packet.tar)}, counter {packet.counter}; {security}"
     if verbose and explanation:

@@ -1,7 +1,6 @@
 """One run of ``simcard send``: the card, its phone, and the way of each packet there and back."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from attrs import Factory, define
@@ -9,7 +8,7 @@ from attrs import Factory, define
 from simcard.api import Card
 from simcard.cli.errors import warn
 from simcard.cli.send.jobs import Argument, Job
-from simcard.codec import status
+from simcard.client import DEFAULT_SPI, PacketResult, awaits_por, deliver
 from simcard.codec.cat import ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
@@ -19,31 +18,14 @@ from simcard.facade import inner
 from simcard.host.answers import Reading
 from simcard.host.handset import Handset
 from simcard.host.link import Transmitter
+from simcard.host.management import RunScript, default_tar
 from simcard.host.phone import Phone
-from simcard.host.scripts import ScriptResult, is_expanded, parse_result
-from simcard.host.sender import Packet, Por, PorError
+from simcard.host.scripts import ScriptResult, build_script
+from simcard.host.sender import OtaError, Packet, PorError
 from simcard.host.spoiling import CarelessSender
 from simcard.ota.keys import cells_for
-from simcard.ota.spi import Integrity, PorWanted, Spi, parse_spi
-from simcard.ota.verdicts import ANNOUNCEMENTS, PorStatus
+from simcard.ota.spi import Integrity, Spi, parse_spi
 from simcard.trace import Step
-
-
-@define
-class PacketResult:
-    """Of one packet."""
-
-    packet: Packet
-    pors: list[Por] = Factory(list)
-    result: ScriptResult | None = None
-    problem: str = ""
-    explanation: Explanation | None = None
-
-    @property
-    def ok(self) -> bool:
-        refused = any(por.status and por.status not in ANNOUNCEMENTS for por in self.pors)
-        failed = (self.result and self.result.failed) or (self.explanation and not self.explanation.ok)
-        return not (self.problem or refused or failed)
 
 
 @define
@@ -53,6 +35,8 @@ class Report:
     job: Job
     ok: bool = True
     outcomes: list[PacketResult] = Factory(list)
+    explanations: list[Explanation | None] = Factory(list)
+    """One for each of `outcomes`; None unless the card is in process."""
     output: bytes | None = None
     """A file that was read, joined from all packets; or the data that an APDU gave."""
     sw: int | None = None
@@ -102,25 +86,22 @@ class SendSession:
         return steps
 
     def tar_for(self, job: Job, kind: str, adf: bytes = b"") -> bytes:
-        """By default of the first such application that starts in `adf`; a UICC's comes before the SIM's."""
-        fitting = [
-            each.tars
-            for each in self.chip.toolkit.registry.applications
-            if each.kind == kind and each.tars and bool(each.adf) == bool(adf) and adf.startswith(each.adf)
-        ]
-        if not (job["tar"] or fitting):
-            raise InputError("the profile has no application for this: give --tar")
-        return job["tar"] or min(fitting)[0]
+        """``--tar``, or else that of the profile's application of this kind."""
+        if tar := job["tar"] or default_tar(self.chip, kind, adf):
+            return tar
+        raise InputError("the profile has no application for this: give --tar")
 
     def spi_for(self, job: Job) -> Spi:
         """A guessed counter could push a real card's out of its server's reach, so none is guessed."""
-        counter_known = not self.in_reader or job["counter"] is not None
-        return parse_spi(job["spi"] or (b"\x16\x19" if counter_known else b"\x06\x19"))
+        if job["spi"]:
+            return parse_spi(job["spi"])
+        return parse_spi(b"\x06\x19") if self.in_reader and job["counter"] is None else DEFAULT_SPI
 
-    def gets_answer(self, job: Job) -> bool:
-        """Whether a PoR comes back when all goes well."""
-        spi, bearer = self.spi_for(job), job["bearer"]
-        return spi.por is PorWanted.ALWAYS and bearer != "broadcast" and (bearer != "record" or spi.by_submit)
+    def expect_answer(self, job: Job) -> bool:
+        """Whether the job will get a PoR. It warns if not."""
+        if not (is_answered := awaits_por(self.spi_for(job), job["bearer"])):
+            self.warn(f"{job} gets nothing back: no PoR comes with this SPI and bearer")
+        return is_answered
 
     def check_settings(self, job: Job) -> None:
         if self.in_reader and job["bearer"] == "stream":
@@ -139,16 +120,33 @@ class SendSession:
             for flag in () if used else job.flags(*names):
                 self.warn(f"{flag} has no effect: SPI {to_hex(spi.raw)} asks for {lack}")
 
+    def runner(self, report: Report, tar: bytes) -> RunScript:
+        """Sends commands as a script in the job's format."""
+        return lambda apdus, tolerated: self.send(
+            report, tar, build_script(apdus, report.job["form"]), tolerated
+        )
+
     def send(
-        self, report: Report, tar: bytes, data: bytes, *, tolerated: int | None = None
+        self, report: Report, tar: bytes, data: bytes, tolerated: int | None = None
     ) -> ScriptResult | None:
-        """Raises `Refused`, unless all that is wrong is the status word `tolerated`."""
-        packet = self._secure(report.job, tar, data)
-        outcome = PacketResult(packet) if self.dry_run else self._deliver(report.job, packet, data)
+        """Send one packet. Raises `Refused`, unless all that is wrong is the status word `tolerated`."""
+        outcome, explanation = PacketResult(self._secure(report.job, tar, data)), None
+        if not self.dry_run:
+            application = self.chip.toolkit.registry.by_tar.get(tar)
+            takes_scripts = application.kind != "applet" if application else tar[0] == 0xB0
+            script = data if takes_scripts or report.job.name != "data" else None
+            before, start = self.chip.copy() if self.in_process else None, len(report.steps)
+            try:
+                outcome = deliver(self.phone, outcome.packet, script, self.card.listen if before else None)
+            except PorError as error:
+                outcome.problem = str(error)
+            explanation = describe(before, report.steps[start:]) if before else None
         report.outcomes.append(outcome)
-        if not (outcome.ok or (outcome.result and tolerated and outcome.result.sw == tolerated)):
-            raise Refused
-        return outcome.result
+        report.explanations.append(explanation)
+        try:
+            return outcome.checked(tolerated)
+        except OtaError:
+            raise Refused from None
 
     def _secure(self, job: Job, tar: bytes, data: bytes) -> Packet:
         memory, version, spi = self.chip.memory, job["keyset"], self.spi_for(job)
@@ -173,33 +171,3 @@ class SendSession:
             if any((cell, argument) in self.outdated for argument in job.options.get(name, ()))
             else job[name]
         )
-
-    def _deliver(self, job: Job, packet: Packet, data: bytes) -> PacketResult:
-        outcome, before = PacketResult(packet), self.chip.copy()
-        with self.card.listen() as steps:
-            try:
-                outcome.pors, outcome.problem = self._carry(packet)
-            except PorError as error:
-                outcome.problem = str(error)
-        if self.in_process:
-            outcome.explanation = describe(before, steps)
-        last = outcome.pors[-1] if outcome.pors else None
-        if self.gets_answer(job) and (last is None or last.status in ANNOUNCEMENTS):
-            outcome.problem = outcome.problem or "no PoR came, though SPI2 asks for one"
-        application = before.toolkit.registry.by_tar.get(packet.tar)
-        is_script = application.kind != "applet" if application else packet.tar[0] == 0xB0
-        if last and last.status == PorStatus.OK and (is_script or job.name != "data"):
-            with suppress(InputError):
-                outcome.result = parse_result(last.data, is_expanded=is_expanded(data))
-        return outcome
-
-    def _carry(self, packet: Packet) -> tuple[list[Por], str]:
-        if packet.bearer == "stream":
-            responses: list[bytes] = []
-            first = self.card.receive_packet(packet.raw, later=responses.append)
-            self.phone.poll()
-            return [packet.open(response) for response in (first, *responses) if response], ""
-        delivery = self.phone.deliver(packet)
-        if not delivery.pors and (status.is_error(delivery.sw) or delivery.sw >> 8 in (0x62, 0x63)):
-            return [], delivery.withheld or f"the card answered {delivery.sw:04X}"
-        return delivery.pors, delivery.withheld

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from simcard.api import Card
+from simcard.client import OtaSession
 from simcard.codec.cat import ProactiveCommand
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
@@ -11,13 +12,12 @@ from simcard.diagnosis.explain import explain
 from simcard.diagnosis.handover import hand_over
 from simcard.diagnosis.reading import inputs
 from simcard.diagnosis.reading.recognise import PastedItem, envelope_items
-from simcard.diagnosis.summary import summarise
 from simcard.facade import facing, inner
 from simcard.host import answers, dialogue, files, installing, management
 from simcard.host.delivery import Delivery
 from simcard.host.handset import is_yes_or_no, items_of, title_of
 from simcard.host.phone import Phone
-from simcard.host.sender import Packet, PorError, SendingEntity
+from simcard.host.sender import OtaError, PorError, SendingEntity
 from simcard.host.spoiling import CarelessSender
 from simcard.ota.spi import parse_spi
 from simcard.profile.format.documents import Json
@@ -84,23 +84,24 @@ class Sending:
         sender = CarelessSender(station.chip.memory, body.keyset)
         sender.spoil = body.spoil
         packet = sender.secure(body.data, body.tar, parse_spi(body.spi), body.counter, body.bearer)
-        outcome, steps = self._deliver(station, packet)
-        return {"packet": to_hex(packet.raw), **outcome, "exchange": self._exchange_id(bool(steps))}
-
-    def _deliver(self, station: MobileStation, packet: Packet) -> tuple[Json, list[Step]]:
         phone = self._phone(station)
         with self._exchange(station) as steps:
             try:
                 delivery = phone.deliver(packet)
             except PorError as error:
-                return {"por": None, "error": str(error)}, steps
+                delivery = Delivery(withheld=str(error))
         por = delivery.por and {
             "status": f"{delivery.por.status:02X}",
             "counter": delivery.por.counter,
             "data": to_hex(delivery.por.data),
             "verified": delivery.por.verified,
         }
-        return {"por": por, "error": delivery.withheld or None}, steps
+        return {
+            "packet": to_hex(packet.raw),
+            "por": por,
+            "error": delivery.withheld or None,
+            "exchange": self._exchange_id(bool(steps)),
+        }
 
     def install(self, card: str, body: InstallSpec) -> Json:
         """Load a CAP file and install its applets, by packets under the card's own keys."""
@@ -111,13 +112,19 @@ class Sending:
             raise InputError("the card is waiting for an answer: give one on the phone, or cancel")
         if body.replace and chip.toolkit.registry.load_file(file.package.aid):
             apdus.insert(0, management.delete_command(file.package.aid, with_related=True))
-        error, count, warnings = None, 0, body.unused(file)
-        for packet in installing.packets_for(apdus, SendingEntity(chip.memory, body.keyset), chip):
-            outcome, steps = self._deliver(station, packet)
-            summary, count = summarise(steps), count + bool(steps)
-            warnings += [step.text for step in steps if step.name == "warning"]
-            if error := outcome["error"] or (None if summary.ok else summary.text):
-                break
+        error, recorded = None, list[bool]()
+
+        @contextmanager
+        def listen() -> Iterator[list[Step]]:
+            with self._exchange(station) as steps:
+                yield steps
+                recorded.append(bool(steps))
+
+        session = OtaSession(self._phone(station), SendingEntity(chip.memory, body.keyset), chip, listen)
+        try:
+            session.load(apdus)
+        except (OtaError, PorError) as refusal:
+            error = str(refusal)
         return {
             "ok": error is None,
             "error": error,
@@ -127,8 +134,8 @@ class Sending:
                 for each in chip.toolkit.registry.applications
                 if each.module in file.package.applets
             ],
-            "warnings": warnings,
-            "exchange": self._exchange_id(count),
+            "warnings": body.unused(file) + session.warnings,
+            "exchange": self._exchange_id(sum(recorded)),
         }
 
     def explain(self, card: str, body: PastedSpec) -> Json:
