@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from enum import StrEnum
 from typing import Any
 
 from attrs import field, frozen
@@ -13,16 +14,19 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import MORE_DATA, MORE_ENTRIES, CommandError
 from simcard.codec.tlv import Cursor, iter_tlvs, unwrap
+from simcard.commands.findings import CommandRan, ScriptEvent, ScriptRan
 from simcard.commands.link import GET_RESPONSE
 from simcard.commands.select import locate
+from simcard.download.findings import AnswerCut
 from simcard.fs.selection import Selection
 from simcard.fs.tree import File, FileSystem
 from simcard.globalplatform.content import AID
 from simcard.globalplatform.queries import APPLICATIONS, AS_TLV, ENTRY, ISD, LIFE_CYCLE, WITH_MODULES
 from simcard.host.scripts import ScriptResult, commands_of
+from simcard.ota.findings import PorSent
 from simcard.profile.files import codings
 from simcard.registry import LOCKED
-from simcard.trace import Step, Trace
+from simcard.trace import Step, Trace, event_of, events_in
 
 _SELECT, _READ_BINARY, _READ_RECORD, _GET_DATA, _GET_STATUS = 0xA4, 0xB0, 0xB2, 0xCA, 0xF2
 _UPDATE_BINARY = 0xD6
@@ -88,10 +92,19 @@ _KEY_TYPES = {0x80: "DES", 0x85: "TLS", 0x88: "AES"}
 _STRUCTURES = {1: "transparent", 2: "linear fixed", 6: "cyclic"}
 
 
+class ReadingKind(StrEnum):
+    """The labels of those readings that have a place of their own in the output."""
+
+    VALUE = "Value"
+    ENTRY = "Entry"
+    CUT = "Cut"
+
+
 @frozen
 class Reading:
+    """One line that says what some output means, with its plain value if it has one."""
+
     label: str
-    """``Value``, ``Entry``, ``File``, ``Key``, ``Memory``, ``Text``, ``Phone`` or ``Cut``."""
     text: str
     value: Any = None
 
@@ -119,7 +132,9 @@ def entry_reading(entry: StatusEntry, chip: Chip) -> Reading:
     value = {"kind": entry.kind, "aid": to_hex(entry.aid), "life_cycle": to_hex(entry.life_cycle)}
     known = chip.toolkit.registry.find(entry.aid)
     name = f", {known.name}" if known and known.name != value["aid"] else ""
-    return Reading("Entry", "{kind:<12}{aid:<33}{life_cycle} ".format_map(value) + words + name, value)
+    return Reading(
+        ReadingKind.ENTRY, "{kind:<12}{aid:<33}{life_cycle} ".format_map(value) + words + name, value
+    )
 
 
 def status_meaning(sw: int) -> str:
@@ -145,7 +160,7 @@ def status_entries(subset: int, page: bytes, *, as_tlv: bool = True) -> list[Sta
 def file_value(file: File, data: bytes) -> list[Reading]:
     """The plain value of a well-known file's contents, or of one of its records."""
     value = codings.decode(file, data)
-    return [Reading("Value", json.dumps(value, ensure_ascii=False), value)] if value else []
+    return [Reading(ReadingKind.VALUE, json.dumps(value, ensure_ascii=False), value)] if value else []
 
 
 def as_text(data: bytes) -> list[Reading]:
@@ -157,9 +172,15 @@ def as_text(data: bytes) -> list[Reading]:
 def why_cut(sw: int | None) -> list[Reading]:
     """What a script's last status word says is missing from its output."""
     if sw == MORE_DATA:
-        return [Reading("Cut", "the output is cut to fit the PoR (62F1): read on from a higher offset")]
+        return [
+            Reading(ReadingKind.CUT, "the output is cut to fit the PoR (62F1): read on from a higher offset")
+        ]
     if sw == MORE_ENTRIES:
-        return [Reading("Cut", "the list is cut (6310): GET STATUS with b1 of P2 set gives the next part")]
+        return [
+            Reading(
+                ReadingKind.CUT, "the list is cut (6310): GET STATUS with b1 of P2 set gives the next part"
+            )
+        ]
     return []
 
 
@@ -167,10 +188,10 @@ def cuts(steps: Sequence[Step]) -> list[Reading]:
     """What the card says it has left out of its answer."""
     found = []
     for step in steps:
-        if step.name == "por" and "limit" in step.inputs:
-            found.append(Reading("Cut", step.text))
-        elif step.name == "script" and isinstance(sw := step.inputs.get("sw"), bytes):
-            found += why_cut(int.from_bytes(sw))
+        if isinstance(event := event_of(step), AnswerCut):
+            found.append(Reading(ReadingKind.CUT, step.text))
+        elif isinstance(event, ScriptRan):
+            found += why_cut(int.from_bytes(event.sw))
     return found
 
 
@@ -178,16 +199,15 @@ def readings(chip: Chip, steps: Sequence[Step]) -> list[Reading]:
     """Of each command that gave output, as far as the steps were recorded."""
     found: list[Reading] = []
     asked = b""
-    for step in steps:
-        inputs: Any = step.inputs
-        if step.name == "command" and len(apdu := inputs.get("apdu", b"")) >= 4:
-            asked = asked if apdu[1] == GET_RESPONSE else apdu
+    for event in map(event_of, steps):
+        if isinstance(event, CommandRan) and len(event.apdu) >= 4:
+            asked = asked if event.apdu[1] == GET_RESPONSE else event.apdu
             with suppress(InputError, CommandError):  # an answer that cannot be read stays hex
-                if asked and inputs.get("output"):
-                    file = chip.files.find(inputs["file"]) if inputs.get("file") else None
-                    found += list(read_output(asked, inputs["output"], file, chip))
-        elif step.name == "por" and inputs.get("data") and not any(s.name == "script" for s in steps):
-            found += as_text(inputs["data"])
+                if asked and event.output:
+                    file = chip.files.find(event.file) if event.file else None
+                    found += list(read_output(asked, event.output, file, chip))
+        elif isinstance(event, PorSent) and not any(events_in(steps, ScriptEvent)):
+            found += as_text(event.data)
     return found + cuts(steps)
 
 

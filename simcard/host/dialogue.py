@@ -23,7 +23,8 @@ from simcard.host.handset import (
     title_of,
 )
 from simcard.ota import packets
-from simcard.trace import Step
+from simcard.toolkit.findings import CommandWaits
+from simcard.trace import Step, events_in
 
 _SS_STRING, _DTMF_STRING, _URL = 0x09, 0x2C, 0x31
 _RESULTS = {
@@ -116,11 +117,10 @@ def _answer(command: ProactiveCommand, response: TerminalResponse) -> str:
 
 def readings(steps: Sequence[Step]) -> Iterator[Reading]:
     """The proactive commands that the card issued in these steps."""
-    for step in steps:
-        if step.name == "proactive" and isinstance(raw := step.inputs.get("command"), bytes):
-            command = read_command(raw)[1]
-            if is_news(command) or command.kind == Kind.SET_UP_MENU:
-                yield Reading("Phone", f"{cat.kind_name(command.kind)} {in_words(command)}".rstrip())
+    for event in events_in(steps, CommandWaits):
+        command = read_command(event.command)[1]
+        if is_news(command) or command.kind == Kind.SET_UP_MENU:
+            yield Reading("Phone", f"{cat.kind_name(command.kind)} {in_words(command)}".rstrip())
 
 
 def is_news(command: ProactiveCommand) -> bool:

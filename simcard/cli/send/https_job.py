@@ -2,36 +2,45 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 import click
 from attrs import define
 
+from simcard.card.findings import SuspensionGivenUp
 from simcard.cli.send.https_tap import TlsTap
 from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.cat import Kind
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
+from simcard.commands.findings import CardWarning, CommandRan
 from simcard.host import answers
 from simcard.host.answers import Reading
 from simcard.host.channels import CHANNEL_KINDS, Link
+from simcard.host.findings import BipEvent, ChannelOpened, ChannelRefused
 from simcard.host.phone import Phone
+from simcard.https import findings
 from simcard.https.parameters import trigger
 from simcard.ota.keys import all_keysets, cells_for
 from simcard.serve.monitoring.pcap import KeyLog
-from simcard.serve.monitoring.sessions import event_of
-from simcard.trace import Step
+from simcard.trace import Step, event_of, events_in
 
 _RETRY_SECONDS = 1
 _SHOWN_BYTES = 128
-_LABELS = {"start": "Trigger", "tls": "TLS", "request": "Request", "response": "Server", "script": "Ran"}
+_LABELS: Mapping[type, str] = {
+    findings.SessionStarted: "Trigger",
+    findings.TlsEstablished: "TLS",
+    findings.RequestSent: "Request",
+    findings.ResponseReceived: "Server",
+    findings.ScriptDelivered: "Ran",
+    findings.RetryPlanned: "Retry",
+    findings.SessionCompleted: "End",
+}
 _CARRYING = (*CHANNEL_KINDS, Kind.TIMER_MANAGEMENT)
 """The session's own lines say more than these commands do."""
-_BODIES = {"response": "Script", "script": "Answer"}
 
 
 @define
@@ -117,7 +126,9 @@ class _Call:
                 if any(map(_is_attempt, steps))
                 else "the card opened no channel"
             )
-        end = next((step for step in reversed(steps) if event_of(step) == "end"), None)
+        end = next(
+            (step for step in reversed(steps) if isinstance(event_of(step), findings.SessionEnded)), None
+        )
         if end is None:
             return "the card did not bring a session to its end"
         return end.text if end.verdict == "failed" else ""
@@ -173,8 +184,8 @@ def _until_retry(phone: Phone, session: SendSession, report: Report) -> float | 
     """An applet's timer is no retry, and may be started anew for ever."""
     handset = phone.handset
     if session.in_process:
-        events = [event for step in report.steps if (event := event_of(step))]
-        waits = bool(handset.timers) and events[-1:] == ["retry"]
+        stages = list(events_in(report.steps, findings.SessionProgress))
+        waits = bool(handset.timers and stages) and isinstance(stages[-1], findings.RetryPlanned)
     else:
         waits = any(end - start == _RETRY_SECONDS for start, end in handset.timers.values())
         waits = waits and sum(map(_is_attempt, report.steps)) <= (report.job["retries"] or 0)
@@ -182,39 +193,41 @@ def _until_retry(phone: Phone, session: SendSession, report: Report) -> float | 
 
 
 def _is_attempt(step: Step) -> bool:
-    return step.name == "bip" and ("address" in step.inputs or step.inputs.get("command") == "OPEN CHANNEL")
+    """Whether the card has tried to open a channel."""
+    match event_of(step):
+        case ChannelOpened() | ChannelRefused(kind=Kind.OPEN_CHANNEL):
+            return True
+    return False
 
 
 def _readings(session: SendSession, steps: Sequence[Step]) -> Iterator[Reading]:
+    """The lines of a session. The options leave much to the card's defaults, so those get none."""
     verbose = click.get_current_context().params["verbose"]
     commands: list[Step] = []
     for step in steps:
-        event = str(event_of(step) or "")
-        if step.name == "command":
+        event = event_of(step)
+        if isinstance(event, CommandRan):
             commands.append(step)
-        if event == "script":
+        elif isinstance(event, findings.ScriptDelivered):
             yield from answers.readings(session.chip, commands)
             commands.clear()
-        if event == "end" and step.verdict == "failed":
-            continue  # it is the job's problem
-        if event:
-            yield Reading(_LABELS.get(event, event.title()), step.text, step.as_json()["inputs"])
-            yield from _body(event, step.inputs, whole=verbose)
-        elif step.name == "bip":
+        if isinstance(event, findings.SessionAbandoned | findings.DefaultAssumed):
+            continue  # the former is the job's problem
+        if isinstance(event, BipEvent):
             yield Reading("Link", step.text)
-        elif _is_news(step) or (verbose and step.name == "command"):
-            yield Reading("Card", step.text, step.as_json()["inputs"])
+        elif (
+            isinstance(event, findings.HttpsEvent | CardWarning)
+            or step.verdict == "failed"
+            or (verbose and isinstance(event, CommandRan | SuspensionGivenUp))
+        ):
+            yield Reading(_LABELS.get(type(event), "Card"), step.text, step.as_json()["inputs"])
+        if isinstance(event, findings.ResponseReceived) and event.body:
+            yield Reading("Script", _shortened(event.body, whole=verbose))
+        elif isinstance(event, findings.ScriptDelivered) and event.answer:
+            yield Reading("Answer", _shortened(event.answer, whole=verbose))
 
 
-def _is_news(step: Step) -> bool:
-    """The options leave much to the card's defaults, so those are none."""
-    is_warning = step.name in ("https", "warning") and step.inputs.get("kind") != "assumed"
-    return is_warning or step.verdict == "failed"
-
-
-def _body(event: str, inputs: Any, *, whole: bool) -> Iterator[Reading]:
-    if event in _BODIES and (body := inputs.get("body") or inputs.get("answer")):
-        text = to_hex(body)
-        if len(body) > _SHOWN_BYTES and not whole:
-            text = f"{to_hex(body[:_SHOWN_BYTES])}... ({len(body)} bytes; --verbose shows them all)"
-        yield Reading(_BODIES[event], text)
+def _shortened(body: bytes, *, whole: bool) -> str:
+    if whole or len(body) <= _SHOWN_BYTES:
+        return to_hex(body)
+    return f"{to_hex(body[:_SHOWN_BYTES])}... ({len(body)} bytes; --verbose shows them all)"

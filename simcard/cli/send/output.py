@@ -1,6 +1,5 @@
 """What ``simcard send`` prints: lines for people, JSON, or the packets alone."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,15 +10,17 @@ from simcard.client import PacketResult
 from simcard.codec.cat import NO_RESPONSE, Kind, kind_name
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK
+from simcard.commands.findings import CardWarning
 from simcard.diagnosis.explain import Explanation
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.report import Line, hint_lines, step_lines
 from simcard.diagnosis.summary import printable
 from simcard.facade import inner
-from simcard.host.answers import status_meaning
+from simcard.host.answers import ReadingKind, status_meaning
 from simcard.host.dialogue import in_words, is_news
 from simcard.host.sender import Packet
-from simcard.trace import Step
+from simcard.javacard.findings import StackTrace, Uncaught
+from simcard.trace import Step, event_of, events_in
 
 Json = dict[str, Any]
 _NO_PACKET: Json = dict.fromkeys(("status", "packet", "tar", "counter", "por", "script")) | {
@@ -61,8 +62,8 @@ def as_json(reports: Sequence[Report]) -> Json:
         "packets": packets,
         "jobs": jobs,
         "decoded": jobs[-1]["decoded"],
-        "cut": any(reading.label == "Cut" for reading in readings),
-        "listing": [reading.value for reading in readings if reading.label == "Entry"],
+        "cut": any(reading.label is ReadingKind.CUT for reading in readings),
+        "listing": [reading.value for reading in readings if reading.label is ReadingKind.ENTRY],
         "menu": reports[-1].menu,
         "screen": [in_words(each) for each in shown if each.kind in _ON_SCREEN],
     }
@@ -80,7 +81,7 @@ def _job_json(report: Report) -> Json:
         "packets": len(report.outcomes),
         "sw": None if sw is None else f"{sw:04X}",
         "output": None if output is None else to_hex(output),
-        "decoded": next((each.value for each in report.readings if each.label == "Value"), None),
+        "decoded": next((each.value for each in report.readings if each.label is ReadingKind.VALUE), None),
         "readings": [reading.as_json() for reading in report.readings],
         "proactive": [
             {
@@ -157,8 +158,8 @@ class Transcript:
             yield from (_packet_lines if report.outcomes else _phone_lines)(report, self.verbose)
         readings, self._readings = report.readings[self._readings :], len(report.readings)
         for reading in readings:
-            label = "" if reading.label == "Entry" else f"{reading.label:<8}"
-            yield "warning" if reading.label == "Cut" else "plain", label + printable(reading.text)
+            label = "" if reading.label is ReadingKind.ENTRY else f"{reading.label:<8}"
+            yield "warning" if reading.label is ReadingKind.CUT else "plain", label + printable(reading.text)
 
     def _ending(self, report: Report) -> Iterator[Line]:
         if report.problem:
@@ -177,9 +178,9 @@ class Transcript:
 
 def _advice(report: Report) -> Iterator[Hint]:
     """Which option would have given the applet what it lacked."""
-    thrown = " ".join(str(step.inputs.get("exception")) for step in report.steps if step.verdict == "failed")
+    thrown = {event.reason for event in events_in(report.steps, Uncaught)}
     for reasons, advice in _GRANTS.items():
-        if any(reason in thrown for reason in reasons):
+        if thrown.intersection(reasons):
             yield Hint("not-granted", f"An applet has only what its installation grants: {advice}.")
     if any(response.result == NO_RESPONSE for _, response in report.dialogue):
         yield Hint("no-answer", "Give an --answer for each prompt.")
@@ -187,10 +188,9 @@ def _advice(report: Report) -> Iterator[Hint]:
 
 def _failure_lines(text: str, steps: Sequence[Step]) -> Iterator[Line]:
     """A stack at its end gets a line for each frame."""
-    stacks = (str(step.inputs["stack"]) for step in steps if "stack" in step.inputs)
-    stack = next(filter(text.endswith, stacks), "")
-    yield "failed", f"Card    {printable(text.removesuffix(stack))}".rstrip()
-    for frame in re.split(r", (?=at |and \d)", stack) if stack else ():
+    trace = next((each for each in events_in(steps, StackTrace) if text.endswith(each.stack)), None)
+    yield "failed", f"Card    {printable(text.removesuffix(trace.stack if trace else ''))}".rstrip()
+    for frame in trace.frames if trace else ():
         yield "plain", f"          {printable(frame)}"
 
 
@@ -221,7 +221,7 @@ def _packet_lines(report: Report, verbose: bool) -> Iterator[Line]:
         yield "plain", f"Output  {to_hex(report.output)}"
     warnings = list(dict.fromkeys(hint for each in report.explanations if each for hint in each.warnings))
     yield from hint_lines("warning", warnings)
-    for text in dict.fromkeys(step.text for step in report.steps if step.name == "warning"):
+    for text in dict.fromkeys(step.text for step in report.steps if isinstance(event_of(step), CardWarning)):
         if not any(text[1:] in hint.text for hint in warnings):
             yield "warning", f"warning: {printable(text)}"
 

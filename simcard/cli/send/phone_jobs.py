@@ -1,22 +1,27 @@
 """What a user or the network does to the phone: the menu, an APDU, an event, a call, and time."""
 
+from simcard.card.findings import ApduRefused
 from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec import sms
 from simcard.codec.status import is_error
 from simcard.facade import inner
+from simcard.fs.findings import AccessCheck
 from simcard.host import answers, events
 from simcard.host.answers import Reading
 from simcard.host.delivery import Delivery
+from simcard.toolkit.findings import ProactiveEvent
+from simcard.trace import event_of
 
-_HARMLESS = ("access", "proactive", "apdu")
+_HARMLESS = (AccessCheck, ProactiveEvent, ApduRefused)
 """An applet may catch the first two, and the status word tells of the third."""
 
 
 def _judge(report: Report, sw: int) -> None:
     report.sw = sw
-    failures = [step for step in report.steps if step.verdict == "failed" and step.name not in _HARMLESS]
-    if failures or is_error(sw) or sw & 0xFFF0 == 0x63C0 or sw == 0x6300:
+    failures = (event_of(step) for step in report.steps if step.verdict == "failed")
+    has_failed = not all(isinstance(event, _HARMLESS) for event in failures)
+    if has_failed or is_error(sw) or sw & 0xFFF0 == 0x63C0 or sw == 0x6300:
         raise Refused
 
 

@@ -25,7 +25,8 @@ from simcard.host.sender import OtaError, Packet, PorError
 from simcard.host.spoiling import CarelessSender
 from simcard.ota.keys import cells_for
 from simcard.ota.spi import Integrity, Spi, parse_spi
-from simcard.trace import Step
+from simcard.toolkit.findings import AppletEvent
+from simcard.trace import Step, event_of
 
 
 @define
@@ -81,7 +82,7 @@ class SendSession:
         with self.card.listen() as steps:
             self.phone = Phone(target, handset=handset)
         for step in steps:
-            if step.name == "applet" and step.verdict == "failed":
+            if isinstance(event_of(step), AppletEvent) and step.verdict == "failed":
                 self.warn(f"as the phone was switched on, {printable(step.text)}")
         return steps
 
