@@ -138,7 +138,7 @@ def entry_reading(entry: StatusEntry, chip: Chip) -> Reading:
 
 
 def status_meaning(sw: int) -> str:
-    """TS 102 221 10.2.1, TS 51.011 9.4 and GlobalPlatform 11.1.3. Empty if it is none of theirs."""
+    """A status word in words (TS 102 221 10.2.1, TS 51.011 9.4, GlobalPlatform 11.1.3); empty if unknown."""
     if sw & 0xFFF0 == 0x63C0:
         return f"the PIN is wrong, or not verified; {sw & 0x0F} tries are left"
     return _MEANINGS.get(sw) or _MEANINGS_OF_SW1.get(sw >> 8, "").format(sw & 0xFF or 256)
@@ -164,7 +164,7 @@ def file_value(file: File, data: bytes) -> list[Reading]:
 
 
 def as_text(data: bytes) -> list[Reading]:
-    """An applet's answer is its own affair, but often it is text."""
+    """An applet's answer as text, if it is printable ASCII."""
     text = data.decode("latin-1")
     return [Reading("Text", text, text)] if len(text) > 2 and text.isascii() and text.isprintable() else []
 
@@ -196,7 +196,7 @@ def cuts(steps: Sequence[Step]) -> list[Reading]:
 
 
 def readings(chip: Chip, steps: Sequence[Step]) -> list[Reading]:
-    """Of each command that gave output, as far as the steps were recorded."""
+    """The readings of each command that gave output, as far as the steps were recorded."""
     found: list[Reading] = []
     asked = b""
     for event in map(event_of, steps):
@@ -212,7 +212,7 @@ def readings(chip: Chip, steps: Sequence[Step]) -> list[Reading]:
 
 
 def of_script(chip: Chip, tar: bytes, script: bytes, result: ScriptResult) -> list[Reading]:
-    """From a card that shows no steps. `chip` stands for it: the script's SELECTs are followed there."""
+    """The readings of a script on a card that shows no steps. Its SELECTs are followed on `chip`."""
     tree, application = FileSystem(chip.memory.copy()), chip.toolkit.registry.by_tar.get(tar)
     adfs = tree.adfs(application.adf) if application and application.adf else []
     selection = Selection(tree, lambda file: 0, Trace(), adfs[0].path if adfs else "")
@@ -230,7 +230,7 @@ def of_script(chip: Chip, tar: bytes, script: bytes, result: ScriptResult) -> li
 
 
 def _follow(selection: Selection, apdu: bytes) -> bool:
-    """False if it is no longer known which file is selected."""
+    """Follow a command's effect on the selection. False if the selected file is no longer known."""
     cla, ins, p1, p2, length = apdu.ljust(5, b"\0")[:5]
     try:
         if ins == _SELECT:
@@ -245,7 +245,7 @@ def _follow(selection: Selection, apdu: bytes) -> bool:
 
 
 def of_apdu(chip: Chip, apdu: bytes, output: bytes, *, is_live: bool = True) -> list[Reading]:
-    """Of a terminal's command. Unless `chip` is the card that ran it, the selected file is not known."""
+    """The readings of a terminal's command. The selected file is known only if `chip` has run it."""
     found: list[Reading] = []
     with suppress(InputError):
         if output and len(apdu) >= 4:
@@ -260,7 +260,7 @@ def _selected_file(chip: Chip, cla: int) -> File | None:
 
 
 def read_output(apdu: bytes, output: bytes, file: File | None, chip: Chip) -> Iterator[Reading]:
-    """`file` is the one that was selected when `apdu` ended. Raises `InputError` for malformed output."""
+    """Decode a command's output, with `file` selected as it ended. Raises `InputError` if it is malformed."""
     cla, ins, p1, p2 = apdu[:4]
     if file and not file.is_df and ins in (_READ_BINARY, _READ_RECORD):
         if len(output) == (file.record_length or len(chip.files.read(file))):

@@ -22,7 +22,7 @@ CHANNEL_KINDS = frozenset(
     (Kind.OPEN_CHANNEL, Kind.CLOSE_CHANNEL, Kind.RECEIVE_DATA, Kind.SEND_DATA, Kind.GET_CHANNEL_STATUS)
 )
 PROFILE_BYTES = {6: 0x0C, 12: 0x1F, 13: MAX_CHANNELS << 5 | 0x02, 17: 0x01}
-"""Of TERMINAL PROFILE, from 1: the two events, the five commands, channels on a packet bearer, and TCP."""
+"""TERMINAL PROFILE bits by byte, from 1: two events, five commands, channels on a packet bearer, and TCP."""
 
 _MAX_CHANNEL_DATA = 237  # what one TERMINAL RESPONSE can carry
 _ADDRESS_SIZES = {0x21: 4, 0x57: 16}
@@ -42,7 +42,7 @@ class Link(Protocol):
     def sendall(self, data: bytes, /) -> object: ...
 
     def recv(self, size: int, /) -> bytes:
-        """Nothing, once the link is gone. `BlockingIOError` or `TimeoutError` says that more may come."""
+        """Data, or none if the link is gone. `BlockingIOError` or `TimeoutError` says more may come."""
 
     def close(self) -> object: ...
 
@@ -117,7 +117,7 @@ class Channels:
         self.open: dict[int, _Channel] = {}
 
     def perform(self, command: ProactiveCommand) -> TerminalResponse | None:
-        """One of `CHANNEL_KINDS`. None while the connector has no answer yet."""
+        """Perform a command of `CHANNEL_KINDS`. None while the connector has no answer yet."""
         try:
             return _HANDLERS[command.kind](self, command)
         except BlockingIOError:
@@ -130,7 +130,7 @@ class Channels:
         return _Refusal(refusal.result[0], refusal.result[1:])
 
     def expect(self) -> None:
-        """Time has passed, so data may have come."""
+        """Look for data on every channel again, since time has passed."""
         for channel in self.open.values():
             channel.expects = True
 
@@ -150,7 +150,7 @@ class Channels:
         self.open.clear()
 
     def _event(self, channel: _Channel) -> tuple[int, bytes] | None:
-        """Data is announced when the buffer was empty (7.5.10), and a lost link after the last of it."""
+        """A channel's next event: data if its buffer was empty (7.5.10), or a lost link after the data."""
         if channel.incoming:
             return None
         if channel.link and channel.expects and not channel.unreported and self._fill(channel, channel.link):
@@ -184,7 +184,7 @@ class Channels:
         return channel
 
     def open_channel(self, command: ProactiveCommand) -> TerminalResponse:
-        """In the background mode too the link is made now, but it is an event that says so."""
+        """OPEN CHANNEL. In the background mode too the link is made now, but an event says so."""
         bearer, wanted = command.find(cat.BEARER), int.from_bytes(command.find(cat.BUFFER_SIZE) or b"")
         transport = command.find(cat.TRANSPORT) or b""
         if len(transport) != 3 or transport[0] != cat.TCP_CLIENT:
@@ -286,7 +286,7 @@ def _hang_up(channel: _Channel) -> None:
 
 
 def _host(command: ProactiveCommand) -> str:
-    """The last address is the destination; one before it is the phone's own."""
+    """The destination of OPEN CHANNEL: its last address, since one before it is the phone's own."""
     address = (command.find_all(cat.OTHER_ADDRESS) or [b""])[-1]
     if not address:
         return ""

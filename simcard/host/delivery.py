@@ -18,7 +18,7 @@ class Replies:
     """The response data, which a phone puts in its delivery report."""
     messages: Sequence[ShortMessage]
     strings: Sequence[bytes]
-    """Of each SEND USSD."""
+    """The USSD string of each SEND USSD."""
 
     def response_packets(self) -> list[bytes]:
         found = [self.report] if self.report else []

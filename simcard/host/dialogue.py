@@ -93,7 +93,7 @@ _DETAILS: Mapping[int, Callable[[ProactiveCommand], str]] = {
 
 
 def in_words(command: ProactiveCommand, response: TerminalResponse | None = None) -> str:
-    """Its text and what it asks for, without its name; then what the user answered, or why it failed."""
+    """A command's text and what it asks for; then what the user answered, or why it failed."""
     try:
         words = [title_of(command), _DETAILS[command.kind](command) if command.kind in _DETAILS else ""]
         if response and response.ok and command.kind in PROMPTS:
@@ -124,7 +124,7 @@ def readings(steps: Sequence[Step]) -> Iterator[Reading]:
 
 
 def is_news(command: ProactiveCommand) -> bool:
-    """Whether it is worth a line: the menu and a PoR are shown in their own way, and the rest is routine."""
+    """Whether a command gets a line of output. The menu, a PoR and routine commands get none."""
     if isinstance(command, Malformed):
         return True
     if command.kind == Kind.SEND_USSD:
@@ -147,7 +147,7 @@ _ROUTINE = (
 
 
 def slips(command: ProactiveCommand, response: TerminalResponse, answer: object) -> Iterator[str]:
-    """How the user's answer did not fit the prompt."""
+    """A warning for each way in which the user's answer does not fit the prompt."""
     if answer is None or isinstance(command, Malformed):
         return
     text = unicodedata.normalize("NFC", str(answer))

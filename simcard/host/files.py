@@ -24,7 +24,7 @@ _NO_NETWORK = bytes.fromhex("FFFFFF0000")
 
 
 def locate(files: FileSystem, path: str) -> File:
-    """By its path, or by the end of its path if that leaves no doubt. Raises `CommandError`."""
+    """Find a file by its path, or by the end of it if that leaves no doubt. Raises `CommandError`."""
     try:
         return files.find(path)
     except CommandError as error:
@@ -49,7 +49,7 @@ def locate(files: FileSystem, path: str) -> File:
 
 
 def provider_name(files: FileSystem) -> str:
-    """What a phone shows: the USIM's if there is one, or else that of DF.GSM."""
+    """The service provider's name that a phone shows: the USIM's, or else that of DF.GSM."""
     for parent in (*(adf.path for adf in files.adfs(USIM_AID)), _DF_GSM):
         if (ef := files.child(parent, _EF_SPN)) and ef.structure == "transparent" and ef.active:
             return str((codings.decode(ef, files.read(ef)) or {}).get("spn", ""))
@@ -93,10 +93,10 @@ class RemoteFile:
 
     ef: File
     path: str
-    """As the user gave it."""
+    """The path as the user gave it."""
     name: str
     size: int
-    """Of the file, or of one record."""
+    """The size of the file, or of one record."""
     cla: int
     adf: bytes
     """The AID of the ADF in which its scripts must start; empty for the MF."""

@@ -35,7 +35,7 @@ KEPT = 100
 _DONE, _BEYOND = TerminalResponse(cat.PERFORMED), TerminalResponse(cat.BEYOND_CAPABILITIES)
 PROMPTS = (Kind.GET_INPUT, Kind.GET_INKEY, Kind.SELECT_ITEM)
 ANY_CHARACTER, IN_UCS2, YES_OR_NO, PACKED_INPUT = 0x01, 0x02, 0x04, 0x08
-"""In the qualifiers of GET INPUT and GET INKEY (TS 102 223 8.6)."""
+"""Bits in the qualifiers of GET INPUT and GET INKEY (TS 102 223 8.6)."""
 YES, NO = ("yes", "y", "1"), ("no", "n", "0", "2")
 _LOCAL_INFORMATION = {
     0x00: events.LOCATION,
@@ -69,13 +69,13 @@ def title_of(command: ProactiveCommand) -> str:
 
 @frozen
 class Malformed(ProactiveCommand):
-    """What an applet put together, and no phone can read."""
+    """A proactive command that no phone can parse."""
 
     raw: bytes = field(kw_only=True)
 
 
 def read_command(raw: bytes) -> tuple[int, ProactiveCommand]:
-    """A malformed one must be answered too: with its details, or zeros if it has none."""
+    """Parse a command, with its number. A malformed one keeps its details, or gets zeros, to be answered."""
     try:
         number, command = cat.parse_command(raw)
         if command.kind in PROMPTS:  # it may be left open, and must then be fit to show
@@ -121,14 +121,14 @@ class Handset:
 
     @property
     def events(self) -> bytes:
-        """Those that the card has asked for."""
+        """The events that the card has asked for."""
         return self.channels.events
 
     def needs_user(self, command: ProactiveCommand) -> bool:
         return command.kind in PROMPTS and not (self.answers or isinstance(command, Malformed))
 
     def perform(self, command: ProactiveCommand) -> TerminalResponse | None:
-        """None while a channel's link is being made."""
+        """Perform a command, and return its TERMINAL RESPONSE; None while a link is being made."""
         answer = self.answers[0] if self.answers and command.kind in PROMPTS else None
         if response := self._response(command):
             self.commands.append(command)
@@ -257,7 +257,7 @@ class Handset:
 
 
 def _coded_input(text: str, command: ProactiveCommand) -> bytes:
-    """In the coding that the card asks for, if that can hold it."""
+    """The user's text in the coding that the card asks for, if that can hold it."""
     scheme, data = encode_text(text)
     if command.qualifier & IN_UCS2:
         scheme, data = UCS2, text.encode("utf-16-be", "replace")
@@ -289,7 +289,7 @@ _FACILITIES = {
     18: 0xC0,  # IMEISV, search mode
     22: 0x02,  # battery
 }
-"""Of TERMINAL PROFILE, by byte from 1, besides the commands (TS 31.111 5.2)."""
+"""The bits of TERMINAL PROFILE, by byte from 1, besides the commands (TS 31.111 5.2)."""
 
 
 def _profile() -> bytes:

@@ -21,7 +21,7 @@ from simcard.profile.format.fields import Hex, Number, structure
 from simcard.profile.format.model import Aid, OneByte, Tar, about
 
 MAX_CAP = 16 * cap.MAX_LOAD_FILE
-"""An archive holds more than its components: class files, for one."""
+"""The largest archive that is read. It holds more than its components: class files, for one."""
 _USUAL_MENU, _FIRST_TAR = 4, 0xAB0001
 _MISTAKEN = {b"\xca\xfe\xba\xbe": "a Java class file", b"\x00\xfa\xca\xde": "an export file"}
 
@@ -39,7 +39,7 @@ class CapFile:
 
     @property
     def needs_uicc_form(self) -> bool:
-        """An applet of uicc.toolkit takes its parameters from tag EA (TS 102 226 8.2.1.3.2)."""
+        """Whether it uses uicc.toolkit, whose parameters go in tag EA (TS 102 226 8.2.1.3.2)."""
         return self.toolkits == {"uicc_toolkit"}
 
     def modules(self, wanted: bytes | None, option: str, *, several: bool = False) -> Sequence[bytes]:
@@ -82,7 +82,7 @@ class CapFile:
 
 
 def parse_cap(data: bytes, *, debug: bool) -> CapFile:
-    """`debug` keeps the Debug component, which plastic would refuse."""
+    """Read a CAP archive or an .ijc. `debug` keeps the Debug component, which plastic would refuse."""
     if kind := _MISTAKEN.get(data[:4]):
         raise InputError(f"this is {kind}; the Java Card converter makes the CAP file")
     if not data.startswith((b"PK", b"\x01")):
@@ -141,7 +141,7 @@ class TrialSpec:
 
 
 def _free_tars(file: CapFile, chip: Chip) -> Iterator[bytes]:
-    """Those of the file's own instances count as free: it can be loaded only once they are gone."""
+    """Unused TARs from AB0001. Those of the file's own instances count: it loads only once they are gone."""
     holders = chip.toolkit.registry.by_tar
     for tar in (number.to_bytes(3) for number in count(_FIRST_TAR)):
         if tar not in holders or holders[tar].module in file.package.applets:

@@ -25,7 +25,7 @@ _EF_SMS, _EF_CBMID = ("7F10", "6F3C"), ("7F20", "6F48")
 
 
 def why_withheld(message: ShortMessage) -> str:
-    """TS 31.111 7.1.1.1: a phone forwards a message only if it is a class 2 data download."""
+    """Why a phone keeps a message from the card, if it is no class 2 data download (TS 31.111 7.1.1.1)."""
     if message.pid != sms.DATA_DOWNLOAD:
         return f"TP-PID is {message.pid:02X}; a phone hands a message to the card only with 7F"
     if not sms.is_class_2(message.dcs):
@@ -101,7 +101,7 @@ class Phone:
         return self.envelopes(cat.CALL_CONTROL, [body], cat.TERMINAL)
 
     def resume(self) -> Delivery:
-        """Go on with whatever the channels have now."""
+        """Finish a waiting OPEN CHANNEL, and report what has come on the channels."""
         self.handset.channels.expect()
         if self.connecting:
             self._serve(self._respond(*self.connecting))
@@ -146,7 +146,7 @@ class Phone:
         )
 
     def _broadcast(self, pages: list[Page]) -> Delivery:
-        """TS 31.111 7.1.2.1: only the identifiers in EF.CBMID are the card's."""
+        """Hand over Cell Broadcast pages, if EF.CBMID lists their identifier (TS 31.111 7.1.2.1)."""
         listed = (
             self.exchange(bytes((self._file_class, 0xB0, 0, 0, 0)))[0] if self._select(_EF_CBMID) else b""
         )
@@ -180,7 +180,7 @@ class Phone:
         return not any(is_error(self.exchange(select)[1]) for select in selects)
 
     def envelopes(self, tag: int, bodies: list[bytes], source: int = cat.NETWORK) -> Delivery:
-        """The card may answer before the last part, if it has no room for the rest."""
+        """Send an ENVELOPE for each body. The card may answer before the last, if it has no room left."""
         reply = b"", OK
         for body in bodies:
             latest = self.envelope(tag, source, body)

@@ -177,7 +177,7 @@ class SendingEntity:
     """
 
     blueprint: Blueprint
-    """Of the card that the keys came from. Only a `Sender` sets it."""
+    """That of the card whose keys these are. Only a `Sender` sets it."""
 
     def __init__(
         self,
@@ -195,7 +195,7 @@ class SendingEntity:
         self.version = version
         self.keys: KeySet = self._replace(memory.get(KEYSETS[version]))
         self.counter: int = memory.get(COUNTERS[version]) or 0
-        """Of the latest packet."""
+        """The counter of the latest packet."""
 
     def __copy__(self) -> "SendingEntity":
         twin = object.__new__(type(self))
@@ -296,7 +296,7 @@ class Sender(Facade[SendingEntity]):
         self._inner.blueprint = inner(card).blueprint
 
     def __copy__(self) -> "Sender":
-        """It counts on by itself."""
+        """A sender with the same keys, whose counter goes on by itself."""
         twin = facing(type(self), copy(self._inner))
         vars(twin).update(vars(self))
         return twin
@@ -321,7 +321,7 @@ class Sender(Facade[SendingEntity]):
         kic_byte: int | None = None,
         kid_byte: int | None = None,
     ) -> Packet:
-        """Strings are hex. The counter is the next one, unless it is given or the SPI has none.
+        """Make a Command Packet. Strings are hex. By default it has the next counter, if the SPI has one.
 
         `kic_byte` and `kid_byte` replace the header bytes that the keys imply, for DES in ECB mode
         (``0x4D`` for key set 4), CRC16 (``0x11``) or an implicit algorithm (``0x10``).

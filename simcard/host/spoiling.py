@@ -37,15 +37,15 @@ class CarelessSender(SendingEntity):
         kic_byte: int | None = None,
         kid_byte: int | None = None,
     ) -> Packet:
-        """Raises `InputError` if the mistake would leave the packet as good as it was."""
+        """A packet with the mistake. Raises `InputError` if that would leave it as good as it was."""
         self.address(tar)
-        if reason := self._obstacle(spi, counter):
+        if reason := self._why_inapplicable(spi, counter):
             raise InputError(f"the mistake {self.spoil} cannot apply: {reason}")
         counter = self.counter if self.spoil == "replay" and counter is None else counter
         packet = super().secure(data, tar, spi, counter, bearer, kic_byte, kid_byte)
         return evolve(packet, raw=self._damaged(packet.raw, FRAMINGS[bearer]))
 
-    def _obstacle(self, spi: Spi, counter: int | None) -> str:
+    def _why_inapplicable(self, spi: Spi, counter: int | None) -> str:
         command, named = spi.command, f"SPI {to_hex(spi.raw)}"
         match self.spoil:
             case "replay" if not spi.checks_counter:

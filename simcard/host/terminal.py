@@ -1,4 +1,4 @@
-"""The public phone."""
+"""`Terminal`, the public face of a phone."""
 
 from simcard.api import Card
 from simcard.codec import sms

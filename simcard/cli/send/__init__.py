@@ -106,7 +106,7 @@ def send(ctx: click.Context, /, **given: Any) -> None:
 
 
 def _plan(session: SendSession, job: Job, earlier: Sequence[Job]) -> JobRun:
-    """Bad input is found before anything is sent, unless an earlier job may yet make it good."""
+    """Check and prepare a job before anything is sent; later, if an earlier job may yet make it good."""
     planner = _PLANNERS[job.name]
     if job.name in PACKET_JOBS:
         session.check_settings(job)
@@ -124,7 +124,7 @@ def _run(
     runs: Sequence[JobRun],
     reports: list[Report],
 ) -> SimcardError | KeyboardInterrupt | None:
-    """Adds to `reports`. An error is handed back, so that what ran before it can be shown."""
+    """Run the jobs, and add to `reports`. An error is returned, so that what ran before it can be shown."""
     handset = Handset(trace=session.chip.trace)
 
     def observe(command: ProactiveCommand, response: TerminalResponse, answer: object) -> None:
@@ -170,7 +170,7 @@ def _print(
     transcript: output.Transcript,
     problem: str,
 ) -> None:
-    """`problem` is what ended the job behind the last of `reports`."""
+    """Print the reports in the form asked for. `problem` is what ended the job behind the last one."""
     if session.dry_run:
         packets = output.dry_run([outcome.packet for report in reports for outcome in report.outcomes])
         if given["as_json"]:

@@ -45,7 +45,7 @@ _CARRYING = (*CHANNEL_KINDS, Kind.TIMER_MANAGEMENT)
 
 @define
 class _ServerLink:
-    """A server that is silent for too long has lost its link, so the card always comes to an end."""
+    """A channel's TCP connection. A long silence counts as a lost link, so the card comes to an end."""
 
     connection: socket.socket
     before_waiting: Callable[[], None]
@@ -73,15 +73,15 @@ class _ServerLink:
 
 
 @define
-class _Call:
-    """The connector. It makes no link before the packet's own outcome is known."""
+class _ServerConnector:
+    """Connects the card's channels to the server, once the trigger's own outcome is known."""
 
     session: SendSession
     report: Report
     tar: bytes
     is_up: bool = False
     tap: TlsTap | None = None
-    """On the latest connection of a card in a reader."""
+    """Listens on the latest connection of a card in a reader."""
     _steps_read: int = 0
 
     def __call__(self, host: str, port: int) -> Link:
@@ -100,13 +100,13 @@ class _Call:
         return _ServerLink(connection, self.show, self.tap)
 
     def show(self) -> None:
-        """What has happened since the last time."""
+        """Print what has happened since the last call."""
         steps, self._steps_read = self.report.steps[self._steps_read :], len(self.report.steps)
         self.report.readings += _readings(self.session, steps)
         self.session.show(self.report)
 
     def carry(self) -> None:
-        """A second of the wait before a retry is real, since the server may need it."""
+        """Carry the session to its end. A second of each wait for a retry is real, for the server's sake."""
         self.is_up, phone = True, self.session.phone
         phone.resume()
         while (seconds := _until_retry(phone, self.session, self.report)) is not None:
@@ -153,7 +153,7 @@ def https(session: SendSession, job: Job) -> JobRun:
         if session.dry_run:
             session.send(report, tar, data)
             return
-        call, channels = _Call(session, report, tar), session.phone.handset.channels
+        call, channels = _ServerConnector(session, report, tar), session.phone.handset.channels
         with ExitStack() as stack:
             if job["key_log"]:
                 session.chip.trace.key_log = stack.enter_context(closing(KeyLog(job["key_log"])))
@@ -181,7 +181,7 @@ def _check_key_log(session: SendSession, path: Path) -> None:
 
 
 def _until_retry(phone: Phone, session: SendSession, report: Report) -> float | None:
-    """An applet's timer is no retry, and may be started anew for ever."""
+    """The seconds until the card calls again, if it will. An applet's timer is no retry."""
     handset = phone.handset
     if session.in_process:
         stages = list(events_in(report.steps, findings.SessionProgress))

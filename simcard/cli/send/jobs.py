@@ -32,7 +32,7 @@ class Job(Argument):
         return values if name in LISTS else values[-1] if values else DEFAULTS.get(name)
 
     def flags(self, *names: str) -> list[str]:
-        """Those of these options that were given."""
+        """The flags of those of these options that were given."""
         return [self.options[name][0].flag for name in names if name in self.options]
 
     def __str__(self) -> str:
@@ -69,14 +69,14 @@ def arguments_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Argum
 
 
 def is_script(reader: str | None) -> bool:
-    """``--reader`` may stand without a name, and then takes the HEX that follows it for one."""
+    """Whether the value of ``--reader`` is the HEX that follows the bare flag, and no reader's name."""
     return reader is not None and len(reader) >= 8 and not reader.strip("0123456789abcdefABCDEF :x")
 
 
 def arrange(
     arguments: Sequence[Argument], flags: Mapping[str, str], warn: Callable[[str], None]
 ) -> list[Job]:
-    """`flags` has each option's spelling, by name."""
+    """Make the jobs, and give each its options. `flags` has each option's spelling, by name."""
     by_name = {
         argument.name: [each for each in arguments if each.name == argument.name] for argument in arguments
     }
@@ -115,7 +115,7 @@ Shares = Iterator[tuple[Argument, Sequence[Job]]]
 
 
 def _share_detail(arguments: Sequence[Argument], takers: Sequence[Job]) -> Shares:
-    """Each belongs to one job: that before it, or if all of them come before their jobs, that behind it."""
+    """Give each detail to the job before it; or, if all come before their jobs, to the one behind it."""
     leading = arguments[0].place < takers[0].place and arguments[-1].place < takers[-1].place
     for argument in arguments:
         before = [job for job in takers if job.place < argument.place]
@@ -123,7 +123,7 @@ def _share_detail(arguments: Sequence[Argument], takers: Sequence[Job]) -> Share
 
 
 def _share_setting(arguments: Sequence[Argument], takers: Sequence[Job]) -> Shares:
-    """One holds for all jobs. Of several, each holds from there on, or up to there if one ends the line."""
+    """Give a lone setting to all jobs. Of several, each holds from there on; up to there if one is last."""
     trailing = len(arguments) == 1 or arguments[-1].place > takers[-1].place
     shares: dict[Argument, list[Job]] = {argument: [] for argument in arguments}
     for job in takers:

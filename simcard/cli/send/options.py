@@ -33,7 +33,7 @@ PARAMETERS = (
     *("applet_tars", "msl", "access_domain", "priority", "timers", "channels", "menu"),
     *("install_data", "uicc_parameters"),
 )
-"""Those that make up the parameter field of INSTALL."""
+"""The options that make up the parameter field of INSTALL."""
 INSTALLATION = ("instance", "privileges", "install_parameters", *PARAMETERS)
 DETAILS: Mapping[str, tuple[str, ...]] = {
     "record": ("read", "update"),
@@ -44,7 +44,7 @@ DETAILS: Mapping[str, tuple[str, ...]] = {
     **dict.fromkeys(("uri", "psk_identity", "psk_version", "retries", "timeout", "key_log"), ("https",)),
     "answers": JOBS,
 }
-"""The jobs that each goes with."""
+"""The options that are details of one job, each with the jobs that it goes with."""
 LISTS = ("applet_tars", "menu", "answers")
 DEFAULTS: Mapping[str, Any] = {
     "keyset": 1,
@@ -92,7 +92,7 @@ def _server(text: str) -> object:
 
 
 def _option(*names: str, **settings: Any) -> Callable[[Any], Any]:
-    """One that may be repeated."""
+    """An option that may be repeated."""
     return click.option(*names, multiple=True, **settings)
 
 

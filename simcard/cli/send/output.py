@@ -47,7 +47,7 @@ def dry_run(packets: Sequence[Packet]) -> list[Json]:
 
 
 def as_json(reports: Sequence[Report]) -> Json:
-    """The fields of the last packet stand at the top."""
+    """The document of ``--json``. The fields of the last packet stand at the top."""
     jobs = [_job_json(report) for report in reports]
     packets = [each for report in reports for each in map(_packet_json, report.outcomes, report.explanations)]
     last = dict(packets[-1]) if packets else {**_NO_PACKET, "steps": jobs[-1]["steps"]}
@@ -138,7 +138,7 @@ class Transcript:
     verbose: bool
     _finished: int = 0
     _readings: int | None = None
-    """How many of the next job's were given, once its packets were."""
+    """How many readings of the running job were printed; None until its packets are."""
     _menu: dict[int, str] = Factory(dict)
 
     def lines(self, finished: Sequence[Report], running: Report | None = None) -> Iterator[Line]:
@@ -187,7 +187,7 @@ def _advice(report: Report) -> Iterator[Hint]:
 
 
 def _failure_lines(text: str, steps: Sequence[Step]) -> Iterator[Line]:
-    """A stack at its end gets a line for each frame."""
+    """A failure's line, and one for each frame of the Java stack that ends its text."""
     trace = next((each for each in events_in(steps, StackTrace) if text.endswith(each.stack)), None)
     yield "failed", f"Card    {printable(text.removesuffix(trace.stack if trace else ''))}".rstrip()
     for frame in trace.frames if trace else ():

@@ -14,7 +14,7 @@ from simcard.toolkit.findings import ProactiveEvent
 from simcard.trace import event_of
 
 _HARMLESS = (AccessCheck, ProactiveEvent, ApduRefused)
-"""An applet may catch the first two, and the status word tells of the third."""
+"""Failures that fail no job: an applet may catch the first two, and the status word tells of the third."""
 
 
 def _judge(report: Report, sw: int) -> None:

@@ -31,7 +31,7 @@ from simcard.trace import Step, event_of
 
 @define
 class Report:
-    """Of one job."""
+    """What one job did, for the output."""
 
     job: Job
     ok: bool = True
@@ -41,7 +41,7 @@ class Report:
     output: bytes | None = None
     """A file that was read, joined from all packets; or the data that an APDU gave."""
     sw: int | None = None
-    """Of a job for the phone."""
+    """The status word of a job for the phone."""
     problem: str = ""
     readings: list[Reading] = Factory(list)
     steps: list[Step] = Factory(list)
@@ -59,7 +59,7 @@ JobRun = Callable[[Report], None]
 
 
 class SendSession:
-    """Unless `in_process`, `card` only stands for the real one: it has the paths, TARs, keys and counters."""
+    """What all jobs share. Unless `in_process`, `card` only gives paths, TARs, keys and counters."""
 
     phone: Phone
 
@@ -70,7 +70,7 @@ class SendSession:
         self.show: Callable[[Report], None] = lambda report: None
         """For a job that is about to wait: prints its packets and its readings so far."""
         self.outdated: set[tuple[str, Argument]] = set()
-        """Each ``--counter``, ``--kic`` or ``--kid`` that has had its turn, with its cell."""
+        """Each ``--counter``, ``--kic`` or ``--kid`` that a packet has superseded, with its cell."""
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -78,7 +78,7 @@ class SendSession:
             warn(text)
 
     def switch_on(self, target: Transmitter, handset: Handset) -> list[Step]:
-        """An applet that fails now is no fault of the first job."""
+        """Start the phone. An applet that fails now gets a warning, and fails no job."""
         with self.card.listen() as steps:
             self.phone = Phone(target, handset=handset)
         for step in steps:
@@ -93,7 +93,7 @@ class SendSession:
         raise InputError("the profile has no application for this: give --tar")
 
     def spi_for(self, job: Job) -> Spi:
-        """A guessed counter could push a real card's out of its server's reach, so none is guessed."""
+        """The job's SPI. In a reader no counter is guessed, since that could lock the real server out."""
         if job["spi"]:
             return parse_spi(job["spi"])
         return parse_spi(b"\x06\x19") if self.in_reader and job["counter"] is None else DEFAULT_SPI

@@ -43,7 +43,7 @@ class Sending:
     def _exchange(
         self, station: MobileStation, front: str = "http", items: Sequence[PastedItem] = ()
     ) -> Iterator[list[Step]]:
-        """Whoever asked for it may want every step, even in a burst."""
+        """Record one exchange with every step, even in a burst."""
         with self._testbed.exchange(station, front, items) as steps:
             station.chip.trace.detailed = True
             yield steps
