@@ -73,3 +73,8 @@ def pack_septets(septets: bytes, fill_bits: int = 0) -> bytes:
 def unpack_septets(data: bytes) -> bytes:
     bits = int.from_bytes(data, "little")
     return bytes(bits >> 7 * index & 0x7F for index in range(len(data) * 8 // 7))
+
+
+def host_and_port(host: str, port: int) -> str:
+    """``HOST:PORT``, with an IPv6 address in brackets."""
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -13,6 +13,7 @@ from attrs import define, frozen
 from simcard.codec import cat
 from simcard.codec.cat import Kind, ProactiveCommand, TerminalResponse, data_object
 from simcard.codec.errors import InputError
+from simcard.codec.text import host_and_port
 from simcard.host.findings import ChannelClosed, ChannelOpened, ChannelRefused, LinkDropped
 from simcard.trace import Trace
 
@@ -96,10 +97,6 @@ def _status(channel: int, detail: int = 0) -> bytes:
 
 def _length(count: int) -> bytes:
     return data_object(cat.CHANNEL_DATA_LENGTH, bytes((min(count, 0xFF),)))
-
-
-def _address(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def _cause(error: OSError) -> str:
@@ -202,7 +199,7 @@ class Channels:
         else:
             channel.deferred = host, port
         self.open[number] = channel
-        self._trace.emit(ChannelOpened, channel=number, address=_address(host, port))
+        self._trace.emit(ChannelOpened, channel=number, address=host_and_port(host, port))
         granted = data_object(cat.BEARER, bearer[:32]) + data_object(
             cat.BUFFER_SIZE, channel.size.to_bytes(2)
         )
@@ -214,7 +211,7 @@ class Channels:
         if self.connector is None:
             raise _RefusedError(
                 _NO_NETWORK,
-                f"the card asks for {_address(host, port)}, but nobody has said where channels go"
+                f"the card asks for {host_and_port(host, port)}, but nobody has said where channels go"
                 " (serve --bip, send --https, or a Terminal's connector)",
             )
         try:

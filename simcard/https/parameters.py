@@ -12,6 +12,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import decode_bcd
 from simcard.codec.scp81 import Objects
 from simcard.codec.status import CommandError
+from simcard.codec.text import host_and_port
 from simcard.codec.tlv import lv, read_value, tlv
 from simcard.fs.memory import Memory
 from simcard.fs.tree import MF
@@ -196,8 +197,7 @@ def _destination(opening: ProactiveCommand) -> str:
         )
     if transport[0] != cat.TCP_CLIENT:
         raise InputError(f"HTTPS needs the transport level 02, a TCP client, not {transport[0]:02X}")
-    host, port = ip_address(address[1:]), int.from_bytes(transport[1:])
-    return f"[{host}]:{port}" if host.version == 6 else f"{host}:{port}"
+    return host_and_port(str(ip_address(address[1:])), int.from_bytes(transport[1:]))
 
 
 def _credentials(toolkit: Toolkit, domain: Application, sources: Sequence[Objects]) -> tuple[bytes, int]:

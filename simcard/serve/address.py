@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from simcard.codec.errors import InputError
+from simcard.codec.text import host_and_port
 
 LOOPBACK = "127.0.0.1"
 
@@ -36,7 +37,7 @@ class Address(NamedTuple):
         return address
 
     def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        return host_and_port(*self)
 
 
 def is_loopback(host: str) -> bool:
