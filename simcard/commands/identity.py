@@ -6,6 +6,7 @@ from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks, decode_bcd, encode_bcd, to_hex
+from simcard.codec.identities import decode_imsi, encode_plmn
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import iter_tlvs, tlv
 from simcard.commands.authenticate import offers, require_pin1
@@ -64,7 +65,7 @@ class _Usim:
         return self._files.read(file) if file and not file.is_df else b""
 
     def _choose_scheme(self) -> _ProtectionScheme:
-        """The first listed that it knows and has a key for; else the null scheme (TS 33.501 6.12.2)."""
+        """The first listed scheme that the card knows and has a key for; else null (TS 33.501 6.12.2)."""
         info = next(filter(None, map(self._read, _CALCULATION_INFO)), b"")
         lists = dict(iter_tlvs(info, padded=True))
         items = list(iter_tlvs(lists.get(0xA1, b"")))
@@ -86,15 +87,13 @@ class _Usim:
         return conceal(scheme.identifier, scheme.key, random_bytes(self._files.memory, 32), plaintext)
 
     def imsi_suci(self) -> bytes:
-        raw, scheme = self._read(_IMSI), self._scheme
-        imsi = decode_bcd(raw[1 : 1 + raw[0]])[1:] if raw else ""
+        imsi, scheme = decode_imsi(self._read(_IMSI)), self._scheme
         digits = int.from_bytes(self._read(_AD)[3:4]) & 0x0F
         if digits not in (2, 3):
             raise InputError("EF.AD does not give the MNC 2 or 3 digits")
         if not imsi.isdigit() or len(imsi) <= 3 + digits:
             raise InputError("EF.IMSI holds no IMSI")
-        network = imsi[: 3 + digits].ljust(6, "F")
-        plmn = bytes.fromhex("".join(network[index] for index in (1, 0, 5, 2, 4, 3)))
+        plmn = encode_plmn(f"{imsi[:3]}-{imsi[3 : 3 + digits]}")
         msin = encode_bcd(imsi[3 + digits :])
         output = b"".join(self._conceal(msin)) if scheme.identifier else msin
         return _FROM_IMSI + plmn + self._routing + bytes((scheme.identifier, scheme.key_identifier)) + output

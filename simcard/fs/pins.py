@@ -27,6 +27,17 @@ class Pin:
     max_puk_tries: int
 
 
+def encode_pin(text: str) -> bytes:
+    """The 8 bytes that VERIFY presents, from 16 hex digits or from up to 8 characters."""
+    return bytes.fromhex(text) if len(text) == 2 * PIN_SIZE else text.encode().ljust(PIN_SIZE, b"\xff")
+
+
+def decode_pin(value: bytes, least: int = 4) -> str:
+    """A PIN as its digits if it has at least `least` and nothing else; otherwise as hex."""
+    digits = value.rstrip(b"\xff")
+    return digits.decode() if digits.isdigit() and len(digits) >= least else value.hex().upper()
+
+
 class Pins:
     """The card's PINs, and which of them were presented since this object was made."""
 

@@ -44,15 +44,15 @@ _OF_A_WRONG_KEY = (Alert.BAD_RECORD_MAC, Alert.DECRYPTION_FAILED, Alert.DECRYPT_
 _OF_A_STRANGER = (Alert.UNKNOWN_PSK_IDENTITY, Alert.HANDSHAKE_FAILURE, Alert.ACCESS_DENIED)
 
 
-def no_common_suite(reaction: str) -> SessionFailure:
+def no_common_suite(reaction: str) -> findings.NoCommonSuite:
     offered = ", ".join(suite.name for suite in SUITES.values())
-    return SessionFailure(findings.NoCommonSuite(reaction=reaction, offered=offered))
+    return findings.NoCommonSuite(reaction=reaction, offered=offered)
 
 
 def explain_alert(code: int, stage: Stage, identity: bytes) -> SessionFailure:
     alert = _NAMES.get(code, str(code))
     if stage is Stage.HELLO and code in (Alert.HANDSHAKE_FAILURE, Alert.INSUFFICIENT_SECURITY):
-        return no_common_suite(f"sends the alert {alert}")
+        return SessionFailure(no_common_suite(f"sends the alert {alert}"))
     if stage is Stage.HELLO and code == Alert.PROTOCOL_VERSION:
         return SessionFailure(findings.WrongVersion(reaction=f"sends the alert {alert}"))
     if stage is Stage.FINISHING and code in _OF_A_WRONG_KEY:

@@ -34,7 +34,7 @@ SUITES = {
 
 
 def prf(secret: bytes, seed: bytes, size: int) -> bytes:
-    """RFC 5246 5, with the label at the start of `seed`."""
+    """The pseudorandom function of RFC 5246 5. `seed` starts with the label."""
     output, link = b"", seed
     while len(output) < size:
         link = hmac.digest(secret, link, "sha256")
@@ -61,7 +61,7 @@ class RecordProtection:
         """The sequence number of the next record."""
 
     def seal(self, kind: int, fragment: bytes) -> bytes:
-        """The IV is the enciphered sequence number, which nobody can predict (NIST SP 800-38A, C)."""
+        """Add the MAC, and encipher. The IV is the enciphered sequence number (NIST SP 800-38A, C)."""
         body = fragment + self._mac(kind, fragment)
         if self._cipher:
             padding = _BLOCK - len(body) % _BLOCK
@@ -72,7 +72,7 @@ class RecordProtection:
         return body
 
     def open(self, kind: int, body: bytes) -> bytes | None:
-        """None, whether it is the padding or the MAC that is wrong."""
+        """The clear fragment; None alike for a wrong padding and a wrong MAC."""
         is_padded, size = True, self.suite.mac_size
         if self._cipher:
             if len(body) % _BLOCK or len(body) <= _BLOCK + size:

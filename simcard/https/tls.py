@@ -73,7 +73,9 @@ class Client:
         self.outgoing = b""
         suites = b"".join(code.to_bytes(2) for code in (*SUITES, _SECURE_RENEGOTIATION))
         extension = _FRAGMENT_LENGTH.to_bytes(2) + vector(_EXTENSIONS[_FRAGMENT_LENGTH])
-        self._say(_CLIENT_HELLO, VERSION + random + lv(b"") + vector(suites) + lv(b"\0") + vector(extension))
+        self._send_handshake(
+            _CLIENT_HELLO, VERSION + random + lv(b"") + vector(suites) + lv(b"\0") + vector(extension)
+        )
 
     @property
     def progress(self) -> str:
@@ -96,12 +98,12 @@ class Client:
         self._unread += data
         while len(self._unread) >= 5 and len(self._unread) >= (end := 5 + self._announced_length()):
             kind, body, self._unread = self._unread[0], self._unread[5:end], self._unread[end:]
-            fragment, stage = self._opened(kind, body), self.stage
+            fragment, stage = self._unprotect(kind, body), self.stage
             if kind == DATA and stage is Stage.OPEN and fragment:
                 self._idle_records = 0
                 yield fragment
                 continue
-            self._control(kind, fragment)
+            self._on_control_record(kind, fragment)
             if self.stage is Stage.OPEN and stage is not Stage.OPEN:
                 yield b""
 
@@ -111,22 +113,20 @@ class Client:
         for fragment in chunks(data, self.fragment):
             self.outgoing += record(kind, self._writing.seal(kind, fragment) if self._writing else fragment)
 
-    def _fail(self, alert: Alert, fault: SessionFailure) -> SessionFailure:
+    def _fail(self, alert: Alert, fault: findings.HttpsFault) -> SessionFailure:
         self._send(ALERT, bytes((FATAL, alert)))
         self.stage = Stage.CLOSED
-        return fault
+        return SessionFailure(fault)
 
     def _violated(self, cause: str, alert: Alert = Alert.UNEXPECTED_MESSAGE) -> SessionFailure:
-        return self._fail(alert, SessionFailure(findings.TlsViolated(cause=cause)))
+        return self._fail(alert, findings.TlsViolated(cause=cause))
 
     def _announced_length(self) -> int:
-        """A record is judged by its header, without waiting for the rest."""
+        """The length of the next record. Its header is checked without waiting for the rest."""
         head = self._unread
         if not CHANGE_CIPHER <= head[0] <= DATA or head[1] != VERSION[0]:
             if self.stage is Stage.HELLO:
-                raise self._fail(
-                    Alert.UNEXPECTED_MESSAGE, SessionFailure(findings.NotTls(start=printable(head[:16])))
-                )
+                raise self._fail(Alert.UNEXPECTED_MESSAGE, findings.NotTls(start=printable(head[:16])))
             raise self._violated(f"{head[:5].hex().upper()} is not the header of a record")
         if head[1:3] != VERSION and self.stage is not Stage.HELLO:
             raise self._violated(f"a record has the version {head[1:3].hex()}", Alert.PROTOCOL_VERSION)
@@ -137,29 +137,27 @@ class Client:
 
     def _overflow(self, size: int) -> SessionFailure:
         which = "agreed" if self.fragment == FRAGMENT else "greatest"
-        fault = SessionFailure(findings.RecordOverflow(size=size, which=which, limit=self.fragment))
+        fault = findings.RecordOverflow(size=size, which=which, limit=self.fragment)
         return self._fail(Alert.RECORD_OVERFLOW, fault)
 
-    def _opened(self, kind: int, body: bytes) -> bytes:
+    def _unprotect(self, kind: int, body: bytes) -> bytes:
         if self._reading is None:
             return body
         fragment = self._reading.open(kind, body)
         if fragment is None and self.stage is Stage.FINISHING:
-            raise self._fail(Alert.BAD_RECORD_MAC, self._unproven())
+            raise self._fail(Alert.BAD_RECORD_MAC, self._bad_finished())
         if fragment is None:
-            raise self._fail(
-                Alert.BAD_RECORD_MAC, SessionFailure(findings.BadRecord(number=self._reading.count))
-            )
+            raise self._fail(Alert.BAD_RECORD_MAC, findings.BadRecord(number=self._reading.count))
         if len(fragment) > self.fragment:
             raise self._overflow(len(fragment))
         return fragment
 
-    def _control(self, kind: int, fragment: bytes) -> None:
-        """Any record that brings the application nothing."""
+    def _on_control_record(self, kind: int, fragment: bytes) -> None:
+        """Handle any record that brings the application nothing."""
         if kind != HANDSHAKE or self.stage is Stage.OPEN or not fragment:
             self._count_idle()
         if kind == ALERT:
-            self._alerted(fragment)
+            self._on_alert(fragment)
         elif kind == HANDSHAKE:
             self._messages += fragment
             self._read_messages()
@@ -173,12 +171,10 @@ class Client:
     def _count_idle(self) -> None:
         self._idle_records += 1
         if self._idle_records > MAX_IDLE_RECORDS:
-            fault = SessionFailure(
-                findings.LimitExceeded(what="a run of TLS records with no data", limit=MAX_IDLE_RECORDS)
-            )
+            fault = findings.LimitExceeded(what="a run of TLS records with no data", limit=MAX_IDLE_RECORDS)
             raise self._fail(Alert.UNEXPECTED_MESSAGE, fault)
 
-    def _alerted(self, fragment: bytes) -> None:
+    def _on_alert(self, fragment: bytes) -> None:
         if len(fragment) != 2:
             raise self._violated(f"an alert has {len(fragment)} bytes", Alert.DECODE_ERROR)
         level, code = fragment
@@ -192,7 +188,7 @@ class Client:
 
     # The handshake
 
-    def _say(self, kind: int, body: bytes) -> None:
+    def _send_handshake(self, kind: int, body: bytes) -> None:
         message = bytes((kind,)) + len(body).to_bytes(3) + body
         self._transcript += message
         self._send(HANDSHAKE, message)
@@ -203,29 +199,27 @@ class Client:
             if kind not in self._expected and (kind, end) != (_HELLO_REQUEST, 4):
                 raise self._violated(f"handshake message {kind} is out of turn, or not for a pre-shared key")
             if end > MAX_MESSAGE:
-                fault = SessionFailure(
-                    findings.LimitExceeded(what="a handshake message", limit=f"{MAX_MESSAGE} bytes")
-                )
+                fault = findings.LimitExceeded(what="a handshake message", limit=f"{MAX_MESSAGE} bytes")
                 raise self._fail(Alert.ILLEGAL_PARAMETER, fault)
             if end > len(self._messages):
                 return
             message, self._messages = self._messages[:end], self._messages[end:]
             if kind != _HELLO_REQUEST:
-                self._take(kind, message)
+                self._on_handshake_message(kind, message)
             elif self.stage is Stage.OPEN:
                 self._send(ALERT, bytes((WARNING, Alert.NO_RENEGOTIATION)))
             else:
                 self._count_idle()
 
-    def _take(self, kind: int, message: bytes) -> None:
+    def _on_handshake_message(self, kind: int, message: bytes) -> None:
         fields = Cursor(message[4:])
         if kind == _FINISHED:
-            self._verify(fields.rest())
+            self._on_finished(fields.rest())
             return
         self._transcript += message
         try:
             if kind == _SERVER_HELLO:
-                self._agree(fields)
+                self._on_server_hello(fields)
             elif kind == _SERVER_KEY_EXCHANGE:
                 _take_vector(fields, "the identity hint")  # the identity is the trigger's, whatever it says
                 self._expected = (_HELLO_DONE,)
@@ -234,11 +228,11 @@ class Client:
         except InputError as error:
             raise self._violated(f"in handshake message {kind}, {error}", Alert.DECODE_ERROR) from None
         if kind == _HELLO_DONE:
-            self._finish()
+            self._send_second_flight()
 
-    def _agree(self, hello: Cursor) -> None:
+    def _on_server_hello(self, hello: Cursor) -> None:
         if (version := hello.take(2, "the version")) != VERSION:
-            fault = SessionFailure(findings.WrongVersion(reaction=f"chooses the version {version.hex()}"))
+            fault = findings.WrongVersion(reaction=f"chooses the version {version.hex()}")
             raise self._fail(Alert.PROTOCOL_VERSION, fault)
         self._server_random = hello.take(32, "the random")
         hello.lv("the session ID")
@@ -259,26 +253,26 @@ class Client:
         self.suite, self.stage = SUITES[code], Stage.AGREED
         self._expected = (_SERVER_KEY_EXCHANGE, _HELLO_DONE)
 
-    def _finish(self) -> None:
-        """The client's second flight."""
+    def _send_second_flight(self) -> None:
+        """Send ClientKeyExchange, ChangeCipherSpec and Finished."""
         self._master, own, self._next_reading = derive(
             self.suite, self._key, self._random, self._server_random
         )
         if self._key_log:
             self._key_log(self._random, self._master)
-        self._say(_CLIENT_KEY_EXCHANGE, vector(self._identity))
+        self._send_handshake(_CLIENT_KEY_EXCHANGE, vector(self._identity))
         self._send(CHANGE_CIPHER, b"\x01")
         self._writing = own
-        self._say(_FINISHED, self._proof(b"client finished"))
+        self._send_handshake(_FINISHED, self._verify_data(b"client finished"))
         self.stage, self._expected = Stage.FINISHING, ()
 
-    def _proof(self, label: bytes) -> bytes:
+    def _verify_data(self, label: bytes) -> bytes:
         return prf(self._master, label + hashlib.sha256(self._transcript).digest(), 12)
 
-    def _verify(self, proof: bytes) -> None:
-        if not compare_digest(proof, self._proof(b"server finished")):
-            raise self._fail(Alert.DECRYPT_ERROR, self._unproven())
+    def _on_finished(self, proof: bytes) -> None:
+        if not compare_digest(proof, self._verify_data(b"server finished")):
+            raise self._fail(Alert.DECRYPT_ERROR, self._bad_finished())
         self.stage, self._expected, self._transcript = Stage.OPEN, (), b""
 
-    def _unproven(self) -> SessionFailure:
-        return SessionFailure(findings.ServerUnproven(identity=printable(self._identity)))
+    def _bad_finished(self) -> findings.ServerUnproven:
+        return findings.ServerUnproven(identity=printable(self._identity))

@@ -14,7 +14,7 @@ from simcard.codec.hexes import parse_hex, to_hex
 from simcard.commands.aka import IND_BITS, Subscriber, opc_of
 from simcard.commands.authenticate import SQN, SUBSCRIBER
 from simcard.fs.memory import FREE, FREE_VOLATILE, Draft, Memory
-from simcard.fs.pins import PIN_SIZE, PINS, Pin
+from simcard.fs.pins import PINS, Pin, encode_pin
 from simcard.fs.randomness import RANDOM
 from simcard.fs.rights import ALW, domain_rights, parse_level
 from simcard.fs.tree import FileSystem
@@ -36,14 +36,7 @@ from simcard.profile.format.model import (
     ProfileSpec,
     RulesSpec,
 )
-from simcard.registry import (
-    APPLET_STATE,
-    PERSONALIZED,
-    SELECTABLE,
-    Application,
-    MenuEntry,
-    Registry,
-)
+from simcard.registry import APPLET_STATE, PERSONALIZED, SELECTABLE, Application, MenuEntry, Registry
 from simcard.toolkit.base import Applet, Recorder
 from simcard.toolkit.entries import store_entry
 from simcard.toolkit.program import BYTECODE
@@ -109,10 +102,6 @@ def _rules(spec: RulesSpec) -> Rules:
     return evolve(PRESETS[switches.pop("preset")], **switches)
 
 
-def _secret(text: str) -> bytes:
-    return bytes.fromhex(text) if len(text) == 2 * PIN_SIZE else text.encode().ljust(PIN_SIZE, b"\xff")
-
-
 def _pins(specs: dict[str, PinSpec]) -> dict[int, Pin]:
     pins: dict[int, Pin] = {}
     for name, spec in specs.items():
@@ -124,9 +113,15 @@ def _pins(specs: dict[str, PinSpec]) -> dict[int, Pin]:
             puk_tries = spec.max_puk_tries if spec.puk_tries is None else spec.puk_tries
             if tries > spec.max_tries or puk_tries > spec.max_puk_tries:
                 raise InputError("expected no more tries than the maximum")
-            puk = _secret(spec.puk) if spec.puk else b""
+            puk = encode_pin(spec.puk) if spec.puk else b""
             pins[level] = Pin(
-                _secret(spec.value), spec.enabled, tries, spec.max_tries, puk, puk_tries, spec.max_puk_tries
+                encode_pin(spec.value),
+                spec.enabled,
+                tries,
+                spec.max_tries,
+                puk,
+                puk_tries,
+                spec.max_puk_tries,
             )
     return pins
 
@@ -168,10 +163,8 @@ def _keyset(memory: Memory, cells: KeyCells, version: int, spec: KeySetSpec) -> 
                 _ = keys[role].scheme
     if keys:
         memory.set(cells.keysets[version], KeySet(**keys))
-    memory.set(
-        cells.counters[version],
-        spec.counter if isinstance(spec.counter, int) else int.from_bytes(spec.counter),
-    )
+    counter = spec.counter if isinstance(spec.counter, int) else int.from_bytes(spec.counter)
+    memory.set(cells.counters[version], counter)
 
 
 def _install_all(
@@ -186,7 +179,7 @@ def _install_all(
     with bytecode.preinstalling(toolkit, spec, rules):
         for name, entry in spec.applications.items():
             with at("applications", name):
-                default = bytecode.applet_behind(entry.module or b"", spec, toolkit.registry, rules)
+                default = bytecode.applet_for_module(entry.module or b"", spec, toolkit.registry, rules)
                 application = _application(name, entry, default or name)
                 if application.applet not in ("", BYTECODE) or entry.applet == BYTECODE:
                     catalogue[application.applet] = find_applet(application.applet, applets)

@@ -14,12 +14,12 @@ from simcard.codec.tlv import encode_tag, tlv
 from simcard.commands.authenticate import SQN, SUBSCRIBER
 from simcard.fs.access import EXPANDED
 from simcard.fs.memory import FREE, FREE_VOLATILE, Memory
-from simcard.fs.pins import PINS, Pin
+from simcard.fs.pins import PINS, Pin, decode_pin
 from simcard.fs.randomness import RANDOM
 from simcard.fs.rights import describe, level_name
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.javacard import CODE, HEAP
-from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, SigningKey, key_cells
+from simcard.ota.keys import ISSUER_KEYS, NO_KEYS, Key, KeyCells, SigningKey, key_cells
 from simcard.ota.rules import PRESETS, Rules
 from simcard.profile.applications.registrations import registered
 from simcard.profile.build import default_aid
@@ -79,7 +79,7 @@ def export(blueprint: Blueprint, memory: Memory) -> Json:
 
 
 def as_json(node: Any) -> Any:
-    """With bytes as hex, and without the members that are None."""
+    """A value as JSON: with bytes as hex, and without the members that are None."""
     if isinstance(node, bytes):
         return to_hex(node)
     if isinstance(node, dict):
@@ -93,19 +93,17 @@ def _without_defaults(kind: Any, **values: object) -> Json:
 
 
 def _rules(rules: Rules) -> Json:
-    """Every switch is written out, so that the card stays the same if a preset is corrected."""
+    """The rules with every switch written out, so that a corrected preset changes no card."""
     switches = attrs.asdict(rules)
     nearest = min(PRESETS, key=lambda name: len(switches.items() - attrs.asdict(PRESETS[name]).items()))
     return {"preset": nearest, **switches}
 
 
-def _secret(value: bytes) -> str:
-    digits = value.rstrip(b"\xff")
-    return digits.decode() if digits.isdigit() and len(digits) >= 4 else to_hex(value)
-
-
 def _pin(pin: Pin) -> Json:
-    return attrs.asdict(pin) | {"value": _secret(pin.value), "puk": _secret(pin.puk) if pin.puk else None}
+    return attrs.asdict(pin) | {
+        "value": decode_pin(pin.value),
+        "puk": decode_pin(pin.puk) if pin.puk else None,
+    }
 
 
 def _authentication(memory: Memory) -> Json | None:
@@ -123,11 +121,7 @@ def _keysets(memory: Memory, cells: KeyCells) -> Json:
 
 def _keyset(memory: Memory, cells: KeyCells, version: int) -> Json:
     keyset, counter = memory.get(cells.keysets[version]), memory.get(cells.counters[version]) or 0
-    keys = (
-        {role: _key(key) for role, key in attrs.asdict(keyset, recurse=False).items() if key}
-        if keyset
-        else {}
-    )
+    keys = {role: _key(key) for role, key in attrs.asdict(keyset or NO_KEYS, recurse=False).items() if key}
     return {**keys, "counter": counter} if keys or counter else {}
 
 
@@ -207,7 +201,7 @@ def file_entry(files: FileSystem, file: File) -> Json:
 
 
 def _security(files: FileSystem, file: File) -> Json:
-    """In words if those give the very same attributes."""
+    """A file's security attributes: in words if those give the very same attributes."""
     if file.security_form == EXPANDED:
         words = {operation: describe(condition) for operation, condition in files.rule(file).items()}
         for access in ({key: text for key, text in words.items() if key != "increase"}, words):
@@ -235,7 +229,7 @@ def _contents(file: File, data: bytes) -> Json:
 
 
 def _content(file: File, data: bytes) -> Json | bytes:
-    """As a plain value if that gives the very same bytes; what is left out is FF."""
+    """Contents as a plain value if that gives the very same bytes; what is left out is FF."""
     if value := codings.decode(file, data):
         with suppress(InputError):
             if codings.encode(structure(value, ContentSpec), len(data)).ljust(len(data), b"\xff") == data:

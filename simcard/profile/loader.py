@@ -54,7 +54,7 @@ class Profile(Facade[Loaded]):
 
 
 def read_profile(source: Source, applets: Iterable[type[Applet]] = ()) -> Profile:
-    """For a caller that shows the notices itself."""
+    """Load a profile without logging its notices."""
     if not isinstance(source, str | os.PathLike | Mapping):
         raise ProfileError(f"a profile is a bundled name, a path or a dict, not {type(source).__name__}")
     applets = tuple(applets)
@@ -75,21 +75,14 @@ def _load(source: Source, applets: tuple[type[Applet], ...]) -> Profile:
             f"{chain.documents[0].label}: its files do not fit this process's memory"
         ) from None
     found = () if chain.documents[0].bundled else tuple(notices(chain, spec, blueprint.cells))
-    profile = facing(
-        Profile,
-        Loaded(
-            blueprint,
-            applets,
-            chain.fingerprint(each.code or b"" for each in spec.load_files.values()),
-            found,
-        ),
-    )
+    fingerprint = chain.fingerprint(each.code or b"" for each in spec.load_files.values())
+    profile = facing(Profile, Loaded(blueprint, applets, fingerprint, found))
     profile.name = chain.documents[0].label
     return profile
 
 
 def _with_one_aram(spec: ProfileSpec, chain: Chain) -> ProfileSpec:
-    """That of ``demo`` gives way to the user's own: profiles of format 1 found its AID free."""
+    """Drop the bundled ARA-M if the user's profile takes its AID, which was free in format 1."""
     others = dict(spec.applications)
     aram = others.pop("ara-m", None)
     is_bundled = chain.documents[chain.depth(("applications", "ara-m"))].bundled

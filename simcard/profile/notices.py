@@ -9,7 +9,7 @@ from simcard.codec.hexes import parse_hex, to_hex
 from simcard.fs.memory import Cells, Memory
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.profile.files.identity import IdentityFiles
-from simcard.profile.files.network import left_behind
+from simcard.profile.files.network import stale_network_notice
 from simcard.profile.format.documents import Chain, Json
 from simcard.profile.format.fields import JsonPath, show_path, suggest
 from simcard.profile.format.model import ApplicationSpec, FileSpec, PinSpec, ProfileSpec
@@ -24,14 +24,14 @@ _IDENTITY_VALUES = {"iccid": "EF.ICCID", "imsi": "EF.IMSI", "spn": "EF.SPN"}
 
 
 def notices(chain: Chain, spec: ProfileSpec, cells: Cells) -> list[str]:
-    """Each names its document and JSON path. What a bundled profile gives is not the user's concern."""
+    """The notices on the user's own documents, each with its document and JSON path."""
     found = [
         (document.label, notice)
         for index, document in enumerate(chain.documents)
         if not document.bundled
         for notice in _of_document(document.content, Chain(chain.documents[index + 1 :]).merged())
     ]
-    for notice in _Review(chain, spec, FileSystem(Memory(cells))).run():
+    for notice in _NoticeFinder(chain, spec, FileSystem(Memory(cells))).run():
         source = chain.documents[chain.depth(notice[0])]
         if not source.bundled:
             found.append((source.label, notice))
@@ -40,7 +40,7 @@ def notices(chain: Chain, spec: ProfileSpec, cells: Cells) -> list[str]:
 
 def _of_document(content: Json, base: Json) -> Iterator[Notice]:
     for key, members in content.items():
-        yield from _idle_nulls((key,), members, base.get(key))
+        yield from _ineffective_nulls((key,), members, base.get(key))
     for key in _KEYED_BY_HEX:
         spellings: dict[bytes, str] = {}
         for name, value in (content.get(key) or {}).items():
@@ -55,7 +55,7 @@ def _as_hex(name: str) -> bytes:
         return name.encode()
 
 
-def _idle_nulls(path: JsonPath, members: Any, base: Any) -> Iterator[Notice]:
+def _ineffective_nulls(path: JsonPath, members: Any, base: Any) -> Iterator[Notice]:
     """A null that was meant to remove an inherited entry of a collection, and names none."""
     if not isinstance(members, dict):
         return
@@ -64,7 +64,7 @@ def _idle_nulls(path: JsonPath, members: Any, base: Any) -> Iterator[Notice]:
         if value is None and key not in base and _is_collection(path):
             yield (*path, key), f"null removes nothing, as there is no such entry; {suggest(key, base)}"
         elif path[0] == "files":
-            yield from _idle_nulls((*path, key), value, base.get(key))
+            yield from _ineffective_nulls((*path, key), value, base.get(key))
 
 
 def _is_collection(path: JsonPath) -> bool:
@@ -73,7 +73,7 @@ def _is_collection(path: JsonPath) -> bool:
     return path[0] in ("pins", "keysets", "applications", "access_rules", *_KEYED_BY_HEX)
 
 
-class _Review:
+class _NoticeFinder:
     def __init__(self, chain: Chain, spec: ProfileSpec, files: FileSystem) -> None:
         self._chain = chain
         self._spec = spec
@@ -89,12 +89,12 @@ class _Review:
         yield from self._overruled(("mf",), "security", "access", spec.mf.security and spec.mf.access)
         yield from self._directory((), self._files[MF], spec.files)
 
-    def _yields(self, loser: JsonPath, winner: JsonPath) -> bool:
+    def _is_not_inherited(self, loser: JsonPath, winner: JsonPath) -> bool:
         """Whether `loser` is not simply inherited from below the document that gives `winner`."""
         return self._chain.depth(loser) <= self._chain.depth(winner)
 
     def _overruled(self, where: JsonPath, loser: str, winner: str, both: object) -> Iterator[Notice]:
-        if both and self._yields((*where, loser), (*where, winner)):
+        if both and self._is_not_inherited((*where, loser), (*where, winner)):
             yield (*where, loser), f"this has no effect beside {winner}; set that to null"
 
     def _identity(self) -> Iterator[Notice]:
@@ -102,7 +102,7 @@ class _Review:
         if given.home_network:
             if imsi and not imsi.startswith(given.home_network.replace("-", "")):
                 yield ("identity", "home_network"), f"the IMSI {imsi} is of another network"
-        elif given.imsi and (said := left_behind(self._files, imsi)):
+        elif given.imsi and (said := stale_network_notice(self._files, imsi)):
             yield ("identity", "imsi"), said
 
     def _secrets(self) -> Iterator[Notice]:
@@ -158,16 +158,16 @@ class _Review:
         for number, (path, value) in parts.items():
             twin, other = self._written.setdefault((file.link or file.path, number), (path, value))
             loser, winner = (twin, path) if file.link else (path, twin)
-            if other != value and self._yields(loser, winner):
+            if other != value and self._is_not_inherited(loser, winner):
                 yield loser, f"this has no effect: {show_path(winner)} is written to the same contents"
         if file.bind and self._files.read(file) != self._files.read(evolve(file, bind=None)):
             section = _SECTIONS.get(file.bind, "authentication")
             for path, _ in list(parts.values())[:1]:
-                if self._yields(path, (section,)):
+                if self._is_not_inherited(path, (section,)):
                     yield path, f"the file is bound, so it shows the secrets of $.{section} in place of these"
         for key, name in _IDENTITY_VALUES.items():
             value = getattr(self._spec.identity, key)
             if value and file.name == name and 0 in parts and getattr(given.content, key, None) != value:
                 path = parts[0][0]
-                if self._yields(path, ("identity", key)):
+                if self._is_not_inherited(path, ("identity", key)):
                     yield path, f"identity.{key} is written over this"

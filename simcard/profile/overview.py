@@ -52,7 +52,7 @@ def card_overview(chip: Chip) -> Json:
 
 
 def file_overview(files: FileSystem, file: File) -> Json:
-    """All but the contents."""
+    """A file's description, without its contents."""
     entry: Json = {
         "path": files.full_name(file),
         "name": file.name,
@@ -73,7 +73,7 @@ def file_overview(files: FileSystem, file: File) -> Json:
 
 
 def file_contents(files: FileSystem, file: File) -> Json:
-    """As hex, and for common files decoded. A file that is bound to secrets only says so."""
+    """A file's contents as hex, and decoded if it is common. One that is bound to secrets only says so."""
     if file.bind:
         return {"hex": "", "decoded": {"bound_to": file.bind}} | (
             {"records": []} if file.record_length else {}

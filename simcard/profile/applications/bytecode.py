@@ -60,7 +60,7 @@ def _module(entry: ApplicationSpec, modules: tuple[bytes, ...]) -> bytes:
 
 
 def _load_all(toolkit: Toolkit, specs: Mapping[bytes, LoadFileSpec], rules: Rules) -> None:
-    """In their order, but each after the packages that it imports."""
+    """Load the packages in their order, but each after the packages that it imports."""
     waiting = dict(specs)
 
     def load(aid: bytes) -> None:
@@ -95,8 +95,8 @@ def _entry(aid: bytes, given: LoadFileSpec) -> LoadFile:
     return LoadFile(aid, package.applets, package.version, given.size or len(given.code), domain, "", imports)
 
 
-def applet_behind(module: bytes, spec: ProfileSpec, registry: Registry, rules: Rules) -> str | None:
-    """As INSTALL chooses it. None if the profile has neither a binding nor code for the module."""
+def applet_for_module(module: bytes, spec: ProfileSpec, registry: Registry, rules: Rules) -> str | None:
+    """The applet that INSTALL would choose for a module; None if it has neither a binding nor code."""
     source = registry.load_file_of(module)
     if module in spec.modules or not (source and spec.load_files[source.aid].code):
         return spec.modules.get(module)

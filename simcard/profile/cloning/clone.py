@@ -53,7 +53,7 @@ class _Clone:
             else any(len(i) > 4 for e in dump.entries for i in e.identifiers)
         )
         self._template = inner(Profile.load("usim" if self._uicc else "sim")).blueprint
-        self._donor = FileSystem(Memory(self._template.cells))
+        self._test_card = FileSystem(Memory(self._template.cells))
         self._memory = Draft()
         self._memory.cells.update({k: v for k, v in self._template.cells.items() if MF not in k})
         self._files = FileSystem(self._memory)
@@ -83,7 +83,7 @@ class _Clone:
         self._notes += complete_phone_books(self._files)
         self._adopt_pins()
         atr = self._adopt_secrets()
-        self._compare()
+        self._check_select_responses()
         if lines := self._dump.skipped:
             self._notes.append(
                 "left out, as pySim's own errors or as commands for no file: line"
@@ -106,7 +106,7 @@ class _Clone:
             )
 
     def _adopt_secrets(self) -> bytes:
-        """Returns the ATR."""
+        """Take the secrets from the dump's key files, and return the ATR."""
         model = model_of(self._files)
         taken, notes = bind_key_files(self._files, self._unread)
         if not taken & {"authentication", "ota_keys"}:
@@ -121,7 +121,7 @@ class _Clone:
         return model.atr if model else self._template.atr
 
     def _add_application(self, entry: DumpedFile) -> None:
-        """One with no file system."""
+        """Add an application that has no file system."""
         aid, name = _identifier(entry.identifiers[-1]), "/".join(entry.names)
         with suppress(InputError):  # pySim's own AID for it may be a part only
             named = dict(iter_tlvs(unwrap(entry.response, _FCI))).get(0x84, b"")
@@ -149,7 +149,11 @@ class _Clone:
             self._files.replace(evolve(file, path=MF, name="MF", children=self._files[MF].children))
         elif self._files.get(file.path):  # pySim knows some identifiers under two names
             self._paths[key] = file.path
-            if (first := self._first.get(file.path)) and _held(first) != _held(entry) and any(_held(entry)):
+            if (
+                (first := self._first.get(file.path))
+                and _dumped_contents(first) != _dumped_contents(entry)
+                and any(_dumped_contents(entry))
+            ):
                 self._notes.append(
                     f"line {entry.line}: {name} is left out: line {first.line} gave that file other contents"
                 )
@@ -173,13 +177,13 @@ class _Clone:
         return evolve(file, name=unique)
 
     def _parent(self, entry: DumpedFile) -> str:
-        """Before 2024 a dump had no entries for DFs, so they are made as their files need them."""
+        """The path of a file's DF, which is made if the dump has no entry for it, as before 2024."""
         key = tuple(entry.identifiers)
         for depth in range(2, len(key)):
             if key[:depth] not in self._paths:
                 identifier = _identifier(key[depth - 1])
                 fid, aid = (int.from_bytes(identifier), b"") if len(identifier) == 2 else (None, identifier)
-                aid = next((adf.aid for adf in self._donor.adfs(aid)), aid) if aid else b""
+                aid = next((adf.aid for adf in self._test_card.adfs(aid)), aid) if aid else b""
                 path = child_path(self._paths[key[: depth - 1]], fid, aid)
                 df = File(path, "", "df", fid, EXPANDED, compile_access(AccessSpec(), True), aid)
                 self._files.add(self._named(df, entry.names[depth - 1]), None)
@@ -227,10 +231,10 @@ class _Clone:
             return data
         if (data and not entry.problem) or len(data) > size:
             raise _WrongSize(f"the file has {size} bytes, but the dump gives {len(data)}")
-        donor = self._donor.get(self._donor_path(file))
+        counterpart = self._test_card.get(self._test_card_path(file))
         filler = (
-            self._donor.read(donor)
-            if donor and not donor.is_df and donor.record_length == file.record_length
+            self._test_card.read(counterpart)
+            if counterpart and not counterpart.is_df and counterpart.record_length == file.record_length
             else b""
         )
         filler = filler if len(filler) == size else b"\xff" * size
@@ -240,14 +244,14 @@ class _Clone:
         self._notes.append(f"{'/'.join(entry.names)} could not be read ({cause}): it holds {source}")
         return data + filler[len(data) :]
 
-    def _donor_path(self, file: File) -> str:
+    def _test_card_path(self, file: File) -> str:
         steps = file.path.split("/")
-        if steps[1:] and len(steps[1]) > 4 and (adfs := self._donor.adfs(bytes.fromhex(steps[1])[:7])):
+        if steps[1:] and len(steps[1]) > 4 and (adfs := self._test_card.adfs(bytes.fromhex(steps[1])[:7])):
             return "/".join((adfs[0].path, *steps[2:]))
         return file.path
 
     def _resolve_rules(self) -> None:
-        """pySim does not export the EF.ARR of DF.GSM, for one. The test card has the standard's rules."""
+        """Give the test card's access rules to files whose EF.ARR the dump lacks, as it does DF.GSM's."""
         lost = [
             file
             for file in self._files.walk()
@@ -256,9 +260,9 @@ class _Clone:
         known: dict[str, bytes] = {}
         by_record: dict[tuple[str, bytes], bytes] = {}
         for file in lost:
-            donor = self._donor.get(self._donor_path(file))
-            if donor and donor.is_df == file.is_df:
-                known[file.path] = encode_rule(self._donor.rule(donor))
+            counterpart = self._test_card.get(self._test_card_path(file))
+            if counterpart and counterpart.is_df == file.is_df:
+                known[file.path] = encode_rule(self._test_card.rule(counterpart))
                 by_record.setdefault((file.parent, file.security), known[file.path])
         for file in lost:
             default = compile_access(AccessSpec() if file.is_df else FALLBACK, file.is_df)
@@ -313,7 +317,7 @@ class _Clone:
                 " PIN2"
             )
 
-    def _compare(self) -> None:
+    def _check_select_responses(self) -> None:
         for file in self._files.walk():
             respond = fcp if file.select_response[:1] == bytes((FCP,)) else gsm_response
             if file.select_response and respond(self._files, file) != file.select_response:
@@ -323,13 +327,13 @@ class _Clone:
                 )
 
 
-def _held(entry: DumpedFile) -> tuple[object, ...]:
+def _dumped_contents(entry: DumpedFile) -> tuple[object, ...]:
     return entry.binary, entry.records, entry.objects
 
 
 def _require_fitting(entry: DumpedFile, file: File) -> None:
     structures = (("transparent",), RECORD_STRUCTURES, ("ber_tlv",))
-    for contents, fitting in zip(_held(entry), structures, strict=True):
+    for contents, fitting in zip(_dumped_contents(entry), structures, strict=True):
         if contents and file.structure not in fitting:
             raise _WrongSize(
                 f"the dump gives it contents that a file of structure {file.structure} cannot have"

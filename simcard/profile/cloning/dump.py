@@ -54,7 +54,7 @@ def is_dump(text: str) -> bool:
 
 
 def parse_dump(text: str) -> Dump:
-    """What stands before the first file and after the summary is the shell's own talk."""
+    """Read an export, and pass over the shell's output before its first file and after its summary."""
     dump = Dump()
     for number, line in enumerate(_COLOURS.sub("", text).split("\n"), 1):
         line = line.strip()

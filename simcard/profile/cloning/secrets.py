@@ -24,7 +24,7 @@ _IN_SYSTEM: Mapping[str, Binding] = {
 
 
 def key_files(files: FileSystem) -> Iterator[tuple[File, Binding]]:
-    """The USIM's come first, so that its key is the one that holds."""
+    """The key files of a sysmoISIM. The USIM's come first, so that its key is the one that holds."""
     if files.get(_SYSTEM):
         adfs = (*files.adfs(USIM_AID), *files.adfs(ISIM_AID))
         for parent, known in (*((adf.path, _IN_AN_ADF) for adf in adfs), (_SYSTEM, _IN_SYSTEM)):

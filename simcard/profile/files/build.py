@@ -28,6 +28,7 @@ from simcard.profile.files import codings
 from simcard.profile.format.fields import FieldError, JsonPath, at, suggest
 from simcard.profile.format.model import AccessSpec, FileSpec, ProfileSpec
 
+_MF_KEYS = {"description", "access", "security", "select_response", "shareable", "active"}
 _DF_KEYS = {"files", "aid"}
 _EF_KEYS = {"sfi", "link", "bind", "usable_when_inactive"}
 _RECORD_KEYS = {"record_length", "record_count", "records", "holds_access_rules"}
@@ -88,12 +89,7 @@ class TreeBuilder:
             )
         arr = _arr_among(profile.files, None)
         with at("mf"):
-            if profile.mf != FileSpec(
-                **{
-                    key: getattr(profile.mf, key)
-                    for key in ("description", "access", "security", "select_response", "shareable", "active")
-                }
-            ):
+            if profile.mf != FileSpec(**{key: getattr(profile.mf, key) for key in _MF_KEYS}):
                 raise InputError("the MF takes only access, security, active, shareable and select_response")
             self._files.replace(self._describe(MF, "MF", "df", MF_ID, profile.mf, arr))
         self._add_all(MF, profile.files, (), arr)
@@ -269,7 +265,7 @@ class TreeBuilder:
 
 
 def _declared_size(specs: Mapping[str, FileSpec]) -> int:
-    """Known before any is made. Contents with no size are left out: the document's own limit bounds them."""
+    """The total size of these files. Contents with no size are left out: the document's limit bounds them."""
     return sum(
         _declared_size(spec.files or {})
         + (0 if spec.structure == "ber_tlv" else spec.size or 0)

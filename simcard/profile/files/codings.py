@@ -7,6 +7,7 @@ import attrs
 
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks, decode_bcd, encode_bcd, to_hex
+from simcard.codec.identities import decode_imsi, decode_plmns, encode_imsi, encode_plmn
 from simcard.codec.sms import decode_number, encode_number
 from simcard.codec.text import decode_alpha, encode_alpha
 from simcard.codec.tlv import iter_tlvs, lv, tlv
@@ -20,15 +21,6 @@ _SPN_SIZE = 16
 
 def encode_iccid(iccid: str) -> bytes:
     return encode_bcd(iccid).ljust(10, b"\xff")
-
-
-def encode_imsi(imsi: str) -> bytes:
-    """The first nibble says IMSI, and whether the number of digits is odd (TS 24.008 10.5.1.4)."""
-    return lv(encode_bcd(("9" if len(imsi) % 2 else "1") + imsi)).ljust(9, b"\xff")
-
-
-def decode_imsi(data: bytes) -> str:
-    return decode_bcd(data[1 : 1 + data[0]])[1:] if data else ""
 
 
 def encode_spn(name: str) -> bytes:
@@ -46,18 +38,6 @@ def encode_dialling_number(number: str) -> bytes:
 def decode_dialling_number(record: bytes) -> str:
     tail = record[-NUMBER_SIZE:]
     return decode_number(tail[1 : 1 + tail[0]]) if tail[0] <= 11 else ""
-
-
-def encode_plmn(text: str) -> bytes:
-    network, _, technologies = text.partition(" ")
-    mcc, mnc = network.split("-")
-    digits = mcc + mnc.ljust(3, "f")
-    return bytes.fromhex("".join(digits[index] for index in (1, 0, 5, 2, 4, 3)) + technologies)
-
-
-def decode_plmns(data: bytes, size: int) -> list[str]:
-    entries = [to_hex(entry) for entry in chunks(data, size) if len(entry) == size and entry[0] != 0xFF]
-    return [f"{e[1]}{e[0]}{e[3]}-{e[5]}{e[4]}{e[2].strip('F')} {e[6:]}".strip() for e in entries]
 
 
 def _encode_services(numbers: list[int], width: int) -> bytes:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from simcard.codec.hexes import decode_bcd
+from simcard.codec.identities import decode_imsi, encode_imsi
 from simcard.fs.tree import DATA, MF, USIM_AID, File, FileSystem
 from simcard.profile.files import codings
 from simcard.profile.files.codings import NUMBER_SIZE
@@ -18,7 +19,7 @@ class Identity(NamedTuple):
 
 
 class IdentityFiles:
-    """Looks the files up once, so that a fleet pays little for each card."""
+    """The files that hold a card's identity, looked up once so that a fleet pays little for each card."""
 
     def __init__(self, files: FileSystem) -> None:
         def cells(parents: list[str], *fids: int, size: int = 0) -> dict[str, tuple[File, bytes]]:
@@ -42,7 +43,7 @@ class IdentityFiles:
         self._ims = {DATA + (ef.link or ef.path): (ef, files.read(ef)) for ef in ims_files(files)}
         self.identity = Identity(
             next((decode_bcd(data) for _, data in self._iccid.values()), ""),
-            next((codings.decode_imsi(data) for _, data in self._imsi.values()), ""),
+            next((decode_imsi(data) for _, data in self._imsi.values()), ""),
             next(
                 (
                     codings.decode_dialling_number(data[: ef.record_length])
@@ -53,12 +54,12 @@ class IdentityFiles:
         )
 
     def changes(self, new: Identity, spn: str | None = None) -> dict[str, object]:
-        """Empty fields stay as they are, and so does one that the card has no file for."""
+        """The cells that give a card this identity, but for fields that are empty or have no file."""
         changes: dict[str, object] = {}
         if new.iccid:
             _put_first(changes, self._iccid, codings.encode_iccid(new.iccid))
         if new.imsi:
-            _put_first(changes, self._imsi, codings.encode_imsi(new.imsi))
+            _put_first(changes, self._imsi, encode_imsi(new.imsi))
             old, imsi = self.identity.imsi.encode(), new.imsi.encode()
             for cell, (ef, data) in self._ims.items():  # the ISIM's identities are made from it
                 if old and old in data:

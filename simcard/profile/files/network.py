@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
+from simcard.codec.identities import decode_plmns, encode_plmn
 from simcard.codec.tlv import iter_tlvs, tlv
 from simcard.fs.tree import ISIM_AID, USIM_AID, File, FileSystem
-from simcard.profile.files.codings import decode_plmns, encode_plmn
 
 TEST_NETWORK = "001-01"
 _EF_AD, _EF_EHPLMN, _MNC_LENGTH = 0x6FAD, 0x6FD9, 3
@@ -93,7 +93,7 @@ def move_home(files: FileSystem, imsi: str, new: str) -> None:
         files.write(ef, rewrite_uris(ef, files.read(ef), rename))
 
 
-def left_behind(files: FileSystem, imsi: str) -> str:
+def stale_network_notice(files: FileSystem, imsi: str) -> str:
     """A sentence on the files that name another network than that of `imsi`; empty if none does."""
     stale: dict[str, str] = {}
     for ef in ims_files(files):

@@ -28,7 +28,7 @@ class ProfileError(InputError):
 
 
 def bundled_folder(name: str) -> Path:
-    """Inside the package in a wheel; beside it in a checkout."""
+    """A folder of bundled data: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parents[2]
     return package / name if (package / name).is_dir() else package.parent / name
 
@@ -78,7 +78,7 @@ class Chain:
             raise InputError(f"{name} {error}") from None
 
     def fingerprint(self, code: Iterable[bytes] = ()) -> str:
-        """Of what the user wrote, with `code`. A bundled profile counts by name: an upgrade is no change."""
+        """A hash of the user's documents and `code`. A bundled profile counts by its name alone."""
         own = [
             {key: value for key, value in each.content.items() if key != "extends"}
             for each in self.documents
@@ -101,7 +101,7 @@ class Chain:
 
 
 def merge_patch(target: object, patch: Json) -> Json:
-    """RFC 7396."""
+    """Apply a JSON merge patch (RFC 7396)."""
     result = dict(target) if isinstance(target, dict) else {}
     for key, value in patch.items():
         if value is None:
@@ -138,7 +138,7 @@ def read_chain(source: Source) -> Chain:
 
 
 def _beside(folder: Path, name: str) -> Path:
-    """The name may have been written on Windows."""
+    """The path of a file in `folder`, whose name may have been written on Windows."""
     return folder / (name if os.path.exists(folder / name) else name.replace("\\", "/"))
 
 
@@ -212,7 +212,7 @@ def _check_values(node: object, depth: int) -> None:
 
 
 def format_json(node: object, indent: str = "") -> str:
-    """For people to read and diff: whatever fits one line stands on one, and a file always does."""
+    """JSON for people to read and diff: whatever fits one line stands on one, and a file always does."""
     flat = json.dumps(node, ensure_ascii=False)
     if not isinstance(node, dict) or len(flat) + len(indent) <= 100:
         return flat

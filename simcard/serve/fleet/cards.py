@@ -14,7 +14,7 @@ from simcard.host.terminal import Terminal
 from simcard.profile.loader import Profile
 from simcard.serve.fleet.inventory import Inventory
 from simcard.serve.fleet.plan import FleetPlan
-from simcard.serve.fleet.state_file import StateError, Store
+from simcard.serve.fleet.state_file import StateError, StateFile
 from simcard.serve.fleet.stored import StoredFleet, create
 from simcard.toolkit.base import Applet
 
@@ -46,7 +46,7 @@ class MobileStation:
 
 
 class Fleet:
-    def __init__(self, blueprint: Blueprint, inventory: Inventory, store: Store | None = None) -> None:
+    def __init__(self, blueprint: Blueprint, inventory: Inventory, store: StateFile | None = None) -> None:
         self.blueprint = blueprint
         self.inventory = inventory
         self.store = store
@@ -67,17 +67,17 @@ class Fleet:
         read_only: bool = False,
         card: str | None = None,
     ) -> "Fleet":
-        """With no `profile`, the state file's, or else ``usim``. `card` names the only one that is wanted."""
+        """Open or make a fleet: of `profile`, else the state file's, else ``usim``. `card` picks one."""
         applets = inner(profile).applets if profile else tuple(applets)
         if state is None or not (read_only or state.exists()):
             return cls._new(profile or Profile.load("usim", applets=applets), plan, state, card)
-        store = Store(state, read_only=read_only, check_whole=card is None)
+        store = StateFile(state, read_only=read_only, check_whole=card is None)
         try:
             if store.is_new:
                 profile = profile or Profile.load("usim", applets=applets)
                 return cls._new(profile, plan, None if read_only else store, card)
             stored = StoredFleet(store, applets)
-            stored.follow(profile, plan)
+            stored.apply_options(profile, plan)
             _require_cards(stored.inventory, card)
             if not read_only:
                 stored.save()
@@ -92,11 +92,13 @@ class Fleet:
                 store.close()
 
     @classmethod
-    def _new(cls, profile: Profile, plan: FleetPlan, state: Path | Store | None, card: str | None) -> "Fleet":
-        """No state file is made for a fleet that is refused."""
+    def _new(
+        cls, profile: Profile, plan: FleetPlan, state: Path | StateFile | None, card: str | None
+    ) -> "Fleet":
+        """Make a fleet, and its state file once it has passed every check."""
         inventory = Inventory(inner(profile).blueprint, plan)
         _require_cards(inventory, card)
-        store = Store(state) if isinstance(state, Path) else state
+        store = StateFile(state) if isinstance(state, Path) else state
         if store:
             try:
                 create(store, profile, inventory)
@@ -106,7 +108,7 @@ class Fleet:
         return cls(inner(profile).blueprint, inventory, store)
 
     def station(self, number: int) -> MobileStation:
-        """Whatever is done to it goes into the next `commit`."""
+        """A card in its phone, loaded if need be. Its changes go into the next `commit`."""
         station = self.resident.get(number)
         if station is None:
             identity = self.inventory.identity(number)
@@ -158,7 +160,7 @@ class Fleet:
                 del self.resident[station.number]
 
     def reset_all(self) -> None:
-        """Every card is new again."""
+        """Make every card new again."""
         if self.store:
             self.store.clear()
         self.resident = {number: station for number, station in self.resident.items() if station.pinned}

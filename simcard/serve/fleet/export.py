@@ -9,7 +9,7 @@ from typing import TextIO
 from simcard.codec.hexes import to_hex
 from simcard.commands.authenticate import SUBSCRIBER
 from simcard.fs.memory import Memory
-from simcard.fs.pins import PINS
+from simcard.fs.pins import PINS, decode_pin
 from simcard.fs.tree import DATA, FileSystem
 from simcard.ota.keys import ISSUER_KEYS, KeySet
 from simcard.profile.files.identity import Identity, IdentityFiles
@@ -25,11 +25,11 @@ _VERSIONS = {cell: version for version, cell in enumerate(ISSUER_KEYS.keysets)}
 
 
 def export_keys(fleet: Fleet, file: TextIO) -> None:
-    """Every key set of any card; and K, OPc, PINs and ACC if they are listed, or some card's have changed."""
+    """Write CSV with every key set; and with K, OPc, PINs and ACC if they are listed or have changed."""
     columns, writer = _columns(fleet), csv.writer(file)
     writer.writerow(column.title for column in columns)
     for number in fleet.inventory.numbers:
-        identity, memory = _present(fleet, number)
+        identity, memory = _current_state(fleet, number)
         values = dict(zip(map(Column, IDENTITY), identity, strict=True))
         values |= key_values(memory) | other_values(fleet.inventory, memory)
         if any(column.name == "psk" for column in values):
@@ -38,13 +38,13 @@ def export_keys(fleet: Fleet, file: TextIO) -> None:
 
 
 def _as_cell(identity: bytes) -> str:
-    """As text only if it reads back the same, and no spreadsheet takes it for a formula."""
+    """A PSK identity as hex, or as text if that reads back the same and looks like no formula."""
     is_plain = re.fullmatch(rb"(?!0[xX])([0-9A-Za-z][!-~]*)?", identity)
     return identity.decode() if is_plain else f"0x{to_hex(identity)}"
 
 
-def _present(fleet: Fleet, number: int) -> tuple[Identity, Memory]:
-    """The MSISDN is the network's address for the card, whatever EF.MSISDN has come to say."""
+def _current_state(fleet: Fleet, number: int) -> tuple[Identity, Memory]:
+    """A card's identity and memory now. The MSISDN stays the network's, whatever EF.MSISDN says."""
     identity = fleet.inventory.identity(number)
     stored = fleet.store.load(number) if fleet.store else {}
     memory = Memory(fleet.inventory.base, {**fleet.inventory.cells(number, identity), **stored})
@@ -62,7 +62,7 @@ def _columns(fleet: Fleet) -> list[Column]:
     usual = other_values(inventory, base)
     found = {column for column in key_values(base) if not column.role}
     for number in chain(samples, fleet.store.numbers() if fleet.store else ()):
-        memory = _present(fleet, number)[1]
+        memory = _current_state(fleet, number)[1]
         found |= key_values(memory).keys()
         found |= {column for column, _ in other_values(inventory, memory).items() - usual.items()}
     if inventory.listing:
@@ -118,9 +118,7 @@ def other_values(inventory: Inventory, memory: Memory) -> dict[Column, str]:
     pins = memory.get(PINS)
     for column, level in CODE_LEVELS.items():
         if level in pins and (code := pins[level].puk if column.name == "puk" else pins[level].value):
-            digits = code.rstrip(b"\xff")
-            is_plain = digits.isdigit() and len(digits) >= (8 if column.name == "puk" else 4)
-            values[column] = digits.decode() if is_plain else to_hex(code)
+            values[column] = decode_pin(code, 8 if column.name == "puk" else 4)
     for cell in inventory.access_class_cells:
         if data := memory.get(cell):
             values[ACCESS_CLASS] = to_hex(data)

@@ -10,7 +10,7 @@ from simcard.fs.tree import DATA, USIM_AID, FileSystem
 from simcard.ota.keys import ISSUER_KEYS
 from simcard.profile.files.identity import Identity, IdentityFiles
 from simcard.serve.fleet.columns import KEYS, PSK_IDENTITY, Column
-from simcard.serve.fleet.listing import Listing, ParsedRecords, parse_fleet
+from simcard.serve.fleet.listing import Listing, parse_fleet
 from simcard.serve.fleet.plan import WHOLE, FleetPlan
 from simcard.serve.fleet.psk_identity import add_identity
 from simcard.serve.fleet.secrets import Secrets
@@ -29,14 +29,14 @@ class NotFound(InputError):
 
 
 class Inventory:
-    """A card's number is its place in the whole fleet, also in a process that serves a share."""
+    """The identities and keys of a fleet. A card's number is its place in the whole fleet, not in a share."""
 
     def __init__(self, blueprint: Blueprint, plan: FleetPlan, listing: Listing | None = None) -> None:
         """`listing` stands in for the plan's text."""
         self.plan = plan
         self.listing = listing or (parse_fleet(plan.csv_text) if plan.csv_text else None)
-        self.size = len(self.listing) if self.listing else 1 if plan.count is None else plan.count
-        """Of the whole fleet."""
+        self.size = self.listing.count if self.listing else 1 if plan.count is None else plan.count
+        """How many cards the whole fleet has."""
         self.share = plan.share or WHOLE
         self.base = blueprint.cells
         files = FileSystem(Memory(self.base))
@@ -52,8 +52,8 @@ class Inventory:
         if not self.listing:
             self._check_algorithms(set())
             self.cells(0, self.identity(0))
-        elif isinstance(self.listing.records, ParsedRecords):
-            self._check_rows(self.listing, self.listing.records.lines)
+        elif self.listing.lines:
+            self._check_rows(self.listing)
 
     def _check_size(self) -> None:
         if not 1 <= self.size <= MAX_CARDS:
@@ -68,10 +68,10 @@ class Inventory:
         if any(len(last) > len(first) and not own for last, first, own in counted):
             raise InputError(f"the profile's ICCID, IMSI or MSISDN has no room to count up {self.size} cards")
 
-    def _check_rows(self, listing: Listing, lines: Sequence[int]) -> None:
-        """Whether a row fits the profile depends on its shape alone, unless it has both OP and OPc."""
+    def _check_rows(self, listing: Listing) -> None:
+        """Check that the rows fit the profile: one of each shape, or all if they have both OP and OPc."""
         each_differs = {Column("op"), Column("opc")} <= set(listing.columns)
-        given = set[Column]()
+        given, lines = set[Column](), listing.lines
         for index in range(self.size) if each_differs else listing.samples():
             given |= listing.row(index).values.keys()
             try:
@@ -80,7 +80,7 @@ class Inventory:
                 raise InputError(f"row {lines[index]}: {error}") from None
         for index, line in enumerate(lines):
             counted = "" if listing.identity(index).msisdn else _plus(self._first.msisdn, index)
-            if (other := listing.records.find("msisdn", counted)) is not None:
+            if (other := listing.find("msisdn", counted)) is not None:
                 raise InputError(
                     f"row {line}: it has no MSISDN, and would get {counted}, that of row {lines[other]}"
                 )
@@ -103,7 +103,7 @@ class Inventory:
 
     @cached_property
     def numbers(self) -> Sequence[int]:
-        """Of the cards that this process serves."""
+        """The numbers of the cards that this process serves."""
         numbers: Sequence[int] = range(self.size)
         if self.share != WHOLE and self.listing:
             numbers = [number for number in numbers if self._serves(number)]
@@ -138,14 +138,14 @@ class Inventory:
         return Identity(*(own or counted for own, counted in zip(listed, self._counted(index), strict=True)))
 
     def by_msisdn(self, address: str) -> int | None:
-        """With a single card, every address is its own."""
+        """The number of the card at an address. A single card has every address."""
         if self.size == 1:
             return 0
         number = self._find("msisdn", address.removeprefix("+"))
         return number if number is None or self.plan.share is None or self._serves(number) else None
 
     def number_of(self, name: str) -> int:
-        """By MSISDN, IMSI or ICCID; ``first`` is the first card."""
+        """A card's number, by MSISDN, IMSI or ICCID; ``first`` is the first card."""
         if name == "first":
             return next((number for number in range(self.size) if self._serves(number)), 0)
         digits = "".join(name.split()).removeprefix("+").upper().removesuffix("F")
@@ -161,7 +161,7 @@ class Inventory:
         first: str = getattr(self._first, kind)
         if not (digits.isascii() and digits.isdigit()):
             return None
-        if self.listing and (index := self.listing.records.find(kind, digits)) is not None:
+        if self.listing and (index := self.listing.find(kind, digits)) is not None:
             return index
         if len(digits) != len(first) or not first.isdigit():
             return None

@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 from simcard.codec.errors import InputError
-from simcard.serve.fleet.columns import IDENTITY, Column, column_of, format_1_column_of
+from simcard.serve.fleet.columns import IDENTITY, column_of, format_1_column_of
 
 Lines = Iterator[tuple[int, list[str]]]
 
@@ -32,7 +33,7 @@ class Table(NamedTuple):
 def find_table(text: str, *, format_1: bool = False) -> Table:
     if not format_1 and (var_out := _VAR_OUT.search(text, 0, _TOP)):
         return _output_file(text, var_out)
-    score = _format_1_score if format_1 else _score
+    score = partial(_score, format_1=format_1)
     top = "\n".join(text[:_TOP].split("\n")[:HEADER_WITHIN])
     best, _, delimiter = max(
         (max((score(cells) for _, cells in _lines(top, each)), default=0), -rank, each)
@@ -55,18 +56,11 @@ def has_table(text: str) -> bool:
     return True
 
 
-def _known(cells: list[str], meaning: Callable[[str], Column | None], needed: tuple[str, ...]) -> int:
+def _score(cells: list[str], format_1: bool = False) -> int:
+    """How many columns a line names, if it can be the header."""
+    meaning, needed = (format_1_column_of, ("msisdn",)) if format_1 else (column_of, IDENTITY)
     names = [column.name for cell in cells if (column := meaning(cell))]
     return len(names) if any(name in needed for name in names) else 0
-
-
-def _score(cells: list[str]) -> int:
-    """How many columns a line names, if it can be the header."""
-    return _known(cells, column_of, IDENTITY)
-
-
-def _format_1_score(cells: list[str]) -> int:
-    return _known(cells, format_1_column_of, ("msisdn",))
 
 
 def _split(text: str, start: int = 0) -> Iterator[str]:

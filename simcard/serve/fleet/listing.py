@@ -2,9 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
+
+from attrs import frozen
 
 from simcard.codec.errors import InputError
 from simcard.ota.keys import MAX_VERSION
@@ -22,7 +24,7 @@ from simcard.serve.fleet.columns import (
     looks_secret,
 )
 from simcard.serve.fleet.layout import Table, find_table
-from simcard.serve.fleet.values import NONE, Values
+from simcard.serve.fleet.values import NONE, CellReader
 
 _IDENTITY_COLUMNS = tuple(Column(name) for name in IDENTITY)
 _KEYSET = Column("keyset")
@@ -36,27 +38,13 @@ class Row(NamedTuple):
     """The other cells that are not empty. Those of a key set have its number."""
 
 
-class FleetRows(Protocol):
-    """Each card's checked cells, joined by commas, with the identity first."""
+class _Records:
+    """The rows of a file as it is parsed, with an index for each kind of identity."""
 
-    def __len__(self) -> int: ...
-
-    def record(self, index: int) -> str: ...
-
-    def find(self, kind: str, digits: str) -> int | None: ...
-
-
-class ParsedRecords:
     def __init__(self) -> None:
         self.records: list[str] = []
         self.lines: list[int] = []
         self.indexes: dict[str, dict[str, int]] = {kind: {} for kind in IDENTITY}
-
-    def __len__(self) -> int:
-        return len(self.records)
-
-    def record(self, index: int) -> str:
-        return self.records[index]
 
     def find(self, kind: str, digits: str) -> int | None:
         return self.indexes[kind].get(digits)
@@ -70,38 +58,41 @@ class ParsedRecords:
         self.lines.append(line)
 
 
+@frozen
 class Listing:
     """The cards that a fleet file lists, whether just read from it or kept in a state file."""
 
-    def __init__(self, columns: Sequence[Column], records: FleetRows, notes: Sequence[str]) -> None:
-        self.columns = columns
-        """Of a record's cells after the identity."""
-        self.records = records
-        self.notes = notes
-        """What was assumed or passed over."""
-
-    def __len__(self) -> int:
-        return len(self.records)
+    columns: Sequence[Column]
+    """The meaning of a record's cells after the identity."""
+    notes: Sequence[str]
+    """What was assumed or passed over."""
+    count: int
+    record: Callable[[int], str]
+    """Gives a card's checked cells, joined by commas, with the identity first."""
+    find: Callable[[str, str], int | None]
+    """Gives the number of a card, from a kind of identity and its digits."""
+    lines: Sequence[int] = ()
+    """Each card's line in the file; empty if the listing comes from a state file."""
 
     def __iter__(self) -> Iterator[Row]:
-        return map(self.row, range(len(self)))
+        return map(self.row, range(self.count))
 
     def samples(self) -> Iterator[int]:
         """The first row of each shape: rows of one shape differ in no word, and in no size of a key."""
         words = [column.name in ("algorithm", "authentication", "keyset") for column in self.columns]
         shapes = set()
-        for index in range(len(self)):
-            cells = zip(self.records.record(index).split(",")[len(IDENTITY) :], words, strict=True)
+        for index in range(self.count):
+            cells = zip(self.record(index).split(",")[len(IDENTITY) :], words, strict=True)
             shape = tuple([cell if is_word else len(cell) for cell, is_word in cells])
             if shape not in shapes:
                 shapes.add(shape)
                 yield index
 
     def identity(self, index: int) -> Identity:
-        return Identity(*self.records.record(index).split(",", 3)[:3])
+        return Identity(*self.record(index).split(",", 3)[:3])
 
     def row(self, index: int) -> Row:
-        iccid, imsi, msisdn, *cells = self.records.record(index).split(",")
+        iccid, imsi, msisdn, *cells = self.record(index).split(",")
         return Row(Identity(iccid, imsi, msisdn), _by_keyset(dict(zip(self.columns, cells, strict=True))))
 
 
@@ -114,7 +105,7 @@ def _by_keyset(cells: dict[Column, str]) -> dict[Column, str]:
 
 
 def parse_fleet(text: str, *, format_1: bool = False) -> Listing:
-    """With `format_1`, as it was read for a state file of that format."""
+    """Read and check a fleet file; with `format_1`, as was done for a state file of that format."""
     try:
         return _Parser(find_table(text, format_1=format_1), format_1).parse(ends_line=text[-1].isspace())
     except csv.Error as error:
@@ -125,7 +116,7 @@ class _Parser:
     def __init__(self, table: Table, format_1: bool) -> None:
         self._table = table
         self._format_1 = format_1
-        self._values = Values(format_1=format_1)
+        self._values = CellReader(format_1=format_1)
         rows = (
             (line, cells)
             for line, cells in table.lines
@@ -135,7 +126,7 @@ class _Parser:
             raise InputError("it has a header but no cards")
         self._rows = chain([first], rows)
         self._places: dict[Column, int] = {}
-        self._twins: dict[int, Column] = {}
+        self._duplicates: dict[int, Column] = {}
         """The places of columns that say what another one says."""
         self._choose_columns(first[1])
         self._columns = [*_IDENTITY_COLUMNS, *(each for each in self._places if each.name not in IDENTITY)]
@@ -169,33 +160,36 @@ class _Parser:
             elif rank == ranks[column] == [False, False]:
                 raise InputError(f"the header names a column twice: {titles[other]!r} and {titles[place]!r}")
             else:
-                self._twins[place] = column
+                self._duplicates[place] = column
         self._places = dict(sorted(self._places.items(), key=lambda each: each[1]))
         if not self._places:
             raise InputError("its first row has no ICCID, IMSI or MSISDN")
 
     def _fits(self, column: Column, cell: str) -> bool:
         try:
-            return bool(cell and Values(format_1=self._format_1).reader(column.name)(cell))
+            return bool(cell and CellReader(format_1=self._format_1).reader(column.name)(cell))
         except InputError:
             return False
 
     def parse(self, *, ends_line: bool) -> Listing:
-        titles, records, needed = self._table.titles, ParsedRecords(), max(self._places.values()) + 1
+        titles, records, needed = self._table.titles, _Records(), max(self._places.values()) + 1
         above = latest = ""
         for line, cells in self._rows:
             if any(cells[len(titles) :]) or len(cells) < needed:
                 raise InputError(f"row {line}: it has {len(cells)} cells, but the header has {len(titles)}")
             records.add(line, self._checked(line, cells))
             above, latest = latest, cells[-1]
-        self._require_whole(len(records))
+        self._require_whole(len(records.lines))
         notes = list(self._notes())
         if not ends_line and needed == len(titles) and len(latest) < len(above):
             notes.append(
                 f"warning: row {records.lines[-1]} has no line end, and its {titles[-1][:40]!r} is shorter"
                 " than the one above: was the file cut?"
             )
-        return Listing(self._columns[len(IDENTITY) :], records, notes)
+        columns = self._columns[len(IDENTITY) :]
+        return Listing(
+            columns, notes, len(records.lines), records.records.__getitem__, records.find, records.lines
+        )
 
     def _checked(self, line: int, cells: list[str]) -> list[str]:
         checked, empty, assumed = [""] * len(self._columns), [], self._values.assumed
@@ -239,7 +233,7 @@ class _Parser:
                 checked[slot] = ""
 
     def _require_whole(self, count: int) -> None:
-        """A gap among keys would leave the profile's in place for that one card."""
+        """Refuse a cut file, and a gap among keys, which would leave that card with the profile's."""
         for column, line in self._first_empty.items():
             if column in self._filled and column.name in (*SECRETS, "iccid", "imsi"):
                 raise InputError(f"row {line}: {column.title}: it is empty")
@@ -251,8 +245,8 @@ class _Parser:
             )
 
     def _notes(self) -> Iterator[str]:
-        titles, used = self._table.titles, {*self._places.values(), *self._twins}
-        for place, column in self._twins.items():
+        titles, used = self._table.titles, {*self._places.values(), *self._duplicates}
+        for place, column in self._duplicates.items():
             yield (
                 f"warning: the column {titles[place][:40]!r} is NOT read, as it has the meaning of"
                 f" {titles[self._places[column]][:40]!r}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from simcard.fs.memory import Memory
 from simcard.fs.tree import FileSystem
 from simcard.ota.keys import ISSUER_KEYS, PACKET_VERSIONS
-from simcard.profile.files.network import left_behind
+from simcard.profile.files.network import stale_network_notice
 from simcard.serve.fleet.columns import ALL_KEYS, IDENTITY, KEYS, SECRETS, Column
 from simcard.serve.fleet.export import key_values, other_values
 from simcard.serve.fleet.inventory import ACCESS_CLASS, Inventory
@@ -15,7 +15,7 @@ from simcard.serve.fleet.values import AUTHENTICATION_ALGORITHMS
 
 
 def notes_on(inventory: Inventory) -> Iterator[str]:
-    """The first card speaks for all: a column of keys has no gaps."""
+    """What was assumed for a fleet. The first card stands for all, as a column of keys has no gaps."""
     if inventory.size > 1:
         memories = (
             Memory(inventory.base, inventory.cells(each, inventory.identity(each))) for each in (0, 1)
@@ -31,7 +31,7 @@ def notes_on(inventory: Inventory) -> Iterator[str]:
     for name, listed, own in zip(IDENTITY, row.identity, identity, strict=True):
         if own and not listed:
             yield f"a card with no {name.upper()} gets one by its row, counted up from {own}"
-    if row.identity.imsi and (said := left_behind(FileSystem(memory), identity.imsi)):
+    if row.identity.imsi and (said := stale_network_notice(FileSystem(memory), identity.imsi)):
         yield f"on its first card {said}"
     if ACCESS_CLASS in row.values and not inventory.access_class_cells:
         yield "the column ACC is ignored: the profile has no EF.ACC"

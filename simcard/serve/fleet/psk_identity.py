@@ -1,4 +1,4 @@
-"""Who a card of a fleet says that it is, in TLS: its ICCID, unless its issuer's domain stores an identity."""
+"""The TLS PSK identity of a fleet's card: its ICCID, unless its Issuer Security Domain stores one."""
 
 from contextlib import suppress
 from typing import Any
@@ -37,7 +37,7 @@ def stored_identity(memory: Memory) -> bytes:
 
 
 def add_identity(cells: dict[str, Any], base: Cells, iccids: tuple[str, str], listed: bytes) -> None:
-    """`iccids` are the profile's and the card's: in the stored parameters, one becomes the other."""
+    """Store a card's own PSK identity. Of `iccids`, the profile's is replaced by the card's."""
     registry: Registry = base[REGISTRY]
     parameters = before = _parameters(registry)
     old, new = (each.encode() for each in iccids)

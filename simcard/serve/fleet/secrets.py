@@ -128,7 +128,7 @@ class Secrets:
 
 
 def _key(old: Key | None, value: bytes, algorithm: str, version: int) -> Key:
-    """With no algorithm, that of the old key stays if the size allows it; else the size decides."""
+    """A listed key. With no algorithm, it keeps the old key's if its size allows; else its size decides."""
     name: Any
     name, _, size = algorithm.partition("/")
     if size and int(size) != len(value):

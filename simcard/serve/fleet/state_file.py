@@ -13,7 +13,6 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from itertools import starmap
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from cattrs import BaseValidationError
 
 from simcard.codec.errors import SimcardError
 from simcard.fs.memory import Cells
+from simcard.serve.fleet.columns import IDENTITY
 from simcard.serve.fleet.state_encoding import decode_cells, encode_cells
 
 FORMAT = 2
@@ -47,14 +47,13 @@ _OTHER_FILES = {
     ".json": "a profile is the argument of serve, and goes with --profile in send and explain",
     **dict.fromkeys((".csv", ".xlsx", ".out"), "a list of cards goes with serve --fleet"),
 }
-_IDENTITY = ("iccid", "imsi", "msisdn")
 
 
 class StateError(SimcardError):
     """The state file cannot be used. Nothing in it has been changed."""
 
 
-class Store:
+class StateFile:
     def __init__(self, path: Path, *, read_only: bool = False, check_whole: bool = True) -> None:
         """A writer excludes other writers. A reader may look while a server runs."""
         self.path = path
@@ -183,7 +182,7 @@ class Store:
         return self._verified(f"its {name}", value, crc).decode()
 
     def save_fleet(self, settings: Mapping[str, str], records: Iterable[str] | None) -> None:
-        """In one transaction with the move to the present format. None leaves the records as they are."""
+        """Store the settings, and the records if given, in one transaction with the move to `FORMAT`."""
         with self._transaction() as db:
             for newer in range(self.format + 1, FORMAT + 1):
                 for statement in (*_ADDED_IN[newer], f"PRAGMA user_version = {newer}"):
@@ -197,22 +196,19 @@ class Store:
                 )
         self.format = FORMAT
 
-    def records(self, count: int) -> "StoredRecords":
-        return StoredRecords(self, count)
-
     def record(self, number: int) -> str:
         record, crc = self._row("SELECT record, crc FROM listed WHERE number = ?", number) or (None, None)
         return self._verified(f"the listing of card {number + 1}", record, crc, number).decode()
 
     def find(self, kind: str, digits: str) -> int | None:
-        place = _IDENTITY.index(kind)
-        row = self._row(f"SELECT number FROM listed WHERE {_IDENTITY[place]} = ?", digits)
+        place = IDENTITY.index(kind)
+        row = self._row(f"SELECT number FROM listed WHERE {IDENTITY[place]} = ?", digits)
         if row and self.record(row[0]).split(",")[place] != digits:
             raise self._damaged(f"its index of {kind.upper()}s is wrong")
         return row[0] if row else None
 
     def numbers(self) -> list[int]:
-        """Of the cards that are no longer new."""
+        """The numbers of the cards that are no longer new."""
         with self._reporting("read"):
             return [number for (number,) in self._db.execute("SELECT number FROM cards")]
 
@@ -238,7 +234,7 @@ class Store:
         self._code[name] = value
 
     def save(self, cards: Iterable[tuple[int, Cells]]) -> None:
-        """All of them, or none."""
+        """Store these cards' cells: all of them, or none."""
         rows, new_code = [], dict[str, bytes]()
         for number, cells in cards:
             if code := {name: value for name, value in cells.items() if name.startswith(_CODE) and value}:
@@ -254,7 +250,7 @@ class Store:
             self._keep_code(name, value)
 
     def drop_unused_code(self) -> None:
-        """It may read every card, so it is for a server's start."""
+        """Delete the load files that no card has. It may read every card, so it is for a server's start."""
         unused = "FROM code WHERE NOT EXISTS (SELECT 1 FROM cards WHERE instr(cells, CAST(name AS BLOB)))"
         with self._reporting("read"):
             names = self._db.execute(f"SELECT name {unused}").fetchall()
@@ -277,21 +273,3 @@ class Store:
 def _listed(number: int, record: str) -> tuple[object, ...]:
     raw = record.encode()
     return number, *(digits or None for digits in record.split(",", 3)[:3]), raw, zlib.crc32(raw, number)
-
-
-class StoredRecords:
-    """The rows of a fleet file, each read when it is needed."""
-
-    def __init__(self, store: Store, count: int) -> None:
-        self._count = count
-        self._record = lru_cache(maxsize=256)(store.record)  # a card's row is needed a few times in a row
-        self._find = store.find
-
-    def __len__(self) -> int:
-        return self._count
-
-    def record(self, index: int) -> str:
-        return self._record(index)
-
-    def find(self, kind: str, digits: str) -> int | None:
-        return self._find(kind, digits)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import starmap
 
 from attrs import evolve
@@ -13,13 +14,13 @@ from simcard.profile.export import export
 from simcard.profile.loader import Profile
 from simcard.serve.fleet.columns import Column
 from simcard.serve.fleet.inventory import Inventory
-from simcard.serve.fleet.listing import Listing, ParsedRecords, parse_fleet
+from simcard.serve.fleet.listing import Listing, parse_fleet
 from simcard.serve.fleet.plan import WHOLE, FleetPlan, Share
-from simcard.serve.fleet.state_file import FORMAT, StateError, Store
+from simcard.serve.fleet.state_file import FORMAT, StateError, StateFile
 from simcard.toolkit.base import Applet
 
 
-def create(store: Store, profile: Profile, inventory: Inventory) -> None:
+def create(store: StateFile, profile: Profile, inventory: Inventory) -> None:
     if not store.is_new:
         raise StateError(f"{store.path} has just been made by another simcard process")
     blueprint = inner(profile).blueprint
@@ -35,11 +36,13 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _save(store: Store, inventory: Inventory, digest: str, reading: int, settings: dict[str, str]) -> None:
+def _save(
+    store: StateFile, inventory: Inventory, digest: str, listing_format: int, settings: dict[str, str]
+) -> None:
     plan, listing = inventory.plan, inventory.listing
     about = listing and {
         "digest": digest,
-        "format": reading,
+        "format": listing_format,
         "columns": listing.columns,
         "notes": listing.notes,
     }
@@ -50,46 +53,46 @@ def _save(store: Store, inventory: Inventory, digest: str, reading: int, setting
         "share": str(inventory.share),
         "fleet file": json.dumps(about),
     }
-    records = listing.records if listing else None
-    store.save_fleet(settings, records.records if isinstance(records, ParsedRecords) else None)
+    store.save_fleet(
+        settings, map(listing.record, range(listing.count)) if listing and listing.lines else None
+    )
 
 
 class StoredFleet:
-    """Nothing is written before `save`, so a refusal leaves the file as it was, in the format that it had."""
+    """The fleet in a state file. Nothing is written before `save`, so a refusal leaves the file as it was."""
 
-    def __init__(self, store: Store, applets: Iterable[type[Applet]]) -> None:
+    def __init__(self, store: StateFile, applets: Iterable[type[Applet]]) -> None:
         self._store = store
         self.blueprint = inner(Profile.load(json.loads(store.setting("profile")), applets=applets)).blueprint
         plan = FleetPlan(int(store.setting("cards")), bytes.fromhex(store.setting("master key")))
-        self._digest, self._reading, listing = "", store.format, None
+        self._digest, self._listing_format, listing = "", store.format, None
         if store.format == 1:  # it kept the text of the fleet file
             if text := store.setting("fleet file"):
                 self._digest, listing = _digest(text), parse_fleet(text, format_1=True)
         else:
-            algorithms, share = (
-                dict(json.loads(store.setting("algorithms"))),
-                Share.parse(store.setting("share")),
-            )
+            algorithms = dict(json.loads(store.setting("algorithms")))
+            share = Share.parse(store.setting("share"))
             plan = evolve(plan, algorithms=algorithms, share=None if share == WHOLE else share)
             if about := json.loads(store.setting("fleet file")):
-                self._digest, self._reading = about["digest"], about["format"]
+                self._digest, self._listing_format = about["digest"], about["format"]
                 columns = list(starmap(Column, about["columns"]))
-                listing = Listing(columns, store.records(plan.count or 0), about["notes"])
+                record = lru_cache(maxsize=256)(store.record)  # a row is needed a few times running
+                listing = Listing(columns, about["notes"], plan.count or 0, record, store.find)
         self.inventory = Inventory(self.blueprint, plan, listing)
         self._is_saved = store.format == FORMAT
 
-    def follow(self, profile: Profile | None, plan: FleetPlan) -> None:
-        """A fleet may grow, but a card's row means nothing over another profile, identity or key."""
+    def apply_options(self, profile: Profile | None, plan: FleetPlan) -> None:
+        """Grow the fleet if the options say so, and refuse another profile, identity or key."""
         stored = self.inventory.plan
         if profile and self._store.setting("fingerprint") != inner(profile).fingerprint:
-            raise self._another(f"profile ({self._store.setting('profile name')}, as it was then)")
+            raise self._mismatch(f"profile ({self._store.setting('profile name')}, as it was then)")
         if plan.master_key and plan.master_key != stored.master_key:
-            raise self._another("master key" if stored.master_key else "master key (none)")
+            raise self._mismatch("master key" if stored.master_key else "master key (none)")
         if plan.algorithms and plan.algorithms != stored.algorithms:
             said = " ".join(f"{key}={name}".removeprefix("None=") for key, name in stored.algorithms.items())
-            raise self._another(f"--algorithm ({said or 'none'})")
+            raise self._mismatch(f"--algorithm ({said or 'none'})")
         if plan.share and plan.share != self.inventory.share:
-            raise self._another(f"share ({stored.share or 'the whole fleet'})")
+            raise self._mismatch(f"share ({stored.share or 'the whole fleet'})")
         if plan.csv_text and _digest(plan.csv_text) != self._digest:
             self._add_rows(plan.csv_text)
         elif plan.count is not None and plan.count != self.inventory.size:
@@ -97,11 +100,13 @@ class StoredFleet:
 
     def _add_rows(self, text: str) -> None:
         earlier = self.inventory.listing
-        listing = earlier and parse_fleet(text, format_1=self._reading == 1)
+        listing = earlier and parse_fleet(text, format_1=self._listing_format == 1)
         if not (earlier and listing):
-            raise self._another("fleet file (none)")
-        if len(listing) < len(earlier) or any(old != new for old, new in zip(earlier, listing, strict=False)):
-            raise self._another("fleet file (rows may only be added at the end)")
+            raise self._mismatch("fleet file (none)")
+        if listing.count < earlier.count or any(
+            old != new for old, new in zip(earlier, listing, strict=False)
+        ):
+            raise self._mismatch("fleet file (rows may only be added at the end)")
         self.inventory = Inventory(self.blueprint, self.inventory.plan, listing)
         self._digest, self._is_saved = _digest(text), False
 
@@ -117,12 +122,10 @@ class StoredFleet:
                 f"{path} holds {size} cards, more than --cards {count}. A fleet may grow, but not shrink:"
                 " leave --cards out, or name a new state file"
             )
-        self.inventory, self._is_saved = (
-            Inventory(self.blueprint, evolve(self.inventory.plan, count=count)),
-            False,
-        )
+        self.inventory = Inventory(self.blueprint, evolve(self.inventory.plan, count=count))
+        self._is_saved = False
 
-    def _another(self, what: str) -> StateError:
+    def _mismatch(self, what: str) -> StateError:
         path = self._store.path
         return StateError(
             f"{path} was made with another {what}. It is left as it is: go back to that, or name a new"
@@ -132,5 +135,5 @@ class StoredFleet:
     def save(self) -> None:
         """Store what has grown, and bring a file of an older format up to date."""
         if not self._is_saved:
-            _save(self._store, self.inventory, self._digest, self._reading, {})
+            _save(self._store, self.inventory, self._digest, self._listing_format, {})
             self._is_saved = True

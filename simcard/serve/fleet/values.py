@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import decode_bcd, parse_hex, to_hex
-from simcard.fs.pins import PIN_SIZE
+from simcard.codec.identities import decode_imsi
+from simcard.fs.pins import PIN_SIZE, encode_pin
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION
-from simcard.profile.files.codings import decode_imsi
 
 NONE = "none"
 """As an algorithm or a key: this card has no such key set, or no such key."""
@@ -45,7 +45,7 @@ def parse_algorithm(text: str) -> str:
     raise InputError(f"expected des, 3des or aes, or a name such as AES-128, got {text[:20]!r}")
 
 
-class Values:
+class CellReader:
     """Reads cells, and notes what it had to assume. With `format_1`, an ICCID stays as it is written."""
 
     def __init__(self, *, format_1: bool) -> None:
@@ -73,7 +73,7 @@ class Values:
         return readers.get(name, _key)
 
     def _iccid(self, cell: str) -> str:
-        digits = _squeezed(cell).upper()
+        digits = _without_separators(cell).upper()
         if digits.startswith("98") and not self._format_1:
             digits = self._unswapped(digits)
         digits = _digits(digits.removesuffix("F"), 18, 20, cell)
@@ -97,7 +97,7 @@ class Values:
         )
 
     def _imsi(self, cell: str) -> str:
-        digits = _squeezed(cell)
+        digits = _without_separators(cell)
         if re.fullmatch("08[0-9]9[0-9]{14}", digits):
             plain = decode_imsi(bytes.fromhex(digits))
             self.assumed.append(("coded", f"{digits} is coded as in EF.IMSI; it is read as {plain}"))
@@ -139,7 +139,7 @@ def _refuse_scientific(cell: str) -> None:
         raise InputError(f"a spreadsheet turned it into {cell}, and its digits are lost; {_AS_TEXT}")
 
 
-def _squeezed(cell: str) -> str:
+def _without_separators(cell: str) -> str:
     return cell if cell.isalnum() else re.sub(r"[\s()-]", "", cell)
 
 
@@ -152,7 +152,7 @@ def _digits(digits: str, least: int, most: int, cell: str) -> str:
 
 
 def _msisdn(cell: str) -> str:
-    return _digits(_squeezed(cell).removeprefix("+"), 1, 20, cell)
+    return _digits(_without_separators(cell).removeprefix("+"), 1, 20, cell)
 
 
 def _counter(cell: str) -> str:
@@ -208,8 +208,8 @@ def _code(cell: str, least: int) -> str:
     """The 8 bytes that VERIFY presents. An error does not show the cell, which is a secret."""
     is_digits = cell.isascii() and cell.isdigit()
     if is_digits and least <= len(cell) <= PIN_SIZE:
-        return to_hex(cell.encode().ljust(PIN_SIZE, b"\xff"))
-    if match := _HEX_CODE.fullmatch(_squeezed(cell)):
+        return to_hex(encode_pin(cell))
+    if match := _HEX_CODE.fullmatch(_without_separators(cell)):
         return match[1].upper()
     _refuse_scientific(cell)
     raise InputError(
