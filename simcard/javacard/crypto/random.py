@@ -1,4 +1,4 @@
-"""Generators of random bytes, for what needs many draws or has a seed of its own."""
+"""Random bytes for what needs many draws."""
 
 from collections.abc import Callable
 
@@ -8,11 +8,7 @@ from simcard.fs.randomness import RANDOM, random_bytes
 Draw = Callable[[int], bytes]
 
 
-def generator(seed: bytes) -> Draw:
-    memory = Memory({RANDOM: seed})
-    return lambda count: random_bytes(memory, count)
-
-
 def source(memory: Memory) -> Draw:
-    """The card's own, at the cost of one write to its memory."""
-    return generator(random_bytes(memory, 32))
+    """A generator that is seeded from the card's own, at the cost of one write to its memory."""
+    seeded = Memory({RANDOM: random_bytes(memory, 32)})
+    return lambda count: random_bytes(seeded, count)

@@ -9,6 +9,7 @@ from attrs import evolve
 from simcard.codec.cap import load_file_of, parse_load_file
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
+from simcard.commands.findings import CardWarning
 from simcard.fs.memory import FREE, FREE_VOLATILE
 from simcard.globalplatform.install import unbound_applet
 from simcard.javacard import HEAP, MAX_HEAP
@@ -16,9 +17,10 @@ from simcard.ota.rules import Rules
 from simcard.profile.format.fields import FieldError, JsonPath, at
 from simcard.profile.format.model import ApplicationSpec, LoadFileSpec, ProfileSpec
 from simcard.registry import LoadFile, Registry
+from simcard.toolkit.findings import AppletEvent
 from simcard.toolkit.program import BYTECODE
 from simcard.toolkit.runtime import Toolkit
-from simcard.trace import Step
+from simcard.trace import Step, event_of
 
 log = logging.getLogger("simcard.profile")
 
@@ -128,7 +130,7 @@ def preinstalling(toolkit: Toolkit, spec: ProfileSpec, rules: Rules) -> Iterator
 
 
 def _warn(step: Step) -> None:
-    if step.name in ("warning", "applet"):
+    if isinstance(event_of(step), CardWarning | AppletEvent):
         log.warning("%s", step.text)
 
 

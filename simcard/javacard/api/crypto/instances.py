@@ -52,4 +52,4 @@ def _new(vm: Machine, cls: ApiClass, cipher: int, padding: int) -> JavaObject:
     if (cipher, padding) not in _SUPPORTED:
         raise engines.left_out(f"Cipher of cipher algorithm {cipher} and padding {padding}")
     algorithm = next((number for number, named in _NAMED.items() if named == (cipher, padding)), 0)
-    return engines.new_engine(vm, cls, algorithm=algorithm, cipher=cipher, padding=padding)
+    return engines.new_engine(vm, cls, algorithm, engines.CIPHER_ALGORITHM(cipher), engines.PADDING(padding))

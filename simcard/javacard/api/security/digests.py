@@ -2,6 +2,7 @@
 
 from simcard.crypto.crc import iso3309
 from simcard.javacard.api.security import engines
+from simcard.javacard.api.security.engines import Iv, PendingData
 from simcard.javacard.crypto import hashes
 from simcard.javacard.crypto.errors import ILLEGAL_VALUE, SECURITY, failure
 from simcard.javacard.machine import Machine, Reference
@@ -19,7 +20,7 @@ _CRC_SIZES = {1: 2, 2: 4}  # by ALG_
 def _new_digest(vm: Machine, cls: ApiClass, algorithm: int) -> JavaObject:
     if algorithm not in hashes.HASHES:
         raise engines.left_out(f"MessageDigest of algorithm {algorithm}")
-    return engines.new_engine(vm, cls, algorithm=algorithm)
+    return engines.new_engine(vm, cls, algorithm)
 
 
 @DIGEST.static(0, "MessageDigest getInstance(byte, boolean)")
@@ -73,14 +74,15 @@ def update(vm: Machine, this: JavaObject, source: Reference, start: int, length:
 def get_checksum(vm: Machine, algorithm: int, shared: bool) -> JavaObject:
     if algorithm not in _CRC_SIZES:
         raise engines.left_out(f"Checksum of algorithm {algorithm}")
-    return engines.new_engine(vm, CHECKSUM, algorithm=algorithm)
+    return engines.new_engine(vm, CHECKSUM, algorithm)
 
 
 @CHECKSUM.method(1, "void init(byte[], short, short)")
 def init_checksum(vm: Machine, this: JavaObject, source: Reference, start: int, length: int) -> None:
     if length != (size := _CRC_SIZES[engines.get_algorithm(vm, this)]):
         raise failure(ILLEGAL_VALUE, f"this checksum starts from {size} bytes, not {length}")
-    this.scratch = {"register": vm.read(source, start, length)}
+    this.transient.put(Iv(vm.read(source, start, length)))
+    engines.take(this, PendingData)
 
 
 @CHECKSUM.method(3, "short doFinal(byte[], short, short, byte[], short)")
@@ -89,4 +91,4 @@ def finish_checksum(
 ) -> int:
     zeros = bytes(_CRC_SIZES[engines.get_algorithm(vm, this)])
     message = engines.whole_message(vm, this, engines.last_part(vm, source, start, length))
-    return engines.put(vm, target, offset, iso3309(this.scratch.pop("register", zeros), message))
+    return engines.put(vm, target, offset, iso3309(engines.take(this, Iv) or zeros, message))

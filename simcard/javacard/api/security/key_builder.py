@@ -56,7 +56,8 @@ def build(
     size = bits if family.kind is keys.HMAC else bits // 8 * (1 if domain else len(family.kind.parts))
     size //= 2 if family.kind is keys.RSA_CRT else 1
     cls = family.kind.with_encryption if enciphered else family.kind.cls
-    return vm.new(cls, clear=memory, size=size, type=family.types[memory], bits=bits, domain=domain)
+    fields = keys.TYPE(family.types[memory]), keys.BITS(bits), keys.SHARED_DOMAIN(domain)
+    return vm.new(cls, *fields, clear=memory, size=size)
 
 
 @KEY_BUILDER.static(2, "Key buildKeyWithSharedDomain(byte, byte, Key, boolean)")
@@ -67,4 +68,6 @@ def build_sharing(
         raise left_out(f"keys of algorithmic type {algorithm} that share a domain")
     if keys.KINDS.get((domain := vm.callable(domain)).cls) not in keys.EC_KINDS:
         raise failure(ILLEGAL_VALUE, "the domain parameters are no EC key that KeyBuilder made")
-    return build(vm, algorithm, memory, domain.state["bits"], enciphered, domain.state["domain"] or domain)
+    return build(
+        vm, algorithm, memory, keys.BITS.of(domain), enciphered, keys.SHARED_DOMAIN.of(domain) or domain
+    )

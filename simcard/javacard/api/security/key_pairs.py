@@ -2,11 +2,12 @@
 
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.security import engines, key_builder, keys
+from simcard.javacard.api.security.engines import ALGORITHM, KEY
 from simcard.javacard.crypto import hashes, random, rsa
 from simcard.javacard.crypto.curves import DEFAULT_CURVES, Curve
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, SECURITY, failure
 from simcard.javacard.machine import Machine, Reference
-from simcard.javacard.objects import NOT_TRANSIENT, JavaObject
+from simcard.javacard.objects import NOT_TRANSIENT, JavaObject, PersistentField
 
 KEY_PAIR = SECURITY.add_class(16, "KeyPair", OBJECT)
 KEY_AGREEMENT = engines.engine_class(SECURITY, 22, "KeyAgreement")
@@ -21,6 +22,7 @@ _MATCHING = (
     (keys.RSA_PUBLIC, keys.RSA_CRT),
     (keys.EC_PUBLIC, keys.EC_PRIVATE),
 )
+_PAIR = PersistentField[tuple[JavaObject, ...]]("pair")
 _USUAL_EXPONENT = b"\1\0\1"
 _DH, _DHC, _DH_PLAIN, _DHC_PLAIN, _PACE_MAPPING, _DH_PLAIN_XY = _AGREEMENTS = range(1, 7)
 
@@ -29,23 +31,24 @@ _DH, _DHC, _DH_PLAIN, _DHC_PLAIN, _PACE_MAPPING, _DH_PLAIN_XY = _AGREEMENTS = ra
 def construct(vm: Machine, this: JavaObject, algorithm: int, bits: int) -> None:
     if algorithm not in _PAIRS:
         raise engines.left_out(f"key pairs of algorithm {algorithm}")
-    vm.store(this, pair=tuple(key_builder.build(vm, each, NOT_TRANSIENT, bits) for each in _PAIRS[algorithm]))
+    vm.store(
+        this, _PAIR(tuple(key_builder.build(vm, each, NOT_TRANSIENT, bits) for each in _PAIRS[algorithm]))
+    )
 
 
 @KEY_PAIR.constructor(1, "KeyPair(PublicKey, PrivateKey)")
 def construct_from(vm: Machine, this: JavaObject, public: Reference, private: Reference) -> None:
     public, private = vm.callable(public), vm.callable(private)
     kinds = keys.KINDS.get(public.cls), keys.KINDS.get(private.cls)
-    if kinds not in _MATCHING or public.state["bits"] != private.state["bits"]:
+    if kinds not in _MATCHING or keys.BITS.of(public) != keys.BITS.of(private):
         raise failure(ILLEGAL_VALUE, "the two keys differ in algorithm or size")
-    vm.store(this, pair=(public, private))
+    vm.store(this, _PAIR((public, private)))
 
 
-def _pair(this: JavaObject) -> tuple[JavaObject, JavaObject]:
-    if "pair" not in this.state:
+def _pair(this: JavaObject) -> tuple[JavaObject, ...]:
+    if (pair := _PAIR.find(this)) is None:
         raise failure(ILLEGAL_USE, "the KeyPair was never constructed")
-    public, private = this.state["pair"]
-    return public, private
+    return pair
 
 
 @KEY_PAIR.method(2, "PrivateKey getPrivate()")
@@ -65,7 +68,7 @@ def generate(vm: Machine, this: JavaObject) -> None:
 
 
 def _generate_rsa(vm: Machine, public: JavaObject, private: JavaObject) -> None:
-    bits, size = public.state["bits"], keys.size_of(public)
+    bits, size = keys.BITS.of(public), keys.size_of(public)
     vm.charge(bits**2 // 4)
     exponent = keys.peek(public, "Exponent") or _USUAL_EXPONENT
     plain, crt = rsa.generate(bits, int.from_bytes(exponent), random.source(vm.memory))
@@ -83,10 +86,10 @@ def _generate_ec(vm: Machine, public: JavaObject, private: JavaObject) -> None:
     with_curve = [key for key in (public, private) if all(keys.peek(key, name) for name in keys.DOMAIN)]
     if with_curve:
         domain = {name: keys.peek(with_curve[0], name) for name in (*keys.DOMAIN, "K")}
-    elif default := DEFAULT_CURVES.get(public.state["bits"]):
+    elif default := DEFAULT_CURVES.get(keys.BITS.of(public)):
         domain = _parts_of(default)
     else:
-        raise failure(ILLEGAL_VALUE, f"no curve is set, and the card has none of {public.state['bits']} bits")
+        raise failure(ILLEGAL_VALUE, f"no curve is set, and the card has none of {keys.BITS.of(public)} bits")
     keys.set_parts(vm, public, **domain)
     curve = keys.curve_of(vm, public)
     secret = curve.scalar(random.source(vm.memory))
@@ -104,7 +107,7 @@ def _parts_of(curve: Curve) -> dict[str, bytes | None]:
 def get_instance(vm: Machine, algorithm: int, shared: bool) -> JavaObject:
     if algorithm not in _AGREEMENTS:
         raise engines.left_out(f"KeyAgreement of algorithm {algorithm}")
-    return engines.new_engine(vm, KEY_AGREEMENT, algorithm=algorithm)
+    return engines.new_engine(vm, KEY_AGREEMENT, algorithm)
 
 
 KEY_AGREEMENT.method(2, "byte getAlgorithm()")(engines.get_algorithm)
@@ -112,15 +115,14 @@ KEY_AGREEMENT.method(2, "byte getAlgorithm()")(engines.get_algorithm)
 
 @KEY_AGREEMENT.method(1, "void init(PrivateKey)")
 def init(vm: Machine, this: JavaObject, key: Reference) -> None:
-    engines.initialise(vm, this, key=keys.usable(vm, key, keys.EC_PRIVATE))
+    engines.initialise(vm, this, KEY(keys.usable(vm, key, keys.EC_PRIVATE)))
 
 
 @KEY_AGREEMENT.method(3, "short generateSecret(byte[], short, short, byte[], short)")
 def generate_secret(
     vm: Machine, this: JavaObject, source: Reference, start: int, length: int, target: Reference, offset: int
 ) -> int:
-    settings = engines.initialised(this)
-    algorithm, key = settings["algorithm"], settings["key"]
+    key, algorithm = engines.key_of(this), ALGORITHM.of(this)
     curve, secret = keys.curve_of(vm, key), keys.number(key, "S")
     other = curve.decode(vm.read(source, start, length))
     if algorithm in (_DHC, _DHC_PLAIN) and curve.cofactor > 1 and curve.times(curve.order, other):

@@ -1,10 +1,10 @@
 """The Key interfaces, and the card's own classes behind them.
 
-A key is named parts of bytes: in its `state`, or in its `scratch` if it is transient.
+A key is named parts of bytes: persistent fields, or for a transient key, its `_TransientParts`.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from simcard.javacard.api.lang import OBJECT
 from simcard.javacard.api.security.engines import left_out
@@ -13,7 +13,7 @@ from simcard.javacard.crypto.errors import CRYPTO, ILLEGAL_VALUE, SECURITY, UNIN
 from simcard.javacard.crypto.rsa import RsaKey
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import JavaObject, PersistentField
 
 _interface = SECURITY.add_interface
 KEY = _interface(0, "Key")
@@ -24,6 +24,18 @@ KEY_ENCRYPTION = CRYPTO.add_interface(0, "KeyEncryption")
 
 DOMAIN = ("Field", "A", "B", "G", "R")
 CRT = ("P", "Q", "DP1", "DQ1", "PQ")
+
+TYPE, BITS = PersistentField[int]("type"), PersistentField[int]("bits")
+SHARED_DOMAIN = PersistentField[Reference]("domain")
+KEY_CIPHER = PersistentField[Reference]("cipher")
+_PARTS = {
+    name: PersistentField[bytes | None](name)
+    for name in ("Key", "Modulus", "Exponent", *CRT, *DOMAIN, "K", "S", "W")
+}
+
+
+class _TransientParts(dict[str, bytes | None]):
+    """The parts of a transient key, by name."""
 
 
 class KeyKind(NamedTuple):
@@ -54,19 +66,19 @@ KINDS: Mapping[object, KeyKind] = {
 
 
 def size_of(key: JavaObject) -> int:
-    """In bytes."""
-    return int(key.state["bits"] + 7) // 8
+    """The length of a key in bytes."""
+    return (BITS.of(key) + 7) // 8
 
 
 def _holder(key: JavaObject, name: str) -> JavaObject:
-    """A key may share the domain parameters of another."""
-    domain: JavaObject | None = key.state.get("domain")
+    """The key that holds a part: one may share the domain parameters of another."""
+    domain = SHARED_DOMAIN.find(key)
     return domain if domain and name in (*DOMAIN, "K") else key
 
 
 def peek(key: JavaObject, name: str) -> bytes | None:
     holder = _holder(key, name)
-    return (holder.scratch if holder.clear else holder.state).get(name)
+    return holder.transient.of(_TransientParts).get(name) if holder.clear else _PARTS[name].find(holder)
 
 
 def part(key: JavaObject, name: str) -> bytes:
@@ -82,9 +94,9 @@ def number(key: JavaObject, name: str) -> int:
 def set_parts(vm: Machine, key: JavaObject, **parts: bytes | None) -> None:
     for name, value in parts.items():
         if (holder := _holder(key, name)).clear:
-            holder.scratch[name] = value
+            holder.transient.of(_TransientParts)[name] = value
         else:
-            vm.store(holder, atomic=True, **{name: value})
+            vm.store(holder, _PARTS[name](value))
 
 
 def usable(vm: Machine, key: Reference, *kinds: KeyKind) -> JavaObject:
@@ -103,7 +115,7 @@ def require_set(key: JavaObject) -> None:
 
 
 def rsa_key(vm: Machine, key: JavaObject) -> RsaKey:
-    """For one operation, which it charges."""
+    """The key as numbers. It charges the cost of one operation."""
     if KINDS[key.cls] is RSA_CRT:
         crt = tuple(number(key, name) for name in CRT)
         made, exponent_bits = RsaKey(crt[0] * crt[1], 0, crt), crt[2].bit_length() // 2
@@ -117,7 +129,7 @@ def rsa_key(vm: Machine, key: JavaObject) -> RsaKey:
 
 
 def curve_of(vm: Machine, key: JavaObject) -> Curve:
-    """For one operation, which it charges."""
+    """The key's curve. It charges the cost of one operation."""
     p, a, b, order = (number(key, name) for name in ("Field", "A", "B", "R"))
     if order < 2:
         raise failure(ILLEGAL_VALUE, "the order R of the curve is below 2")
@@ -133,13 +145,13 @@ def clear_key(vm: Machine, this: JavaObject) -> None:
 
 
 @KEY.method(1, "short getSize()")
-def get_size(vm: Machine, this: JavaObject) -> Any:
-    return this.state["bits"]
+def get_size(vm: Machine, this: JavaObject) -> int:
+    return BITS.of(this)
 
 
 @KEY.method(2, "byte getType()")
-def get_type(vm: Machine, this: JavaObject) -> Any:
-    return this.state["type"]
+def get_type(vm: Machine, this: JavaObject) -> int:
+    return TYPE.of(this)
 
 
 @KEY.method(3, "boolean isInitialized()")
@@ -152,16 +164,16 @@ def _fits(key: JavaObject, name: str, value: bytes) -> bool:
     if name in ("G", "W"):
         return len(value) == 1 + 2 * size and value[0] == 4
     if name == "Field":
-        return len(value) == size and size * 8 - 8 < int.from_bytes(value).bit_length() <= key.state["bits"]
+        return len(value) == size and size * 8 - 8 < int.from_bytes(value).bit_length() <= BITS.of(key)
     if name == "Key":  # of HMAC, whose length KeyBuilder takes in bytes
-        return 0 < len(value) <= key.state["bits"]
+        return 0 < len(value) <= BITS.of(key)
     return 0 < len(value) <= (size // 2 if name in CRT else size + (name in ("R", "S")))
 
 
 def _given(vm: Machine, key: JavaObject, array: Reference, offset: int, length: int) -> bytes:
     """What a setter gets, deciphered if the key has a cipher for that."""
     value = vm.read(array, offset, length)
-    if (cipher := key.state.get("cipher")) is None:
+    if (cipher := KEY_CIPHER.find(key)) is None:
         return value
     from simcard.javacard.api.crypto.cipher import decipher_key  # that package builds on this one
 
@@ -180,9 +192,7 @@ def _declare_part(interface: ApiClass, name: str, getter: int, setter: int) -> N
     @interface.method(setter, f"void set{name}{'FP' * (name == 'Field')}(byte[], short, short)")
     def set_(vm: Machine, this: JavaObject, array: Reference, offset: int, length: int) -> None:
         if not _fits(this, name, value := _given(vm, this, array, offset, length)):
-            raise failure(
-                ILLEGAL_VALUE, f"these {length} bytes are no {name} for a key of {this.state['bits']}"
-            )
+            raise failure(ILLEGAL_VALUE, f"these {length} bytes are no {name} for a key of {BITS.of(this)}")
         set_parts(vm, this, **{name: value})
 
 
@@ -209,7 +219,7 @@ def get_cofactor(vm: Machine, this: JavaObject) -> int:
 @_EC_KEY.method(14, "void copyDomainParametersFrom(ECKey)")
 def copy_domain(vm: Machine, this: JavaObject, other: Reference) -> None:
     other = vm.callable(other)
-    if KINDS.get(other.cls) not in EC_KINDS or other.state["bits"] != this.state["bits"]:
+    if KINDS.get(other.cls) not in EC_KINDS or BITS.of(other) != BITS.of(this):
         raise failure(ILLEGAL_VALUE, "the other key is of another size, or was not made by KeyBuilder")
     set_parts(vm, this, **{name: part(other, name) for name in DOMAIN}, K=peek(other, "K"))
 

@@ -1,8 +1,8 @@
 """javacard.security.RandomData."""
 
-from simcard.fs.randomness import random_bytes
+from simcard.fs.memory import Memory
+from simcard.fs.randomness import RANDOM, random_bytes
 from simcard.javacard.api.security import engines
-from simcard.javacard.crypto import random
 from simcard.javacard.crypto.errors import ILLEGAL_VALUE, SECURITY, failure
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
@@ -18,7 +18,7 @@ _PSEUDO_RANDOM = 1
 def get_instance(vm: Machine, algorithm: int, cls: ApiClass = RANDOM_DATA) -> JavaObject:
     if algorithm not in _ALGORITHMS:
         raise engines.left_out(f"RandomData of algorithm {algorithm}")
-    return engines.new_engine(vm, cls, algorithm=algorithm)
+    return engines.new_engine(vm, cls, algorithm)
 
 
 @_ONE_SHOT.static(0, "RandomData$OneShot open(byte)")
@@ -32,15 +32,13 @@ RANDOM_DATA.method(4, "byte getAlgorithm()")(engines.get_algorithm)
 @RANDOM_DATA.method(1, "void generateData(byte[], short, short)")
 @RANDOM_DATA.method(3, "short nextBytes(byte[], short, short)")
 def generate(vm: Machine, this: JavaObject, target: Reference, offset: int, length: int) -> int:
-    engines.settings_of(this)
+    engines.opened(this)
     vm.check(target, offset, length)
     if not length:
         raise failure(ILLEGAL_VALUE, "no random bytes are asked for")
     engines.work_on(vm, length)
-    seeded = this.scratch.get("generator")
-    return offset + engines.put(
-        vm, target, offset, seeded(length) if seeded else random_bytes(vm.memory, length)
-    )
+    memory = this.transient.find(Memory) or vm.memory  # a seeded generator has its own
+    return offset + engines.put(vm, target, offset, random_bytes(memory, length))
 
 
 @RANDOM_DATA.method(2, "void setSeed(byte[], short, short)")
@@ -48,4 +46,4 @@ def set_seed(vm: Machine, this: JavaObject, source: Reference, start: int, lengt
     """ALG_PSEUDO_RANDOM follows from its seed until a reset. No seed makes another algorithm predictable."""
     seed = vm.read(source, start, length)
     if engines.get_algorithm(vm, this) == _PSEUDO_RANDOM:
-        this.scratch["generator"] = random.generator(seed)
+        this.transient.put(Memory({RANDOM: seed}))

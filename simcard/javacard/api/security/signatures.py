@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 from simcard.crypto.ciphers import block_cipher, retail_mac
 from simcard.javacard.api.security import engines, keys
+from simcard.javacard.api.security.engines import CIPHER_ALGORITHM, KEY, MODE, PADDING, Iv, PendingData
 from simcard.javacard.crypto import blocks, hashes, random, rsa
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, INVALID_INIT, SECURITY, failure
 from simcard.javacard.crypto.hashes import MD5, NULL, RIPEMD160, SHA1, SHA224, SHA256, SHA384, SHA512
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
-from simcard.javacard.objects import JavaObject
+from simcard.javacard.objects import JavaObject, PersistentField
 
 SIGNATURE = engines.engine_class(SECURITY, 15, "Signature")
 _ONE_SHOT = engines.one_shot_class(33, SIGNATURE, 14)
+_DIGEST, _SALT_SIZE = PersistentField[int]("digest"), PersistentField[int | None]("salt_size")
 
 _SIGN, _VERIFY = 1, 2
 _DES_MAC4, _DES_MAC8, _RSA, _ECDSA, _AES_MAC, _HMAC, _ECDSA_PLAIN, _CMAC = 1, 2, 3, 5, 6, 7, 9, 10
@@ -102,30 +104,31 @@ def _new(vm: Machine, cls: ApiClass, scheme: _SignatureScheme) -> JavaObject:
     if scheme not in _SUPPORTED:
         raise engines.left_out("Signature of digest {}, cipher {} and padding {}".format(*scheme))
     algorithm = next((number for number, named in _NAMED.items() if named == scheme), 0)
-    return engines.new_engine(vm, cls, algorithm=algorithm, **scheme._asdict())
+    settings = _DIGEST(scheme.digest), CIPHER_ALGORITHM(scheme.cipher), PADDING(scheme.padding)
+    return engines.new_engine(vm, cls, algorithm, *settings)
 
 
 SIGNATURE.method(1, "byte getAlgorithm()")(engines.get_algorithm)
-SIGNATURE.method(11, "byte getMessageDigestAlgorithm()")(lambda vm, this: engines.settings_of(this)["digest"])
-SIGNATURE.method(12, "byte getCipherAlgorithm()")(lambda vm, this: engines.settings_of(this)["cipher"])
-SIGNATURE.method(13, "byte getPaddingAlgorithm()")(lambda vm, this: engines.settings_of(this)["padding"])
+SIGNATURE.method(11, "byte getMessageDigestAlgorithm()")(lambda vm, this: _DIGEST.of(engines.opened(this)))
+SIGNATURE.method(12, "byte getCipherAlgorithm()")(lambda vm, this: CIPHER_ALGORITHM.of(engines.opened(this)))
+SIGNATURE.method(13, "byte getPaddingAlgorithm()")(lambda vm, this: PADDING.of(engines.opened(this)))
 
 
 @SIGNATURE.method(3, "void init(Key, byte)")
 def init(vm: Machine, this: JavaObject, key: Reference, mode: int, salt_size: int | None = None) -> None:
-    settings = engines.settings_of(this)
+    engines.opened(this)
     if mode not in (_SIGN, _VERIFY):
         raise failure(ILLEGAL_VALUE, f"the mode is MODE_SIGN or MODE_VERIFY, not {mode}")
-    if kind := _SECRET_KINDS.get(settings["cipher"]):
+    if kind := _SECRET_KINDS.get(CIPHER_ALGORITHM.of(this)):
         kinds = [kind]
-    elif settings["cipher"] == _RSA:
+    elif CIPHER_ALGORITHM.of(this) == _RSA:
         kinds = [keys.RSA_PRIVATE, keys.RSA_CRT] if mode == _SIGN else [keys.RSA_PUBLIC]
     else:
         kinds = [keys.EC_PRIVATE if mode == _SIGN else keys.EC_PUBLIC]
     key = keys.usable(vm, key, *kinds)
-    if settings["padding"] in _ALGORITHM_3 and keys.size_of(key) != 16:
+    if PADDING.of(this) in _ALGORITHM_3 and keys.size_of(key) != 16:
         raise failure(ILLEGAL_VALUE, "MAC algorithm 3 needs a key of LENGTH_DES3_2KEY")
-    engines.initialise(vm, this, key=key, mode=mode, salt_size=salt_size)
+    engines.initialise(vm, this, KEY(key), MODE(mode), _SALT_SIZE(salt_size))
 
 
 @SIGNATURE.method(4, "void init(Key, byte, byte[], short, short)")
@@ -133,31 +136,30 @@ def init_with(
     vm: Machine, this: JavaObject, key: Reference, mode: int, source: Reference, start: int, length: int
 ) -> None:
     """With the IV of a MAC, or the length of the salt of PSS."""
-    settings, parameter = engines.settings_of(this), vm.read(source, start, length)
-    is_pss = settings["padding"] == rsa.PSS
-    if length != (size := 2 if is_pss else _IV_SIZES.get(settings["cipher"])):
+    is_pss, parameter = PADDING.of(engines.opened(this)) == rsa.PSS, vm.read(source, start, length)
+    if length != (size := 2 if is_pss else _IV_SIZES.get(CIPHER_ALGORITHM.of(this))):
         raise failure(ILLEGAL_VALUE, f"this algorithm takes {size or 'no'} bytes in init, not {length}")
     init(vm, this, key, mode, int.from_bytes(parameter) if is_pss else None)
-    this.scratch["iv"] = parameter
+    this.transient.put(Iv(parameter))
 
 
 @SIGNATURE.method(2, "short getLength()")
 def get_length(vm: Machine, this: JavaObject) -> int:
-    settings = _ready(this)
-    cipher, key = settings["cipher"], settings["key"]
+    key, cipher = _ready(this), CIPHER_ALGORITHM.of(this)
     if cipher in (_ECDSA, _ECDSA_PLAIN):
         return keys.curve_of(vm, key).signature_size(plain=cipher == _ECDSA_PLAIN)
     if cipher == _RSA:
         return keys.size_of(key)
-    return _MAC_SIZES.get(cipher) or hashes.digest_size(settings["digest"])
+    return _MAC_SIZES.get(cipher) or hashes.digest_size(_DIGEST.of(this))
 
 
-def _ready(this: JavaObject, mode: int | None = None) -> Mapping[str, Any]:
-    settings = engines.initialised(this)
-    if mode and settings["mode"] != mode:
+def _ready(this: JavaObject, mode: int | None = None) -> JavaObject:
+    """The key of a Signature that can be used, in `mode` if one is given."""
+    key = engines.key_of(this)
+    if mode and MODE.of(this) != mode:
         raise failure(INVALID_INIT, f"it was initialised to {'verify' if mode == _SIGN else 'sign'}")
-    keys.require_set(settings["key"])
-    return settings
+    keys.require_set(key)
+    return key
 
 
 @SIGNATURE.method(6, "void update(byte[], short, short)")
@@ -176,91 +178,90 @@ def set_initial_digest(vm: Machine, this: JavaObject, *arguments: object) -> Non
 def sign(
     vm: Machine, this: JavaObject, source: Reference, start: int, length: int, target: Reference, offset: int
 ) -> int:
-    settings = _ready(this, _SIGN)
+    _ready(this, _SIGN)
     message = engines.whole_message(vm, this, engines.last_part(vm, source, start, length))
-    if settings["cipher"] in _SECRET_KINDS:
-        return engines.put(vm, target, offset, _mac(this, settings, message))
-    return engines.put(vm, target, offset, _signed(vm, settings, _hashed(settings, message), message))
+    if CIPHER_ALGORITHM.of(this) in _SECRET_KINDS:
+        return engines.put(vm, target, offset, _mac(this, message))
+    return engines.put(vm, target, offset, _signed(vm, this, _hashed(this, message), message))
 
 
 @SIGNATURE.method(7, "boolean verify(byte[], short, short, byte[], short, short)")
 def verify(vm: Machine, this: JavaObject, source: Reference, start: int, length: int, *given: Any) -> bool:
-    settings, signature = _ready(this, _VERIFY), vm.read(*given)
+    _ready(this, _VERIFY)
+    signature = vm.read(*given)
     message = engines.whole_message(vm, this, engines.last_part(vm, source, start, length))
-    if settings["cipher"] in _SECRET_KINDS:
-        return compare_digest(_mac(this, settings, message), signature)
-    return _verified(vm, settings, _hashed(settings, message), message, signature)
+    if CIPHER_ALGORITHM.of(this) in _SECRET_KINDS:
+        return compare_digest(_mac(this, message), signature)
+    return _verified(vm, this, _hashed(this, message), message, signature)
 
 
 @SIGNATURE.method(9, "short signPreComputedHash(byte[], short, short, byte[], short)")
 def sign_hash(
     vm: Machine, this: JavaObject, source: Reference, start: int, length: int, target: Reference, offset: int
 ) -> int:
-    settings = _ready(this, _SIGN)
-    hashed = _given_hash(this, settings, vm.read(source, start, length))
-    return engines.put(vm, target, offset, _signed(vm, settings, hashed, b""))
+    _ready(this, _SIGN)
+    hashed = _given_hash(this, vm.read(source, start, length))
+    return engines.put(vm, target, offset, _signed(vm, this, hashed, b""))
 
 
 @SIGNATURE.method(10, "boolean verifyPreComputedHash(byte[], short, short, byte[], short, short)")
 def verify_hash(
     vm: Machine, this: JavaObject, source: Reference, start: int, length: int, *given: Any
 ) -> bool:
-    settings = _ready(this, _VERIFY)
-    hashed = _given_hash(this, settings, vm.read(source, start, length))
-    return _verified(vm, settings, hashed, b"", vm.read(*given))
+    _ready(this, _VERIFY)
+    hashed = _given_hash(this, vm.read(source, start, length))
+    return _verified(vm, this, hashed, b"", vm.read(*given))
 
 
-def _given_hash(this: JavaObject, settings: Mapping[str, Any], hashed: bytes) -> bytes:
-    this.scratch.pop("message", None)
-    if settings["cipher"] in _SECRET_KINDS or settings["padding"] == rsa.ISO9796:
+def _given_hash(this: JavaObject, hashed: bytes) -> bytes:
+    engines.take(this, PendingData)
+    if CIPHER_ALGORITHM.of(this) in _SECRET_KINDS or PADDING.of(this) == rsa.ISO9796:
         raise failure(ILLEGAL_USE, "this algorithm needs the message, and not just its hash")
-    if settings["digest"] and len(hashed) != (size := hashes.digest_size(settings["digest"])):
+    if _DIGEST.of(this) and len(hashed) != (size := hashes.digest_size(_DIGEST.of(this))):
         raise failure(ILLEGAL_USE, f"this algorithm's hash has {size} bytes, not {len(hashed)}")
     return hashed
 
 
-def _hashed(settings: Mapping[str, Any], message: bytes) -> bytes:
-    return hashes.digest(settings["digest"], message) if settings["digest"] else message
+def _hashed(this: JavaObject, message: bytes) -> bytes:
+    return hashes.digest(_DIGEST.of(this), message) if _DIGEST.of(this) else message
 
 
-def _mac(this: JavaObject, settings: Mapping[str, Any], message: bytes) -> bytes:
-    """The IV serves one message, and is zero again after it."""
-    cipher, key = settings["cipher"], keys.part(settings["key"], "Key")
+def _mac(this: JavaObject, message: bytes) -> bytes:
+    """The MAC of a message. The IV serves one message, and is zero again after it."""
+    cipher, key = CIPHER_ALGORITHM.of(this), keys.part(KEY.of(this), "Key")
     if cipher == _HMAC:
-        return hashes.hmac(settings["digest"], key, message)
+        return hashes.hmac(_DIGEST.of(this), key, message)
     keyed = block_cipher("aes" if cipher in (_AES_MAC, _CMAC) else "des", key)
     if cipher == _CMAC:
         return keyed.mac(message)
-    iv = this.scratch.pop("iv", bytes(keyed.size))
-    data = blocks.padded(message, settings["padding"], keyed.size)
-    if settings["padding"] in _ALGORITHM_3:
+    iv = engines.take(this, Iv) or bytes(keyed.size)
+    data = blocks.padded(message, PADDING.of(this), keyed.size)
+    if PADDING.of(this) in _ALGORITHM_3:
         mac = retail_mac(block_cipher("des", key[:8]), keyed, data, iv)
     else:
         mac = keyed.cbc_mac(data, iv)
     return mac[: _MAC_SIZES[cipher]]
 
 
-def _salt_size(settings: Mapping[str, Any], hashed: bytes) -> int:
-    return len(hashed) if settings["salt_size"] is None else int(settings["salt_size"])
+def _salt_size(this: JavaObject, hashed: bytes) -> int:
+    return len(hashed) if (size := _SALT_SIZE.of(this)) is None else size
 
 
-def _signed(vm: Machine, settings: Mapping[str, Any], hashed: bytes, message: bytes) -> bytes:
-    key, padding = settings["key"], settings["padding"]
-    if settings["cipher"] == _RSA:
-        salt = random.source(vm.memory)(_salt_size(settings, hashed)) if padding == rsa.PSS else message
-        return rsa.sign(keys.rsa_key(vm, key), padding, settings["digest"], hashed, salt)
-    plain = settings["cipher"] == _ECDSA_PLAIN
+def _signed(vm: Machine, this: JavaObject, hashed: bytes, message: bytes) -> bytes:
+    key, padding = KEY.of(this), PADDING.of(this)
+    if CIPHER_ALGORITHM.of(this) == _RSA:
+        salt = random.source(vm.memory)(_salt_size(this, hashed)) if padding == rsa.PSS else message
+        return rsa.sign(keys.rsa_key(vm, key), padding, _DIGEST.of(this), hashed, salt)
+    plain = CIPHER_ALGORITHM.of(this) == _ECDSA_PLAIN
     return keys.curve_of(vm, key).sign(keys.number(key, "S"), hashed, random.source(vm.memory), plain=plain)
 
 
-def _verified(
-    vm: Machine, settings: Mapping[str, Any], hashed: bytes, message: bytes, signature: bytes
-) -> bool:
-    key, padding = settings["key"], settings["padding"]
-    if settings["cipher"] == _RSA:
-        salt = bytes(_salt_size(settings, hashed)) if padding == rsa.PSS else message
-        return rsa.verify(keys.rsa_key(vm, key), padding, settings["digest"], hashed, salt, signature)
-    curve, plain = keys.curve_of(vm, key), settings["cipher"] == _ECDSA_PLAIN
+def _verified(vm: Machine, this: JavaObject, hashed: bytes, message: bytes, signature: bytes) -> bool:
+    key, padding = KEY.of(this), PADDING.of(this)
+    if CIPHER_ALGORITHM.of(this) == _RSA:
+        salt = bytes(_salt_size(this, hashed)) if padding == rsa.PSS else message
+        return rsa.verify(keys.rsa_key(vm, key), padding, _DIGEST.of(this), hashed, salt, signature)
+    curve, plain = keys.curve_of(vm, key), CIPHER_ALGORITHM.of(this) == _ECDSA_PLAIN
     return curve.verify(curve.decode(keys.part(key, "W")), hashed, signature, plain=plain)
 
 
