@@ -182,6 +182,7 @@ def test_what_a_security_domain_refuses_changes_nothing(pair, ins, p1, p2, data)
     assert sw == "9000" or (sw != "6F00" and inner(card).memory.changes == before)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from(["usim", "sim"]),

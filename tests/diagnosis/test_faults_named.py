@@ -171,6 +171,7 @@ def test_a_por_is_read_down_to_its_result(por, status, ok, words):
     assert words in found.summary
 
 
+@pytest.mark.slow
 def test_pors_under_other_keys_are_never_taken_for_readable():
     for seed in range(200):
         key = seed.to_bytes(2) * 4 + bytes(range(8))

@@ -239,6 +239,7 @@ def test_refusals(calls, reason, add):
     assert reason in calls.result()
 
 
+@pytest.mark.slow
 def test_the_work_counts_against_the_budget(calls):
     signer = started(calls, "Signature", 10, rsa_key(calls, "private"), SIGN)
     calls.command()

@@ -83,6 +83,7 @@ def big(count, **keys):
     return {"files": {f"DF.{n}": {"fid": f"{0x1000 + n:04X}", "files": files} for n in range(count // 250)}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"size": 65535}, {"record_length": 255, "records": {"254": "00"}}])
 def test_the_files_have_a_limit_together(keys):
     with pytest.raises(ProfileError, match=r"\$.files: they hold 1,1.* together; the limit is .*1 GiB"):

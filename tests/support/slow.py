@@ -19,23 +19,22 @@ def _is_test_code(value):
 
 
 @cache
-def _reaches_a_starter(start):
-    """Follows the global functions and classes that it names, as far as they are the tests' own."""
-    waiting, seen = [start], set()
-    while waiting:
-        value = waiting.pop()
-        if not _is_test_code(value) or value in seen:
-            continue
-        seen.add(value)
-        if inspect.isclass(value):
-            waiting += [*value.__bases__, *vars(value).values()]
-            continue
-        function = inspect.unwrap(value)
-        names = _names(function.__code__)
-        if names & _STARTERS:
-            return True
-        waiting += map(function.__globals__.get, names)
-    return False
+def _uses(value):
+    """The starters, and the tests' own global functions and classes, that a function or class names."""
+    if inspect.isclass(value):
+        return set(filter(_is_test_code, [*value.__bases__, *vars(value).values()]))
+    function = inspect.unwrap(value)
+    names = _names(function.__code__)
+    return names & _STARTERS | set(filter(_is_test_code, map(function.__globals__.get, names)))
+
+
+@cache
+def _reaches_a_starter(function):
+    reached, new = set(), {function} if _is_test_code(function) else set()
+    while new and not new & _STARTERS:
+        reached |= new
+        new = set().union(*map(_uses, new)) - reached
+    return bool(new)
 
 
 def starts_a_process(item):
