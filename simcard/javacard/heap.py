@@ -244,7 +244,6 @@ class Heap:
         """Clear a context's CLEAR_ON_DESELECT objects; with no context, all that a reset clears."""
         for each in self:
             if context is None or (each.clear == CLEAR_ON_DESELECT and each.owner.context == context):
-                each.scratch.clear()
                 each.transient.clear()
                 if each.clear and isinstance(each.cls, ArrayClass):
                     each.data[:] = each.cls.zeros(len(each.data))

@@ -77,7 +77,6 @@ class Machine(Firewall):
         self.files = toolkit.files
         self.memory = toolkit.files.memory
         self.trace = toolkit.trace
-        self.volatile: dict[str, Any] = {}
         self.transient = TransientState()
         """What the API keeps for the whole card, until a reset."""
         self.deletion_requested = False
@@ -142,9 +141,9 @@ class Machine(Firewall):
                 array.data[index] = element
         return end
 
-    def store(self, this: JavaObject, /, *fields: FieldValue, atomic: bool = True, **state: Any) -> None:
+    def store(self, this: JavaObject, /, *fields: FieldValue, atomic: bool = True) -> None:
         """Write persistent fields. An aborted transaction undoes that, unless it is not `atomic`."""
-        self.heap.store(this, dict(fields, **state), atomic=atomic)
+        self.heap.store(this, dict(fields), atomic=atomic)
 
     def new(
         self,
@@ -154,7 +153,6 @@ class Machine(Firewall):
         access: Access = Access.OWNED,
         clear: int = NOT_TRANSIENT,
         size: int = 0,
-        **state: Any,
     ) -> JavaObject:
         """A lasting object: the running applet's, or with `Access.PERMANENT` a new entry point.
 
@@ -162,7 +160,7 @@ class Machine(Firewall):
         """
         self._require_clearable(clear)
         created = JavaObject(cls, cls.blank.copy(), self.owner, access, clear)
-        created.state = dict(fields, **state)
+        created.state = dict(fields)
         return self.heap.add(created, size + 2 * len(cls.blank))
 
     def new_array(self, cls: ArrayClass, length: int, clear: int = NOT_TRANSIENT) -> JavaObject:
@@ -192,10 +190,9 @@ class Machine(Firewall):
         """The card's own AID object for an applet."""
         return self.entry_point(AID, aid, AID_BYTES(aid))
 
-    def temporary(self, cls: JavaClass, /, state: object = None, **scratch: Any) -> JavaObject:
+    def temporary(self, cls: JavaClass, /, state: object = None) -> JavaObject:
         """A temporary entry point, such as a handler. It is never stored, so its `state` is transient."""
         created = JavaObject(cls, [], RUNTIME, Access.TEMPORARY)
-        created.scratch = scratch
         created.transient.put(state)
         return created
 

@@ -177,7 +177,6 @@ class JavaObject:
         "handle",
         "owner",
         "reader",
-        "scratch",
         "size",
         "state",
         "transient",
@@ -202,8 +201,7 @@ class JavaObject:
         self.state: dict[str, Any] = {}
         """The values of its `PersistentField`s, by name."""
         self.transient = TransientState()
-        self.scratch: dict[str, Any] = {}
-        """What the API keeps in it in RAM: any Python values, which no transaction rolls back."""
+        """What the API keeps in it in RAM."""
         self.handle = 0
         """Its place in the heap; 0 if it has none."""
         self.size = 0

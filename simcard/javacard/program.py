@@ -138,7 +138,6 @@ class BytecodeProgram:
     def reset(self) -> None:
         self.vm.selected.clear()
         self.vm.sessions.clear()
-        self.vm.volatile.clear()
         self.vm.transient.clear()
         self.vm.deletion_requested, self.vm.spent_with_handler = False, 0
         self.vm.heap.clear_transient()

@@ -119,7 +119,6 @@ def _fill(each: JavaObject, record: list[Any], find_class: Callable[[str], JavaC
     cls, owner = find_class(key), Owner(bytes.fromhex(context), bytes.fromhex(applet))
     is_same = (each.cls, each.owner, each.clear) == (cls, owner, clear)
     if not is_same:
-        each.scratch = {}
         each.transient.clear()
     if isinstance(cls, ArrayClass) and clear:
         if not 0 <= data <= _MAX_LENGTH:
