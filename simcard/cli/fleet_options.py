@@ -8,10 +8,11 @@ from typing import Any
 
 import click
 
-from simcard.cli.options import Parsed, combine, hex_of, load_applets, replacing
+from simcard.cli.options import Parsed, combine, hex_of, replacing
 from simcard.codec.errors import InputError
 from simcard.facade import inner
 from simcard.ota.keys import MAX_VERSION
+from simcard.profile.applications.catalogue import import_applets
 from simcard.profile.format.documents import ProfileError
 from simcard.profile.loader import Profile, read_profile
 from simcard.serve.fleet.cards import Fleet
@@ -89,7 +90,7 @@ def open_fleet(given: dict[str, Any], *, serves: bool) -> Fleet:
     path, state, target = given["fleet_csv"], given["state"], given["export_keys"]
     if given["cards"] and path:
         raise click.UsageError("--cards and --fleet exclude each other")
-    applets = load_applets(given["applets"])
+    applets = [kind for reference in given["applets"] for kind in import_applets(reference)]
     profile = _profile(given["profile"], applets) if given["profile"] else None
     algorithms = _algorithms(given["algorithms"])
     exports_state = bool(target and state and not (serves or given["cards"] or path))

@@ -17,8 +17,6 @@ from simcard.card.chip import Chip
 from simcard.cli.errors import warn as warn
 from simcard.codec.errors import InputError
 from simcard.facade import facing, inner
-from simcard.host.sender import with_keys
-from simcard.ota.keys import KEYSETS, CipherName
 from simcard.profile.applications.catalogue import import_applets, name_of
 from simcard.profile.format.fields import Hex
 from simcard.profile.loader import read_profile
@@ -113,10 +111,6 @@ key_options = combine(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
-def load_applets(references: Iterable[str]) -> list[type[Applet]]:
-    return [kind for reference in references for kind in import_applets(reference)]
-
-
 @contextmanager
 def open_card(
     profile: str | None, state: Path | None, name: str, applets: Sequence[str], *, writes: bool = False
@@ -147,18 +141,6 @@ def warn_of_unused(code: Mapping[str, Sequence[type[Applet]]], *chips: Chip) -> 
     for reference, kinds in code.items():
         if named.isdisjoint(names := [name_of(kind) for kind in kinds]):
             warn(f"--applet {reference} has no effect: the profile does not name {' or '.join(names)}")
-
-
-def give_keys(
-    card: Card,
-    versions: Iterable[int],
-    algorithm: CipherName | None,
-    cc_length: int | None,
-    **keys: bytes | None,
-) -> None:
-    memory = inner(card).memory
-    for version in versions:
-        memory.set(KEYSETS[version], with_keys(memory.get(KEYSETS[version]), algorithm, cc_length, **keys))
 
 
 def print_lines(lines: Iterable[tuple[str, str]]) -> None:

@@ -10,6 +10,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from attrs import define
+
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.host.terminal import Transmitter
@@ -148,15 +150,13 @@ class KeyLog:
         os.close(self._descriptor)
 
 
+@define(eq=False)
 class GsmtapTap:
     """Passes APDUs from a terminal to a card, and writes them to a capture."""
 
-    __slots__ = ("_capture", "_card", "_number")
-
-    def __init__(self, card: Transmitter, number: int, capture: Capture) -> None:
-        self._card = card
-        self._number = number
-        self._capture = capture
+    _card: Transmitter
+    _number: int
+    _capture: Capture
 
     def transmit(self, apdu: bytes) -> bytes:
         response = self._card.transmit(apdu)
