@@ -11,7 +11,7 @@ from typing import Literal
 from attrs import evolve, frozen
 
 from simcard.codec import status
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
 from simcard.fs.rights import domain_rights
@@ -279,7 +279,7 @@ class Registry:
 
     def require_unused(self, aid: bytes) -> None:
         if not 5 <= len(aid) <= 16:
-            raise InputError(f"an AID has 5 to 16 bytes, not {len(aid)}")
+            raise LengthError(f"an AID has 5 to 16 bytes, not {len(aid)}")
         if self.load_file(aid) or self.find(aid):
             raise CommandError(status.NOT_ALLOWED, f"AID {to_hex(aid)} is in use")
         if len(self.applications) + len(self.load_files) >= MAX_ENTRIES:

@@ -8,7 +8,7 @@ reads a step's name, inputs or text.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import ClassVar, Literal, ParamSpec, Protocol, TypeVar, dataclass_transform
 
-from attrs import Factory, define, field, frozen
+from attrs import define
 
 from simcard.facade import Facade, inner
 
@@ -116,28 +116,6 @@ class _EventClass(Protocol[P]):
     def __call__(self, *values: P.args, **named: P.kwargs) -> TraceEvent: ...
 
 
-@frozen
-class Finding:
-    """Something that the card can report, declared once: the code that finds it only names it.
-
-    `template` refers to the inputs by name. Outside text belongs in the inputs, never in it.
-    """
-
-    name: str
-    verdict: Verdict
-    template: str
-    clause: str = ""
-    inputs: Callable[..., dict[str, Value]] = dict
-    """Makes the inputs from the arguments of `Trace.note`, and only if somebody listens."""
-    routine: bool = field(
-        kw_only=True, default=Factory(lambda self: self.verdict == "passed", takes_self=True)
-    )
-    """Only a listener that wants detail hears it."""
-
-    def step(self, *arguments: object, **named: object) -> Step:
-        return Step(self.name, self.verdict, self.template, self.clause, self.inputs(*arguments, **named))
-
-
 class Trace:
     """Hands steps to the listener. While there is none, no step is made."""
 
@@ -146,13 +124,9 @@ class Trace:
     def __init__(self) -> None:
         self.listener: Listener | None = None
         self.detailed = False
-        """Whether the listener wants the routine findings too, and not just failures and outcomes."""
+        """Whether the listener wants the routine events too, and not just failures and outcomes."""
         self.key_log: Callable[[bytes, bytes], object] | None = None
         """Gets the client random and the master secret of each TLS session."""
-
-    def note(self, finding: Finding, /, *arguments: object, **named: object) -> None:
-        if self.listener and (self.detailed or not finding.routine):
-            self.listener(finding.step(*arguments, **named))
 
     def emit(self, kind: _EventClass[P], /, *values: P.args, **named: P.kwargs) -> None:
         """Report an event, which is made only if somebody listens."""

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from attrs import field, frozen
 
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import decode_bcd, encode_bcd
 from simcard.codec.text import decode_text, encode_text
 from simcard.codec.tlv import comprehension_tlvs, tlv, unwrap
@@ -134,7 +134,7 @@ def encode_duration(seconds: int) -> bytes:
 def decode_duration(value: bytes) -> int:
     digits = decode_bcd(value)
     if len(digits) != 6 or not digits.isdigit():
-        raise InputError("a timer value is three bytes of BCD")
+        raise LengthError("a timer value is three bytes of BCD")
     return int(digits[:2]) * 3600 + int(digits[2:4]) * 60 + int(digits[4:])
 
 
@@ -192,7 +192,7 @@ class ProactiveCommand(DataObjects):
     def encode(self, number: int) -> bytes:
         raw = tlv(PROACTIVE, _heading(number, self, UICC, self.destination), self.objects)
         if len(raw) > MAX_COMMAND:
-            raise InputError(f"{kind_name(self.kind)} takes {len(raw)} bytes; FETCH carries {MAX_COMMAND}")
+            raise LengthError(f"{kind_name(self.kind)} takes {len(raw)} bytes; FETCH carries {MAX_COMMAND}")
         return raw
 
 

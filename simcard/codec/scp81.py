@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from simcard.codec import cat
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.tlv import Cursor, iter_tlvs, read_value, tlv
 
 TRIGGER, SESSION = 0x81, 0x83
@@ -31,7 +31,8 @@ def objects_of(data: bytes, place: str) -> dict[int, bytes]:
     try:
         items = list(iter_tlvs(data))
     except InputError as error:
-        raise InputError(f"in {place}, {error}{_one_byte_hint(data)}") from None
+        hint = _one_byte_hint(data)
+        raise (LengthError if hint else InputError)(f"in {place}, {error}{hint}") from None
     found = dict(items)
     if len(found) < len(items):
         tags = [tag for tag, _ in items]
@@ -57,9 +58,9 @@ def connection(data: bytes) -> dict[int, bytes]:
             raise InputError(f"{data[at]:02X} is not the tag of an object of OPEN CHANNEL")
         value, at = read_value(data, at + 1)
         if len(value) != _SIZES.get(tag, len(value)):
-            raise InputError(f"object {tag:02X} has {_SIZES[tag]} bytes, not {len(value)}")
+            raise LengthError(f"object {tag:02X} has {_SIZES[tag]} bytes, not {len(value)}")
         if tag == cat.OTHER_ADDRESS and value and len(value) != _ADDRESS_SIZES.get(value[:1]):
-            raise InputError("an address is 21 and four bytes, or 57 and sixteen")
+            raise LengthError("an address is 21 and four bytes, or 57 and sixteen")
         if tag == cat.OTHER_ADDRESS and not value:
             tag = LOCAL_ADDRESS
         elif tag == cat.OTHER_ADDRESS and tag in found and LOCAL_ADDRESS not in found:
@@ -77,7 +78,7 @@ def security(data: bytes) -> tuple[bytes, int, int]:
     fields = Cursor(data)
     identity, key = fields.lv("the PSK identity"), fields.lv("the key version and identifier")
     if not identity or len(key) != 2 or len(fields.rest()) > 1:
-        raise InputError("it holds a PSK identity behind its length, then 02, a key version and identifier")
+        raise LengthError("it holds a PSK identity behind its length, then 02, a key version and identifier")
     return identity, key[0], key[1]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from attrs import define
 
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import chunks, decode_bcd, encode_bcd
 from simcard.codec.text import PACKED, alphabet_of, decode_text, encode_text, pack_septets
 
@@ -109,7 +109,7 @@ def _parse(tpdu: bytes, address_at: int, time_size: int) -> ShortMessage:
         pid_at = address_at + 2 + (tpdu[address_at] + 1) // 2
         udl = tpdu[pid_at + 2 + time_size]
     except IndexError:
-        raise InputError(f"the TPDU ends after {len(tpdu)} bytes, before TP-UDL") from None
+        raise LengthError(f"the TPDU ends after {len(tpdu)} bytes, before TP-UDL") from None
     user_data = tpdu[pid_at + 3 + time_size :]
     return ShortMessage(
         tpdu[address_at:pid_at], user_data, bool(tpdu[0] & UDHI), tpdu[pid_at], tpdu[pid_at + 1], udl

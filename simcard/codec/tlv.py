@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 
 
 def encode_length(length: int) -> bytes:
@@ -34,13 +34,13 @@ def lv(*values: bytes) -> bytes:
 def read_length(data: bytes, at: int) -> tuple[int, int]:
     """The definite length at `at`, and the offset behind it."""
     if at >= len(data):
-        raise InputError("a length is missing")
+        raise LengthError("a length is missing")
     first = data[at]
     if first < 0x80:
         return first, at + 1
     end = at + 1 + (first & 0x7F)
     if not 0x81 <= first <= 0x83 or end > len(data):
-        raise InputError(f"{first:02X} does not start a complete definite length")
+        raise LengthError(f"{first:02X} does not start a complete definite length")
     return int.from_bytes(data[at + 1 : end]), end
 
 
@@ -62,7 +62,7 @@ def read_value(data: bytes, at: int) -> tuple[bytes, int]:
         length, start = read_length(data, at)
     end = start + length
     if end > len(data):
-        raise InputError(f"a length says {length} bytes, but {len(data) - start} follow")
+        raise LengthError(f"a length says {length} bytes, but {len(data) - start} follow")
     return data[start:end], end
 
 
@@ -81,7 +81,7 @@ def unwrap(data: bytes, tag: int) -> bytes:
         raise InputError(f"expected tag {tag:02X}")
     value, end = read_value(data, 1)
     if end != len(data):
-        raise InputError(f"{len(data) - end} bytes follow the value of tag {tag:02X}")
+        raise LengthError(f"{len(data) - end} bytes follow the value of tag {tag:02X}")
     return value
 
 
@@ -114,7 +114,7 @@ class Cursor:
     def take(self, count: int, name: str) -> bytes:
         start, self.at = self.at, self.at + count
         if self.at > len(self._data):
-            raise InputError(f"{name} needs {count} bytes, but {len(self._data) - start} are left")
+            raise LengthError(f"{name} needs {count} bytes, but {len(self._data) - start} are left")
         return self._data[start : self.at]
 
     def byte(self, name: str) -> int:

@@ -33,6 +33,7 @@ class CommandRan(TraceEvent, name="command"):
     cause: str
     defined_in: str
     """The clause of the command."""
+    is_length_error: bool
 
     @property
     def is_known(self) -> bool:
@@ -41,6 +42,7 @@ class CommandRan(TraceEvent, name="command"):
 
     def step(self) -> Step:
         inputs = dict(vars(self))
+        del inputs["is_length_error"]
         wording = "{command}" + " at {file}" * bool(self.file) + ": {sw}" + ", {cause}" * bool(self.cause)
         verdict: Verdict = "failed" if is_error(int.from_bytes(self.sw)) else "passed"
         step = Step(self.name, verdict, wording, inputs.pop("defined_in"), inputs)

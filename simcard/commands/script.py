@@ -4,7 +4,7 @@ from typing import Generic
 
 from attrs import define
 
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, is_length_error
 from simcard.codec.status import CommandError
 from simcard.commands import findings as event
 from simcard.commands.link import Command, S, Table, status_word
@@ -25,16 +25,19 @@ class Script(Generic[S]):
         """The status word of a command that was refused."""
         sw = status_word(error, raw[0])
         if self.trace.listener:
-            self.record(command, raw, b"", sw, str(error))
+            self.record(command, raw, b"", sw, error)
         return sw
 
-    def record(self, command: Command[S] | None, raw: bytes, data: bytes, sw: int, cause: str = "") -> None:
+    def record(
+        self, command: Command[S] | None, raw: bytes, data: bytes, sw: int, error: Exception | None = None
+    ) -> None:
         selection = self.session.selection
         file = selection.files.get(selection.ef or selection.df)
         on_file = command is not None and not command.clause.startswith("Global")
         name, clause = (command.name, command.clause) if command else event.UNKNOWN_COMMAND
         path = selection.files.full_name(file) if file and on_file else ""
-        self.trace.emit(event.CommandRan, name, raw, path, sw.to_bytes(2), data, cause, clause)
+        cause, is_length = str(error or ""), is_length_error(error)
+        self.trace.emit(event.CommandRan, name, raw, path, sw.to_bytes(2), data, cause, clause, is_length)
 
     def record_end(self, count: int, sw: int) -> None:
         self.trace.emit(event.ScriptRanOne if count == 1 else event.ScriptRan, count, sw.to_bytes(2))

@@ -9,13 +9,15 @@ from simcard.diagnosis.bearer.envelope_faults import EnvelopeCheck, is_toolkit_c
 from simcard.diagnosis.bearer.intended_packets import IntendedPacket, intended_packets
 from simcard.diagnosis.bearer.message_faults import message_faults, too_long
 from simcard.diagnosis.bearer.part_faults import concatenation_faults, missing_parts, unjoined_pieces
-from simcard.diagnosis.handover import PacketTrace, try_out
+from simcard.diagnosis.handover import try_out
 from simcard.diagnosis.hints import Hint, first_sentence
 from simcard.diagnosis.packet.packet_faults import PacketDiagnosis, addressing_faults
 from simcard.diagnosis.reading.recognise import PastedItem, clear_fields, parsed
+from simcard.download.findings import PacketReceived, UdlWrong, UnformattedEvent
 from simcard.host.phone import why_withheld
+from simcard.ota.findings import ReassemblyEvent
 from simcard.ota.packets import CommandPacket
-from simcard.trace import Step, events_in
+from simcard.trace import Step, event_of, events_in
 
 _SEPARATES_PARTS = {
     each.code
@@ -25,15 +27,18 @@ _SEPARATES_PARTS = {
 
 
 class DeliveryDiagnosis:
-    """The faults of some messages to a card. `runs` are what the card did with `items`."""
+    """The faults of some messages to a card. `diagnoses` are those of the packets in `items`."""
 
-    def __init__(self, runs: Sequence[PacketTrace], items: Sequence[PastedItem]) -> None:
-        self.runs, self._items, self._chip = runs, items, runs[0].before
-        self.steps = [step for run in runs for step in run.steps]
-        self.diagnoses = [PacketDiagnosis(run.before, run.steps) for run in runs]
+    def __init__(self, diagnoses: Sequence[PacketDiagnosis], items: Sequence[PastedItem]) -> None:
+        self.diagnoses, self.items, self._chip = diagnoses, items, diagnoses[0].chip
+        self.steps = [step for diagnosis in diagnoses for step in diagnosis.steps]
+        self.is_repaired = any(item.is_repaired for item in items)
+        """Whether the fields of a TPDU have slipped, so that the card took another for TP-UDL."""
         self._messages: list[ShortMessage] = []
         self._bearer_faults = [fault for item in items for fault in self._faults_of(item)]
-        self._bearer_faults += [*concatenation_faults(self._messages), *self._wrong_udl()]
+        self._bearer_faults += concatenation_faults(self._messages)
+        for wrong in () if self.is_repaired else events_in(self.steps, UdlWrong):
+            self._bearer_faults.append(hint.UDL(cause=wrong.step().text, right=wrong.received))
         self._intended = list(intended_packets(self._messages))
 
     def _faults_of(self, item: PastedItem) -> Iterator[Hint]:
@@ -47,16 +52,6 @@ class DeliveryDiagnosis:
             self._messages.append(message)
             yield from message_faults(message)
 
-    @property
-    def is_repaired(self) -> bool:
-        """Whether the fields of a TPDU have slipped, so that the card took another for TP-UDL."""
-        return any(item.is_repaired for item in self._items)
-
-    def _wrong_udl(self) -> Iterator[Hint]:
-        for step in () if self.is_repaired else self.steps:
-            if step.name == "bearer" and step.verdict == "failed" and "announced" in step.inputs:
-                yield hint.UDL(cause=step.text, right=step.inputs["received"])
-
     def headers(self) -> list[CommandPacket]:
         """The header of each packet, to see which keys it names, whether or not the card got it."""
         lost = (clear_fields(packet.raw) for packet in self._intended if not self._arrival(packet))
@@ -66,13 +61,13 @@ class DeliveryDiagnosis:
         """The steps that say why the items would not have reached a card."""
         if any(events_in(self.steps, findings.PhoneFault)):
             return
-        for item in self._items:
+        for item in self.items:
             faults = list(item.faults)
             if item.kind == "envelope" and not is_toolkit_class(item.raw):
                 faults.append(hint.ENVELOPE_CLASS(cla=item.raw[0]))
             for fault in faults:
                 yield findings.InputMalformed(first_sentence(fault)).step()
-        messages = [(item.kind, item.message) for item in self._items if item.message]
+        messages = [(item.kind, item.message) for item in self.items if item.message]
         if reason := max((why_withheld(each) for kind, each in messages if kind != "envelope"), default=""):
             yield findings.Withheld(reason).step()
         yield from (
@@ -105,8 +100,9 @@ class DeliveryDiagnosis:
 
     def _waiting(self, wholes: Sequence[IntendedPacket]) -> Iterator[Hint]:
         """The hint for a card that still waits for parts. They are missed only if not given."""
-        stages = ("reassembly", "packet", "unformatted")
-        if next((step.name for step in reversed(self.steps) if step.name in stages), "") != "reassembly":
+        stages = (ReassemblyEvent, PacketReceived, UnformattedEvent)
+        events = [event for event in map(event_of, self.steps) if isinstance(event, stages)]
+        if not (events and isinstance(events[-1], ReassemblyEvent)):
             return
         which = missing_parts(self._messages)
         is_all_there = bool(self._intended) and all(packet.is_whole for packet in self._intended)
@@ -133,5 +129,4 @@ class DeliveryDiagnosis:
                 yield from other.hints
 
     def _tried(self, packet: bytes) -> PacketDiagnosis:
-        run = try_out(self._chip, [PastedItem("packet", packet)])[0]
-        return PacketDiagnosis(run.before, run.steps)
+        return try_out(self._chip, [PastedItem("packet", packet)])[0]

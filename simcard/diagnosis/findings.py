@@ -1,9 +1,7 @@
 """The events that a diagnosis adds to those of the card."""
 
-from collections.abc import Mapping
-
 from simcard.host.scripts import ScriptResult
-from simcard.trace import TraceEvent, Value
+from simcard.trace import Inputs, TraceEvent, Value
 
 
 class PhoneFault(TraceEvent, name="phone", verdict="failed"):
@@ -41,7 +39,7 @@ class PorRead(TraceEvent, name="response", verdict="passed", clause="TS 23.048 5
     data: bytes
     result: ScriptResult | None
 
-    def inputs(self) -> Mapping[str, Value]:
+    def inputs(self) -> Inputs:
         shown: dict[str, Value] = {"finding": self.finding, "counter": self.counter, "data": self.data}
         if result := self.result:
             shown["commands"] = result.commands

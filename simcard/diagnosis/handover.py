@@ -2,29 +2,23 @@
 
 from collections.abc import Sequence
 
-from attrs import define, evolve
+from attrs import evolve
 
 from simcard.card.chip import Chip
 from simcard.codec import cat, sms
 from simcard.codec.apdu import command
 from simcard.codec.cat import data_object
 from simcard.codec.errors import InputError
+from simcard.diagnosis.packet.packet_faults import PacketDiagnosis
 from simcard.diagnosis.reading.recognise import PastedItem
+from simcard.download.findings import PacketReceived
 from simcard.host.delivery import Delivery
 from simcard.host.handset import Handset
 from simcard.host.phone import DEFAULT_SENDER, Phone
 from simcard.host.sender import COMMAND_ELEMENT
-from simcard.trace import Step
+from simcard.trace import Step, events_in
 
 _LONGEST_TPDU = 240
-
-
-@define
-class PacketTrace:
-    """The steps of one packet, and the card as it was before it."""
-
-    before: Chip
-    steps: list[Step]
 
 
 class _NullLink:
@@ -40,16 +34,16 @@ class _NullLink:
         pass
 
 
-def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[PacketTrace]:
-    """Hand the items to a copy of the card, one after the other."""
-    scratch = chip.copy()
-    phone, runs = Phone(scratch, handset=Handset(lambda host, port: _NullLink())), [PacketTrace(chip, [])]
+def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[PacketDiagnosis]:
+    """Hand the items to a copy of the card, one after the other, and diagnose each packet."""
+    scratch, runs = chip.copy(), [(chip, list[Step]())]
+    phone = Phone(scratch, handset=Handset(lambda host, port: _NullLink()))
     for item in items:
-        if any(step.name == "packet" for step in runs[-1].steps):
-            runs.append(PacketTrace(scratch.copy(), []))
-        scratch.trace.listener, scratch.trace.detailed = runs[-1].steps.append, True
+        if any(events_in(runs[-1][1], PacketReceived)):
+            runs.append((scratch.copy(), []))
+        scratch.trace.listener, scratch.trace.detailed = runs[-1][1].append, True
         hand_over(_as_intended(item), scratch, phone)
-    return runs
+    return [PacketDiagnosis(before, steps) for before, steps in runs]
 
 
 def _as_intended(item: PastedItem) -> PastedItem:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from attrs import Factory, define, frozen
+from attrs import Factory, asdict, define, frozen
 
 from simcard.codec import cat, sms
 from simcard.codec.errors import InputError
@@ -41,7 +41,7 @@ _ELEMENTS = {
 class LabelledField:
     name: str
     offset: int
-    value: bytes
+    hex: str
     meaning: str
     ciphered: bool
     summed: bool
@@ -52,21 +52,18 @@ class Layout:
     title: str
     raw: bytes
     fields: list[LabelledField] = Factory(list)
-
-    @property
-    def at(self) -> int:
-        return self.fields[-1].offset + len(self.fields[-1].value) if self.fields else 0
+    at: int = 0
+    """Where the next field starts."""
 
     def peek(self, size: int = 1) -> bytes:
         return Cursor(self.raw[self.at :]).take(size, "a field")
 
     def add(
         self, name: str, size: int, meaning: str = "", *, ciphered: bool = False, summed: bool = False
-    ) -> bytes:
-        value = self.peek(size)
-        if value:
-            self.fields.append(LabelledField(name, self.at, value, meaning, ciphered, summed))
-        return value
+    ) -> None:
+        if value := self.peek(size):
+            self.fields.append(LabelledField(name, self.at, to_hex(value), meaning, ciphered, summed))
+            self.at += size
 
     def add_length(self, name: str, ber: bool, size: int, words: str, *, summed: bool = False) -> int:
         length, end = (
@@ -76,17 +73,7 @@ class Layout:
         return length
 
     def as_json(self) -> dict[str, object]:
-        fields = [
-            {
-                "name": f.name,
-                "offset": f.offset,
-                "hex": to_hex(f.value),
-                "meaning": f.meaning,
-                "ciphered": f.ciphered,
-                "summed": f.summed,
-            }
-            for f in self.fields
-        ]
+        fields = [asdict(field) for field in self.fields]
         return {"title": self.title, "hex": to_hex(self.raw), "fields": fields}
 
 

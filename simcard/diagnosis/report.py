@@ -8,7 +8,8 @@ from simcard.codec.hexes import chunks, to_hex
 from simcard.diagnosis.explain import Explanation
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.summary import printable
-from simcard.trace import Step
+from simcard.download.findings import PacketReceived
+from simcard.trace import Step, event_of
 
 Line = tuple[str, str]
 """A style (title, passed, failed, info, detail, hint, warning or plain) and its text."""
@@ -32,7 +33,7 @@ def step_lines(steps: Sequence[Step]) -> Iterator[Line]:
     for step in steps:
         clause = f"  [{step.clause}]" if step.clause else ""
         yield step.verdict, f"  {_MARKS[step.verdict]} {step.name:<11}{printable(step.text)}{clause}"
-        for name in _DETAILS if step.name != "packet" else ():
+        for name in () if isinstance(event_of(step), PacketReceived) else _DETAILS:
             if isinstance(value := step.inputs.get(name), bytes):
                 for index, row in enumerate(chunks(value, 32)):
                     yield "detail", f"{'':<18}{'' if index else name:<11}{to_hex(row)}"
@@ -40,10 +41,8 @@ def step_lines(steps: Sequence[Step]) -> Iterator[Line]:
 
 def hint_lines(style: str, hints: Sequence[Hint]) -> Iterator[Line]:
     for hint in hints:
-        for line in textwrap.wrap(
-            printable(f"{style} {hint.code}: {hint.text}"), _WIDTH, subsequent_indent="    "
-        ):
-            yield style, line
+        text = printable(f"{style} {hint.code}: {hint.text}")
+        yield from ((style, line) for line in textwrap.wrap(text, _WIDTH, subsequent_indent="    "))
 
 
 def walk_lines(explanation: Explanation) -> Iterator[Line]:

@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 from attrs import define
 
-from simcard.ota.verdicts import status_words
-from simcard.trace import Step
+from simcard.commands.findings import ScriptRan
+from simcard.download.findings import BearerEvent, PacketAccepted, PacketReceived, UnformattedEvent
+from simcard.facade import inner
+from simcard.fs.findings import AccessCheck
+from simcard.globalplatform.scp.findings import HostMistake
+from simcard.host.findings import BipEvent
+from simcard.https.findings import HttpsEvent, SessionProgress, SessionStarted
+from simcard.javacard.findings import ApiEvent
+from simcard.ota.findings import HeaderError, ReassemblyEvent
+from simcard.ota.verdicts import Rejection, status_words
+from simcard.toolkit.findings import ProactiveEvent
+from simcard.trace import Step, event_of, events_in
 
-_HARMLESS = ("access", "proactive")
+_HARMLESS = (AccessCheck, ProactiveEvent)
 """Such a failure counts only through the command or applet that it makes fail."""
-_NO_PACKET = ("reassembly", "unformatted")
 
 
 @define
@@ -20,33 +28,37 @@ class Summary:
     ok: bool
     tar: str
     text: str
+    has_session: bool
+    """Whether a session over HTTPS has made progress."""
 
 
 def summarise(steps: Sequence[Step]) -> Summary:
+    """The server calls this for every message, so it passes over the steps once."""
     status: int | None = None
     failure: Step | None = None
-    tar = outcome = ""
+    tar, outcome, has_session = "", "", False
     for step in steps:
-        name = step.name
-        inputs: Any = step.inputs
-        if step.verdict == "failed":
-            if failure is None and name not in _HARMLESS:
-                failure = step
-            if "status" in inputs:
-                status = inputs["status"][0]
-        elif name == "packet":
-            tar = inputs["tar"].hex().upper()
-        elif name == "accepted":
-            status, outcome = 0, inputs["application"]
-        elif name == "script" and "commands" in inputs:
+        event = inner(step)
+        if type(event) is PacketReceived:
+            tar = event.tar.hex().upper()
+        elif type(event) is PacketAccepted:
+            status, outcome = 0, event.application
+        elif isinstance(event, ScriptRan):
             outcome += f" {step.text}"
-        elif name == "https" and status == 0 and inputs.get("event") == "start":
-            outcome = step.text
+        elif step.verdict == "failed":
+            failure = failure or (None if isinstance(event, _HARMLESS) else step)
+            has_session = has_session or isinstance(event, SessionProgress)
+            if isinstance(event, Rejection) and event.status is not None:
+                status = int(event.status)
+        elif isinstance(event, SessionProgress):
+            has_session = True
+            outcome = step.text if status == 0 and isinstance(event, SessionStarted) else outcome
     if status is None:
-        return _without_status(steps, failure, tar)
+        is_packet = not any(isinstance(event_of(step), (ReassemblyEvent, UnformattedEvent)) for step in steps)
+        return Summary(None, failure is None and is_packet, tar, _without_status(steps, failure), has_session)
     if failure:
         outcome = failure.text if status else f"but {failure.text}"
-    return Summary(status, failure is None, tar, f"{_status_label(status)}: {outcome}")
+    return Summary(status, failure is None, tar, f"{_status_label(status)}: {outcome}", has_session)
 
 
 @cache
@@ -54,20 +66,19 @@ def _status_label(status: int) -> str:
     return f"{status:02X} {status_words(status)}"
 
 
-def _without_status(steps: Sequence[Step], failure: Step | None, tar: str) -> Summary:
-    """The summary of an exchange whose packet was discarded, or that had none."""
-    ok = failure is None and not any(step.name in _NO_PACKET for step in steps)
+def _without_status(steps: Sequence[Step], failure: Step | None) -> str:
+    """The text for an exchange whose packet was discarded, or that had none."""
     if last := failure or _latest_news(steps):
-        label = "discarded" if last.name in ("header", "bearer") else last.name
-        mistakes = "".join(f"; {step.text}" for step in steps if step.name == "mistake")
-        return Summary(None, ok, tar, f"{label}: {last.text}{mistakes}")
-    return Summary(None, ok, tar, "the applet goes on, and returns" if steps else "nothing happened")
+        label = "discarded" if isinstance(event_of(last), (HeaderError, BearerEvent)) else last.name
+        mistakes = "".join(f"; {mistake.step().text}" for mistake in events_in(steps, HostMistake))
+        return f"{label}: {last.text}{mistakes}"
+    return "the applet goes on, and returns" if steps else "nothing happened"
 
 
 def _latest_news(steps: Sequence[Step]) -> Step | None:
     """The last step worth telling. An HTTPS session's says more than the proactive commands that carry it."""
-    news = [step for step in steps if step.name != "api"]
-    session = [step for step in news if step.name in ("https", "bip")]
+    news = [step for step in steps if not isinstance(event_of(step), ApiEvent)]
+    session = [step for step in news if isinstance(event_of(step), (HttpsEvent, BipEvent))]
     return (session or news)[-1] if news else None
 
 

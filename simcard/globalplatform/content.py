@@ -7,7 +7,7 @@ from attrs import evolve
 from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.cap import parse_load_file
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import read_length
@@ -76,7 +76,7 @@ def _code_of(pending: LoadSequence) -> bytes:
     except InputError as error:
         raise InputError(f"the length of tag C4 is malformed: {error}") from None
     if announced != (arrived := len(data) - start):
-        raise InputError(f"C4 says {announced} byte{'s' * (announced != 1)}, and {arrived} arrived")
+        raise LengthError(f"C4 says {announced} byte{'s' * (announced != 1)}, and {arrived} arrived")
     code = data[start:]
     if pending.digest and hashlib.new(DIGESTS[len(pending.digest)], code).digest() != pending.digest:
         raise InputError("the load file does not have the hash that INSTALL gave")

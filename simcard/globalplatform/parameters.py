@@ -6,7 +6,7 @@ from functools import reduce
 from attrs import evolve, frozen
 
 from simcard.codec import scp81
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import chunks, to_hex
 from simcard.codec.tlv import Cursor, encode_tag, iter_tlvs, tlv
 from simcard.fs.rights import domain_rights
@@ -39,7 +39,7 @@ def long_lv(cursor: Cursor, name: str) -> bytes:
     """A field with a BER length, where 128 may also be the one byte 80 (11.5.2.3.2)."""
     length = cursor.byte(name)
     if length > 0x83:
-        raise InputError(f"the length of {name} is {length:02X}: over 128, a length is 81 and then a byte")
+        raise LengthError(f"the length of {name} is {length:02X}: over 128, a length is 81 and then a byte")
     return cursor.take(int.from_bytes(cursor.take(length - 0x80, name)) if length > 0x80 else length, name)
 
 

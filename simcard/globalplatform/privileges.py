@@ -3,7 +3,7 @@
 from attrs import evolve
 
 from simcard.codec import status
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.status import CommandError
 from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import Application, Privilege, Registry
@@ -32,7 +32,7 @@ _UNIQUE = Privilege.CARD_RESET | Privilege.FINAL_APPLICATION
 def grant(domain: SecurityDomain, application: Application, held: Privilege) -> None:
     """Check the privileges that `application` gets in place of those `held`, and move the unique ones."""
     if len(application.privileges) not in (1, 3):
-        raise InputError(f"privileges have 1 or 3 bytes, not {len(application.privileges)}")
+        raise LengthError(f"privileges have 1 or 3 bytes, not {len(application.privileges)}")
     wanted = application.all_privileges
     gained = wanted & ~held
     if refused := gained & UNSUPPORTED:

@@ -6,7 +6,7 @@ from attrs import evolve
 
 from simcard.codec import scp81, status
 from simcard.codec.apdu import DONE, CommandApdu, Reply
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import iter_tlvs, read_length, read_tag
 from simcard.globalplatform import data, keys
@@ -67,7 +67,7 @@ def _take_block(
         tag, start, length = _dgi_header(rest) if as_dgi else _tlv_header(rest)
         if start + length > len(rest):
             if apdu.p1 & LAST_BLOCK:
-                raise InputError(
+                raise LengthError(
                     f"the length of {tag:04X} says {length} bytes, and {len(rest) - start} arrived"
                 )
             domain.toolkit.files.memory.require_free(length)

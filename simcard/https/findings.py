@@ -130,6 +130,10 @@ class TriggerRefused(HttpsFault, kind="trigger", clause="Amendment B 3.7"):
     wording = "the trigger is refused with {sw}: {cause}"
     sw: bytes
     cause: str
+    is_length_error: bool
+
+    def inputs(self) -> Mapping[str, Value]:
+        return {"kind": self.kind, "sw": self.sw, "cause": self.cause}
 
 
 class SessionQueued(HttpsNotice, kind="waiting", clause="Amendment B 3.3.1"):

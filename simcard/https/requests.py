@@ -5,7 +5,7 @@ from collections.abc import Callable
 from simcard.codec import cat, scp81, status
 from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.cat import Kind
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, is_length_error
 from simcard.codec.scripting import R_APDU, definite_response
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import tlv
@@ -33,7 +33,7 @@ def trigger(remote: RemoteManager, domain: Application, data: bytes) -> bytes:
         _require_scp81(toolkit, domain)
     except (CommandError, InputError) as error:
         sw = status_word(error, 0x80).to_bytes(2)
-        toolkit.trace.emit(findings.TriggerRefused, sw=sw, cause=str(error))
+        toolkit.trace.emit(findings.TriggerRefused, sw, str(error), is_length_error(error))
         toolkit.trace.emit(findings.SessionAbandoned, session="", cause=str(error), scripts=0)
         return definite_response(1, tlv(R_APDU, sw))
     _after_the_response(toolkit, domain, lambda agent: agent.admit(session))

@@ -31,7 +31,8 @@ from simcard.serve.fleet.inventory import NotFound
 from simcard.serve.fleet.state_file import StateError
 from simcard.serve.monitoring.journal import Exchange, Journal
 from simcard.serve.monitoring.pcap import Capture, GsmtapTap, KeyLog
-from simcard.trace import Step
+from simcard.toolkit.findings import ProactiveEvent
+from simcard.trace import Step, event_of
 
 log = logging.getLogger("simcard.serve")
 
@@ -149,7 +150,7 @@ class Testbed:
             phone: Terminal = facing(Terminal, Phone(self.tapped(chip, station.number), handset=handset))
         finally:
             chip.trace.listener = listener
-        if steps and any(step.verdict == "failed" and step.name != "proactive" for step in steps):
+        if any(s.verdict == "failed" and not isinstance(event_of(s), ProactiveEvent) for s in steps):
             self.record(station, "phone", steps, before, detailed=False)
         return phone
 

@@ -36,7 +36,7 @@ def _wrong(value: T, mistake: Hint) -> _Option[T]:
 
 
 @frozen
-class Secured:
+class AppliedSecurity:
     """How a packet was secured."""
 
     hints: list[Hint]
@@ -45,13 +45,13 @@ class Secured:
     """From CNTR to the end, deciphered."""
 
 
-def search(packet: CommandPacket, choice: KeyChoice, keysets: Mapping[int, KeySet]) -> Secured | None:
+def search(packet: CommandPacket, choice: KeyChoice, keysets: Mapping[int, KeySet]) -> AppliedSecurity | None:
     """The way with the fewest mistakes under which the checksum verifies, if there is one."""
     integrity = packet.spi.command.integrity
     if integrity not in (Integrity.RC, Integrity.CC) or packet.checksum_length not in (2, 4, 8):
         return None
     most = _MOST_MISTAKES if packet.checksum_length > 2 else 1  # 16 bits would match by chance
-    best: Secured | None = None
+    best: AppliedSecurity | None = None
     for keys in _key_options(choice, keysets):
         macs = list(_checksum_options(packet, keys.value[1]))
         for body in _body_options(packet, keys.value[0]) if len(keys.hints) <= most else ():
@@ -59,7 +59,7 @@ def search(packet: CommandPacket, choice: KeyChoice, keysets: Mapping[int, KeySe
             for summed, mac in product(_input_options(packet, body.value), macs):
                 hints = [*keys.hints, *body.hints, *summed.hints, *mac.hints]
                 if len(hints) <= most and mac.value(summed.value)[: len(received)] == received:
-                    best, most = Secured(hints, body.value), len(hints) - 1
+                    best, most = AppliedSecurity(hints, body.value), len(hints) - 1
     return best
 
 

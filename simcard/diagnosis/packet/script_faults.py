@@ -1,16 +1,14 @@
 """What is wrong in a script: from its steps, and from trying it on copies of the card."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 from simcard.card.chip import Chip
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
-from simcard.commands.findings import UNKNOWN_COMMAND
+from simcard.commands.findings import CommandRan, RestNotRun, ScriptEvent, ScriptStopped
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.reading.script_form import (
@@ -21,16 +19,16 @@ from simcard.diagnosis.reading.script_form import (
     slipped_length,
     trigger_fault,
 )
-from simcard.fs.rights import DOMAIN_BITS, domain_rights, level_name, levels_in, parse_condition
+from simcard.fs.findings import AccessDenied
+from simcard.fs.rights import DOMAIN_BITS, domain_rights, level_name, levels_in
 from simcard.host.phone import Phone
+from simcard.https.findings import HttpsEvent, TriggerRefused
 from simcard.registry import Application
-from simcard.trace import Step
+from simcard.trace import Step, TraceEvent, event_of, events_in
 
 _NEEDS_NO_FETCH = ("INSTALL", "LOAD", "DELETE", "PUT KEY", "GET RESPONSE")
 """Their response data is a mere confirmation, or was asked for."""
 _UNKNOWN, _NOT_FOUND = (b"\x6d\x00", b"\x6e\x00"), (b"\x6a\x82", b"\x94\x04")
-_COUNTS_BYTES = re.compile(r"\b(says|needs) \d+ bytes?\b|\b(definite|a) length\b|\bbytes, not \d")
-_STAGES = ("command", "script", "https")
 _MOST_TRIALS = 16
 
 
@@ -44,17 +42,14 @@ def trial(chip: Chip, application: Application, script: bytes, keyset: int) -> l
     return steps
 
 
-def _failure(steps: Sequence[Step]) -> Step | None:
-    return next((s for s in steps if s.verdict == "failed" and s.name in _STAGES), None)
-
-
-def _is_known(step: Step) -> bool:
-    return step.name == "command" and step.inputs["command"] != UNKNOWN_COMMAND[0]
+def _failure(steps: Sequence[Step]) -> CommandRan | ScriptEvent | HttpsEvent | None:
+    failed = (event_of(step) for step in steps if step.verdict == "failed")
+    return next((each for each in failed if isinstance(each, (CommandRan, ScriptEvent, HttpsEvent))), None)
 
 
 def _progress(steps: Sequence[Step]) -> int:
     """How many commands were at least understood."""
-    return sum(step.name == "command" and step.inputs["sw"] not in _UNKNOWN for step in steps)
+    return sum(command.sw not in _UNKNOWN for command in events_in(steps, CommandRan))
 
 
 class ScriptDiagnosis:
@@ -72,12 +67,11 @@ class ScriptDiagnosis:
         if (failure or not steps) and (fault := proactive_fault(self._script) or form_fault(self._script)):
             yield fault
             return
-        for step in steps:
-            if step.name == "access" and step.verdict == "failed":
-                yield from self._access(step)
+        if self._application:
+            yield from (self._access(each, self._application) for each in events_in(steps, AccessDenied))
         if is_trigger(self._script) and not (self._application and self._application.kind != "rfm"):
             yield from self._stray_trigger()
-        elif failure and "rest" in failure.inputs:
+        elif isinstance(failure, RestNotRun):
             yield hint.OUTPUT_NOT_LAST()
         elif failure and (lengths := list(self._lengths(steps))):
             yield from lengths
@@ -105,25 +99,24 @@ class ScriptDiagnosis:
 
     def _lengths(self, steps: Sequence[Step]) -> Iterator[Hint]:
         """Why the script failed in these steps, if a length is the cause, or it is a trigger."""
-        if (failure := _failure(steps)) is None:
-            return
-        inputs: Any = failure.inputs
-        apdu, sw, cause = inputs.get("apdu", b""), inputs.get("sw", b"\0"), inputs.get("cause", "")
-        ran = sum(step.name == "command" for step in steps)
-        if failure.name == "https":
-            if inputs.get("kind") == "trigger":
-                yield trigger_fault(self._script, cause)
-        elif fault := slipped_length(self._script, ran):
-            yield fault
-        elif sw[0] in (0x67, 0x6C) or inputs.get("item", b"")[::2] in (b"\x90\2", b"\x90\3"):
-            yield hint.LENGTH_IN(place=f"command {ran} of the script" if apdu else "the script", cause=cause)
-        elif _COUNTS_BYTES.search(cause):
-            yield hint.LENGTH_IN(place=f"the data of {inputs.get('command', 'the script')}", cause=cause)
+        failure, ran = _failure(steps), len(list(events_in(steps, CommandRan)))
+        match failure:
+            case TriggerRefused():
+                yield trigger_fault(self._script, failure.cause, is_length=failure.is_length_error)
+            case CommandRan() | ScriptEvent() if fault := slipped_length(self._script, ran):
+                yield fault
+            case ScriptStopped(is_length_error=True):
+                yield hint.LENGTH_IN(place="the script", cause=failure.cause)
+            case CommandRan() if failure.sw[0] in (0x67, 0x6C):
+                yield hint.LENGTH_IN(place=f"command {ran} of the script", cause=failure.cause)
+            case CommandRan(is_length_error=True):
+                yield hint.LENGTH_IN(place=f"the data of {failure.command}", cause=failure.cause)
 
-    def _elsewhere(self, failure: Step, steps: Sequence[Step]) -> Iterator[Hint]:
+    def _elsewhere(self, failure: TraceEvent, steps: Sequence[Step]) -> Iterator[Hint]:
         """The hint that names another application, if the script does better there."""
-        own, sw = self._application, failure.inputs.get("sw")
-        is_foreign = sw in _UNKNOWN or (failure.name == "script" and not _progress(steps))
+        own = self._application
+        sw = failure.sw if isinstance(failure, (CommandRan, TriggerRefused)) else None
+        is_foreign = sw in _UNKNOWN or (isinstance(failure, ScriptEvent) and not _progress(steps))
         if own is None or not (is_foreign or sw in _NOT_FOUND):
             return
         better = [each for each, its in self._trials if not _failure(its)]
@@ -138,9 +131,9 @@ class ScriptDiagnosis:
         elif sw in _UNKNOWN and _progress(steps) and self._is_known_elsewhere(failure):
             yield hint.MIXED_SCRIPT()
 
-    def _is_known_elsewhere(self, failure: Step) -> bool:
-        apdu: Any = failure.inputs["apdu"]
-        return any(_progress(steps) for _, steps in self._tried(apdu.ljust(5, b"\0")))
+    def _is_known_elsewhere(self, failure: TraceEvent) -> bool:
+        trials = self._tried(failure.apdu.ljust(5, b"\0")) if isinstance(failure, CommandRan) else []
+        return any(_progress(steps) for _, steps in trials)
 
     def _tried(self, script: bytes) -> list[tuple[Application, list[Step]]]:
         """The steps of `script` in each other application that runs scripts."""
@@ -154,25 +147,19 @@ class ScriptDiagnosis:
 
     def _best_trial(self) -> list[Step]:
         """The steps of the trial that got furthest, among those in which a command was known."""
-        tried = (steps for _, steps in self._trials if any(map(_is_known, steps)))
+        tried = (its for _, its in self._trials if any(each.is_known for each in events_in(its, CommandRan)))
         return max(tried, key=lambda steps: (not _failure(steps), _progress(steps)), default=[])
 
     def accepting_applications(self) -> list[Application]:
         """The other applications in which the script runs without an error."""
         return [each for each, steps in self._trials if steps and not _failure(steps)]
 
-    def _access(self, step: Step) -> Iterator[Hint]:
-        inputs: Any = step.inputs
-        application = self._application
-        if application is None:
-            return
-        condition = parse_condition(inputs["needs"])
-        if not condition:
-            yield hint.ACCESS_NEVER(**inputs)
-            return
+    def _access(self, denied: AccessDenied, application: Application) -> Hint:
+        if not (condition := denied.condition):
+            return hint.ACCESS_NEVER(**denied.inputs())
         domain = application.access_domain
         with suppress(CommandError, InputError):
-            domain = application.domain_for(self._chip.files.find(inputs["file"]))
+            domain = application.domain_for(self._chip.files.find(denied.file))
         missing = min((levels_in(needed & ~domain_rights(domain)) for needed in condition), key=len)
         base = domain if domain[0] in DOMAIN_BITS else b"\x01\x00\x00"
         bits = DOMAIN_BITS[base[0]]
@@ -180,11 +167,9 @@ class ScriptDiagnosis:
         if all(level in bits for level in missing):
             added = sum(1 << bits.index(level) for level in missing)
             mended = (int.from_bytes(base) | added).to_bytes(len(base))
-        yield hint.ACCESS_DOMAIN(
-            **{**inputs, "domain": domain},
-            name=application.name,
-            levels=" and ".join(map(level_name, missing)),
-            right=mended,
+        levels = " and ".join(map(level_name, missing))
+        return hint.ACCESS_DOMAIN(
+            **denied.inputs(), domain=domain, name=application.name, levels=levels, right=mended
         )
 
 
@@ -193,7 +178,7 @@ def tars_of(applications: Sequence[Application]) -> str:
 
 
 def _unfetched(steps: Sequence[Step]) -> Iterator[Hint]:
-    last: Any = next((step.inputs for step in reversed(steps) if step.name == "command"), None)
-    if last and last["sw"][0] in (0x61, 0x9F) and last["command"] not in _NEEDS_NO_FETCH:
-        fetch = f"{'A0' if last['sw'][0] == 0x9F else '00'}C00000{last['sw'][1]:02X}"
-        yield hint.NOT_FETCHED(command=last["command"], fetch=fetch)
+    last = next(events_in(reversed(steps), CommandRan), None)
+    if last and last.sw[0] in (0x61, 0x9F) and last.command not in _NEEDS_NO_FETCH:
+        fetch = f"{'A0' if last.sw[0] == 0x9F else '00'}C00000{last.sw[1]:02X}"
+        yield hint.NOT_FETCHED(command=last.command, fetch=fetch)

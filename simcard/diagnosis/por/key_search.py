@@ -9,17 +9,19 @@ from simcard.card.chip import Chip
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.diagnosis import hints as hint
-from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
+from simcard.diagnosis.hints import Hint
 from simcard.diagnosis.packet.mistakes import ciphers_for
 from simcard.diagnosis.packet.packet_faults import PacketDiagnosis, domain_names, is_test_key, keysets_for
 from simcard.diagnosis.reading.recognise import CHECKSUM_SIZES
 from simcard.host.scripts import ScriptResult, parse_result
 from simcard.host.sender import Por, PorError, open_response
-from simcard.ota.keys import KeySet, cells_for, keysets_in
+from simcard.ota.keys import Key, KeySet, cells_for, keysets_in
 from simcard.ota.packets import RESPONSE_HEADER, Framing
 from simcard.ota.security import NO_SECURITY, Checksum, Security
 from simcard.ota.spi import Integrity, Protection, protection_of
 from simcard.ota.verdicts import PorStatus, Refusal
+
+_SINGLE_DES = str(Key("des", bytes(8)))
 
 
 @frozen
@@ -43,6 +45,10 @@ class PorKeySearch:
         self._chip, self._tar = chip, raw[at : at + 3]
         self._keysets = keysets_for(chip, self._tar)
         self._problem = ""
+
+    @property
+    def has_test_keys(self) -> bool:
+        return any(is_test_key(keyset.kid) for keyset in self._keysets.values())
 
     def _open(self, security: Security) -> Por:
         return open_response(self._raw, self._framing, security)
@@ -90,6 +96,7 @@ class PorKeySearch:
         crcs = [Checksum(size)] if size in (2, 4) else [] if size else [None]
         yield from ((Security(crc), "it is not ciphered") for crc in crcs)
         for version, keyset in keysets.items():
+            opens = f"key set {version} opens it, with"
             sums: list[tuple[Checksum | None, str]] = [(crc, "") for crc in crcs]
             if keyset.kid and size in (4, 8):
                 sums += [(Checksum(size, cipher), name) for name, cipher in ciphers_for(keyset.kid)]
@@ -97,14 +104,11 @@ class PorKeySearch:
                 sums.append((Checksum(signer.scheme.size, signer=signer), signer.algorithm.upper()))
             for checksum, summed_by in sums:
                 if summed_by:
-                    yield Security(checksum), f"key set {version} opens it, with {summed_by}"
+                    yield Security(checksum), f"{opens} {summed_by}"
                 for name, cipher in ciphers_for(keyset.kic) if keyset.kic else ():
-                    yield Security(checksum, cipher), f"key set {version} opens it, with {name}"
-                    if name == "DES":
-                        yield (
-                            Security(checksum, cipher, True),
-                            f"key set {version} opens it, with DES in ECB mode",
-                        )
+                    yield Security(checksum, cipher), f"{opens} {name}"
+                    if name == _SINGLE_DES:
+                        yield Security(checksum, cipher, True), f"{opens} DES in ECB mode"
 
     def _is_credible(self, por: Por, security: Security) -> bool:
         """With no checksum to go by, whether this reading is too orderly to be chance."""
@@ -126,13 +130,8 @@ class PorKeySearch:
         if is_clear and body[5] > len(body) - 7 - size:
             cause = f"PCNTR is {body[5]}, but the data has {len(body) - 7 - size} bytes"
             hints.append(hint.LENGTH_IN(place="the PoR", cause=cause))
-        else:
-            if is_clear:
-                cause += (
-                    f"; unverified, it has status {body[6]:02X} and the data '{to_hex(body[7 + size :])}'"
-                )
-            if any(is_test_key(keyset.kid) for keyset in self._keysets.values()):
-                cause += f". {ASK_FOR_KEYS.rstrip('.')}"
+        elif is_clear:
+            cause += f"; unverified, it has status {body[6]:02X} and the data '{to_hex(body[7 + size :])}'"
         return cause, protection_of(Integrity.CC if size else Integrity.NONE, not is_clear), hints
 
 

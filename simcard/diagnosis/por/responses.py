@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from attrs import Factory, define
 
 from simcard.card.chip import Chip
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.scripting import is_expanded_response
 from simcard.codec.status import MORE_DATA, MORE_ENTRIES, OK
 from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
-from simcard.diagnosis.hints import Hint, first_sentence
+from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint, first_sentence
 from simcard.diagnosis.layout import Layout, response_layout
 from simcard.diagnosis.packet.packet_faults import PacketDiagnosis
 from simcard.diagnosis.por.key_search import (
@@ -45,6 +45,7 @@ class PorVerdict:
     layouts: list[Layout] = Factory(list)
     hints: list[Hint] = Factory(list)
     por: Por | None = None
+    asks_for_keys: bool = False
 
     def answers(self, command: PacketDiagnosis) -> bool:
         """Whether the PoR answers this packet. One that refuses it need not have its counter."""
@@ -67,11 +68,14 @@ def judge(
         faults.append(hint.LENGTH_IN(place="the PoR", cause=cause))
     if found:
         return _read(found, faults, chip, commands, built)
+    protection, asks = UNPROTECTED, False
+    hints = [] if faults else [hint.LENGTH_IN(place="the PoR", cause=cause)]
     if search:
         cause, protection, hints = search.failure()
-        return _unreadable(cause, response_layout(raw, framing, protection), faults + hints)
-    hints = faults or [hint.LENGTH_IN(place="the PoR", cause=cause)]
-    return _unreadable(cause, response_layout(raw, framing, UNPROTECTED), hints)
+        asks = not hints and search.has_test_keys
+    text = f"the given PoR cannot be read: {cause}" + f". {ASK_FOR_KEYS[:-1]}" * asks
+    step, layout = findings.PorUnreadable(text).step(), response_layout(raw, framing, protection)
+    return PorVerdict(text, step, layouts=[layout], hints=faults + hints, asks_for_keys=asks)
 
 
 def _read(
@@ -84,7 +88,7 @@ def _read(
     por, result = found.por, script_result(found.por, chip)
     hints = [*faults, *found.hints, *_mismatches(por, commands, asked=not found.how)]
     text = f"the given PoR says {por.status:02X} {por.meaning}"
-    if fault := "" if result else _data_fault(por, chip):
+    if fault := None if result else _data_fault(por, chip):
         text += f"; but its data is no script's result: {fault}"
     doubt = "its checksum is right" if por.verified else "it has no checksum"
     finding = "; ".join(filter(None, (text, doubt, found.how, _result_words(result))))
@@ -92,7 +96,7 @@ def _read(
         finding += f"; it is {'the same as' if found.raw in built else 'not'} what this card sends"
     text += f"; {_result_words(result)}" if result else ""
     text += f"; but: {first_sentence(hints[0])}" if hints else ""
-    if "byte" in fault or "length" in fault:
+    if isinstance(fault, LengthError):
         hints.append(hint.LENGTH_IN(place="the PoR's data", cause=fault))
     has_failed = (por.status and por.status not in ANNOUNCEMENTS) or (result and result.failed)
     step = findings.PorRead(finding, por.counter, por.data, result).step()
@@ -100,41 +104,34 @@ def _read(
     return PorVerdict(text, step, por.status, not (has_failed or fault or hints), layouts, hints, por)
 
 
-def own_layouts(raw: bytes, chip: Chip, command: PacketDiagnosis) -> list[Layout]:
+def own_layouts(raw: bytes, command: PacketDiagnosis) -> list[Layout]:
     """The layouts of a PoR that the card built."""
-    found = PorKeySearch(raw, command.framing, chip).as_asked([command])
+    found = PorKeySearch(raw, command.framing, command.chip).as_asked([command])
     return layouts_of(raw, command.framing, found.security if found else NO_SECURITY)
 
 
 def layouts_of(raw: bytes, framing: Framing, security: Security) -> list[Layout]:
     checksum, body = security.checksum, raw[framing.lengths(raw, framing.response_id)[2] + 3 :]
-    kind = (
-        Integrity.DS if checksum and checksum.signer else Integrity.CC if checksum and checksum.cipher else 1
-    )
-    protection = protection_of(kind if checksum else Integrity.NONE, security.cipher is not None)
-    deciphered = (
-        [response_layout(raw, framing, protection, security.decipher(body))] if security.cipher else []
-    )
-    return [response_layout(raw, framing, protection), *deciphered]
+    kind = Integrity.NONE
+    if checksum:
+        kind = Integrity.DS if checksum.signer else Integrity.CC if checksum.cipher else Integrity.RC
+    protection = protection_of(kind, security.cipher is not None)
+    bodies = (None, security.decipher(body)) if security.cipher else (None,)
+    return [response_layout(raw, framing, protection, deciphered) for deciphered in bodies]
 
 
-def _unreadable(cause: str, layout: Layout, hints: list[Hint]) -> PorVerdict:
-    text = f"the given PoR cannot be read: {cause}"
-    return PorVerdict(text, findings.PorUnreadable(text).step(), layouts=[layout], hints=hints)
-
-
-def _data_fault(por: Por, chip: Chip) -> str:
+def _data_fault(por: Por, chip: Chip) -> InputError | None:
     """Why data from an application that runs scripts gave no result."""
     application = chip.toolkit.registry.by_tar.get(por.tar)
     is_expanded = is_expanded_response(por.data)
     runs_scripts = application.kind != "applet" if application else is_expanded and por.tar[0] == _RFM_TARS
     if por.status or not por.data or not runs_scripts:
-        return ""
+        return None
     try:
         result = parse_result(por.data, is_expanded=is_expanded)
     except InputError as error:
-        return str(error)
-    return f"{result.sw or 0:04X} is no status word"
+        return error
+    return InputError(f"{result.sw or 0:04X} is no status word")
 
 
 def _result_words(result: ScriptResult | None) -> str:

@@ -156,7 +156,5 @@ def _skip_string(cursor: Cursor) -> None:
 def _add_element(message: ShortMessage, element: bytes) -> None:
     """Put an element into the user data header, as the SMSC does for the sar_ parameters."""
     data = message.user_data if message.has_header and message.user_data else b"\0" + message.user_data
-    message.user_data, message.has_header = (
-        b"%c%b%b" % (data[0] + len(element) & 0xFF, element, data[1:]),
-        True,
-    )
+    message.user_data = b"%c%b%b" % (data[0] + len(element) & 0xFF, element, data[1:])
+    message.has_header = True

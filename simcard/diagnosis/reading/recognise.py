@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from attrs import define, evolve
 
 from simcard.codec import cat, sms, ussd
-from simcard.codec.errors import InputError
+from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import to_hex
 from simcard.codec.sms import ShortMessage
 from simcard.codec.tlv import comprehension_tlvs, read_value, unwrap
@@ -177,13 +178,11 @@ def _broken_fetch(raw: bytes) -> PastedItem | None:
         body, end = read_value(raw, 1)
         sms.parse_submit(cat.parse_command_objects(body)[1].find(cat.TPDU) or b"")
         cause = f"{to_hex(raw[end:])} follows its end" if raw[end:] else "its TPDU does not lead to the PoR"
+        fault = (hint.FETCH_LENGTH if raw[end:] else hint.FETCH_TPDU)(cause=cause)
     except InputError as error:
-        cause = str(error)
-    is_length = any(word in cause for word in ("byte", "length", "follows"))
+        fault = (hint.FETCH_LENGTH if isinstance(error, LengthError) else hint.FETCH_TPDU)(cause=error)
     end = min(len(raw), at + 5 + int.from_bytes(raw[at + 3 : at + 5]))
-    return PastedItem(
-        "por", raw[at:end], faults=((hint.FETCH_LENGTH if is_length else hint.FETCH_TPDU)(cause=cause),)
-    )
+    return PastedItem("por", raw[at:end], faults=(fault,))
 
 
 def _por(raw: bytes) -> PastedItem | None:
@@ -298,10 +297,6 @@ def _slipped(tpdu: bytes) -> PastedItem | None:
     return None
 
 
-def _broken_tpdu(raw: bytes) -> PastedItem | None:
-    return _tpdu(raw, leniently=True)
-
-
 def _report(raw: bytes) -> PastedItem | None:
     """SMS-DELIVER-REPORT (TS 23.040 9.2.2.1a), with or without a failure cause."""
     at = raw.find(packets.SMS.response_id, 3, 9)
@@ -325,7 +320,7 @@ _LIKELY: tuple[Test, ...] = (
     _broken_envelope,
     _broken_fetch,
     _broken_por,
-    _broken_tpdu,
+    partial(_tpdu, leniently=True),
     _broken_user_data,
     _anything_before_a_packet,
     _broken_packet,

@@ -137,7 +137,7 @@ def _slipped_tlv(script: bytes) -> str:
     return ""
 
 
-def trigger_fault(trigger: bytes, cause: str) -> Hint:
+def trigger_fault(trigger: bytes, cause: str, *, is_length: bool) -> Hint:
     """The hint for a trigger that the card refused. Tags 81, 83 and a lone 84 each reach the end."""
     at = 0
     with suppress(InputError, IndexError):
@@ -151,7 +151,6 @@ def trigger_fault(trigger: bytes, cause: str) -> Hint:
             is_last = tag != scp81.CONNECTION or _is_connection(trigger[at:])
             if is_last and not _is_tlvs(trigger, at + length):
                 return hint.MISCOUNTED(name=name, announced=length, found=len(trigger) - at)
-    is_length = "length" in cause or " bytes" in cause
     return hint.LENGTH_IN(place="the trigger", cause=cause) if is_length else hint.TRIGGER(cause=cause)
 
 

@@ -14,21 +14,22 @@ from simcard.codec.errors import SimcardError
 from simcard.facade import inner
 from simcard.host.channels import Link
 from simcard.host.delivery import Delivery
+from simcard.host.findings import BipEvent
+from simcard.https.findings import HttpsEvent, ScriptDelivered
 from simcard.serve.address import Address
 from simcard.serve.bip.link import TcpLink
 from simcard.serve.findings import FaultStruck
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.fleet.state_file import StateError
-from simcard.serve.monitoring.sessions import event_of
 from simcard.serve.testbed import Testbed
-from simcard.trace import Step
+from simcard.trace import Step, event_of
 
 MAX_LINKS = 2000
 CONNECT_SECONDS = 10.0
 IDLE_SECONDS = 300.0
 _BATCH = 32
 _MAX_QUIET_STEPS = 2000
-_NEWS = ("https", "bip", "fault")
+_NEWS = (HttpsEvent, BipEvent, FaultStruck)
 log = logging.getLogger("simcard.bip")
 
 
@@ -56,9 +57,9 @@ class Gateway:
         del self._dialling[card]
         if link.error:
             link.close()
-            self._count("failed")
+            self._testbed.traffic["failed"] += 1
             raise link.error
-        self._count("opened")
+        self._testbed.traffic["opened"] += 1
         if capture := self._testbed.capture:
             link.stream = capture.stream(card)
         return link
@@ -78,11 +79,8 @@ class Gateway:
         self._dialling[card] = link, self._loop.create_task(self._reach(link, testbed.bip))
 
     def _refuse(self, cause: str) -> OSError:
-        self._count("refused")
+        self._testbed.traffic["refused"] += 1
         return ConnectionRefusedError(cause)
-
-    def _count(self, outcome: str) -> None:
-        self._testbed.traffic[outcome] += 1
 
     async def _reach(self, link: TcpLink, address: Address) -> None:
         try:
@@ -130,7 +128,7 @@ class Gateway:
 
         def listen(step: Step) -> None:
             steps.append(step)
-            if event_of(step) == "script":
+            if isinstance(event_of(step), ScriptDelivered):
                 for link in links:
                     link.scripts += 1
 
@@ -153,7 +151,7 @@ class Gateway:
 
     def _gather(self, card: int, steps: list[Step], *, changed: bool) -> None:
         """Hold back the steps of a turn without news, so that a script in many pieces is one exchange."""
-        is_news = changed or any(step.name in _NEWS or step.verdict == "failed" for step in steps)
+        is_news = changed or any(isinstance(event_of(s), _NEWS) or s.verdict == "failed" for s in steps)
         steps[:0] = self._quiet.pop(card, ())
         if steps and not is_news and len(steps) < _MAX_QUIET_STEPS:
             self._quiet[card] = steps[:]

@@ -96,7 +96,7 @@ class Journal:
             exchange.id = self.last_id = self.last_id + 1
             exchange.summary = summarise(exchange.steps)
             self.totals[exchange.front, exchange.summary.status] += 1
-            if any(step.name == "https" for step in exchange.steps):
+            if exchange.summary.has_session:
                 caller = Caller(exchange.number, in_reader=exchange.front == "pcsc")
                 self.sessions.observe(exchange.id, caller, exchange.card, exchange.steps)
         self.recent += exchanges
@@ -111,10 +111,8 @@ class Journal:
     def _entry(self, exchange: Exchange, clock: str) -> str:
         if self.style == "json":
             walk = self.explain(exchange).as_json()
-            return (
-                json.dumps(exchange.brief() | {key: walk[key] for key in ("steps", "hints", "warnings")})
-                + "\n"
-            )
+            entry = exchange.brief() | {key: walk[key] for key in ("steps", "hints", "warnings")}
+            return json.dumps(entry) + "\n"
         summary = exchange.summary
         line = (
             f"{clock} {exchange.front} {exchange.card or '-'} {summary.tar or '------'}"

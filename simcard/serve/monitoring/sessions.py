@@ -7,15 +7,12 @@ from typing import Any, Literal, NamedTuple
 
 from attrs import Factory, asdict, define
 
-from simcard.trace import Step
+from simcard.https import findings as https
+from simcard.trace import Step, events_in
 
 KEPT = 1000
 _EXCHANGES_KEPT = 100
 State = Literal["open", "ok", "failed"]
-
-
-def event_of(step: Step) -> object:
-    return step.inputs.get("event") if step.name == "https" else None
 
 
 class Caller(NamedTuple):
@@ -55,22 +52,20 @@ class Sessions:
         """Of sessions by how they ended, and of their events."""
 
     def observe(self, exchange: int, caller: Caller, card: str, steps: Sequence[Step]) -> None:
-        for step in steps:
-            if not (event := event_of(step)):
-                continue
-            caller = caller._replace(session=str(step.inputs["session"]))
-            if event == "start" or caller not in self.open:
+        for event in events_in(steps, https.SessionProgress):
+            caller = caller._replace(session=event.session or "")
+            if isinstance(event, https.SessionStarted) or caller not in self.open:
                 self._start(caller, card)
             session = self.open[caller]
-            session.summary = step.text
+            session.summary = event.step().text
             if exchange not in session.exchanges:
                 session.exchanges = [*session.exchanges[1 - _EXCHANGES_KEPT :], exchange]
-            self.totals[str(event)] += 1
-            session.requests += event == "request"
-            session.scripts += event == "script"
-            session.retries += event == "retry"
-            if event == "end":
-                self._end(caller, "failed" if step.verdict == "failed" else "ok")
+            self.totals[event.event] += 1
+            session.requests += isinstance(event, https.RequestSent)
+            session.scripts += isinstance(event, https.ScriptDelivered)
+            session.retries += isinstance(event, https.RetryPlanned)
+            if isinstance(event, https.SessionEnded):
+                self._end(caller, "failed" if event.verdict == "failed" else "ok")
 
     def interrupt(self, caller: Caller) -> None:
         """End the sessions of a card that has been reset."""

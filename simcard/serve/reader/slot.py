@@ -2,9 +2,11 @@
 
 from simcard.card.chip import Chip
 from simcard.diagnosis.reading.recognise import envelope_items
+from simcard.globalplatform.scp.findings import SecureChannelEvent
 from simcard.serve.monitoring.sessions import Caller
 from simcard.serve.testbed import Testbed
-from simcard.trace import Step
+from simcard.toolkit.findings import AppletEvent
+from simcard.trace import Step, event_of
 
 _FOLLOWED = (b"\xc2", b"\xdc", b"\xd6", b"\x14")
 """ENVELOPE, the UPDATEs and TERMINAL RESPONSE. Hosts probe for files all the time, which is no news."""
@@ -80,4 +82,5 @@ class ReaderSlot:
 
 def _is_news(step: Step) -> bool:
     """Whether the step shows an applet that fails, or a secure channel that opens or ends."""
-    return step.name == "channel" or (step.name == "applet" and step.verdict == "failed")
+    news = (SecureChannelEvent, AppletEvent) if step.verdict == "failed" else SecureChannelEvent
+    return isinstance(event_of(step), news)

@@ -7,18 +7,22 @@ from attrs import define, evolve
 
 from simcard.card.chip import Chip
 from simcard.codec import sms
-from simcard.codec.errors import InputError, SimcardError
+from simcard.codec.errors import SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import TOOLKIT_BUSY
+from simcard.commands.findings import CommandRan
+from simcard.diagnosis.bearer.message_faults import part_in
 from simcard.diagnosis.findings import Withheld
 from simcard.diagnosis.reading.recognise import PastedItem
+from simcard.download.findings import PacketReceived
 from simcard.facade import inner
+from simcard.ota.findings import PorEvent
 from simcard.ota.keys import ISSUER_KEYS, MAX_COUNTER, PACKET_VERSIONS
 from simcard.serve.faults import Fault
 from simcard.serve.findings import FaultStruck
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.testbed import Testbed
-from simcard.trace import Step
+from simcard.trace import Step, event_of, events_in
 
 _AHEAD = 1000
 
@@ -35,10 +39,7 @@ class DeliveryOutcome:
 
 
 def part_number(message: ShortMessage) -> int:
-    try:
-        part = sms.part_of(sms.split_header(message.user_data)[0]) if message.has_header else None
-    except InputError:
-        return 1
+    part = part_in(message) if message.has_header else None
     return part.number if part else 1
 
 
@@ -126,11 +127,12 @@ def _power_loss(testbed: Testbed, station: MobileStation, part: int, steps: list
     def listen(step: Step) -> None:
         nonlocal loss
         steps.append(step)
-        if step.name == "packet" and not loss:
+        event = event_of(step)
+        if isinstance(event, PacketReceived) and not loss:
             loss = strike(named=False)
-        if loss and step.name in ("command", "por"):
-            done = sum(each.name == "command" for each in steps)
-            if step.name == "por" or done == (loss.spec.amount or 1):
+        if loss and isinstance(event, (CommandRan, PorEvent)):
+            done = len(list(events_in(steps, CommandRan)))
+            if isinstance(event, PorEvent) or done == (loss.spec.amount or 1):
                 raise _PowerLost
 
     if faults:

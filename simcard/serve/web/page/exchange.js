@@ -22,6 +22,8 @@ const UNPROVEN = "Any key deciphers to something. Only a right checksum shows th
 
 export const outcome = ({ ok, cut }) => (ok ? (cut ? "cut" : "passed") : "failed");
 
+const isNoPor = ({ name, inputs }) => name === "por" && "cause" in inputs;
+
 function verdictOf(step, steps) {
   if (step.name !== "decipher" || step.verdict === "failed") return step.verdict;
   return steps.some((each) => each.name === "checksum" && each.verdict === "passed") ? "passed" : "unproven";
@@ -29,7 +31,7 @@ function verdictOf(step, steps) {
 
 function pipeline({ steps, cut }) {
   return el("ol", { className: "pipeline", ariaLabel: "Pipeline" }, STAGES.map(([title, names]) => {
-    const own = steps.filter((step) => names.includes(step.name) && !step.text.startsWith("no PoR"));
+    const own = steps.filter((step) => names.includes(step.name) && !isNoPor(step));
     const verdicts = [...own.map((step) => verdictOf(step, steps)), cut && title === "PoR" && "cut"];
     const state = ["failed", "unproven", "cut"].find((each) => verdicts.includes(each)) ?? (own.length ? "passed" : "skipped");
     return el("li", { className: state, title: state === "unproven" ? UNPROVEN : `${title}: ${state}` },
