@@ -11,6 +11,8 @@ from hypothesis import HealthCheck, settings
 from simcard import Card
 from tests.support.slow import starts_a_process
 
+pytest_plugins = ["tests.support.rewording"]
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
