@@ -23,6 +23,5 @@ def _push(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     return push(domain, apdu)
 
 
-HTTPS_HOOKS = HttpsHooks(
-    {**RAM_COMMANDS, 0x80EC: Command("PUSH", DomainHandler(_push), "TS 102 226 9.2")}, _trigger
-)
+_PUSH = Command("PUSH", DomainHandler(_push), "TS 102 226 9.2")
+HTTPS_HOOKS = HttpsHooks({**RAM_COMMANDS, 0x80EC: _PUSH}, _trigger)

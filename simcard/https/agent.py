@@ -56,9 +56,7 @@ class AdminAgent:
 
     def admit(self, session: AdminSession) -> Dialogue:
         if self.is_full:  # others were accepted while this one waited for the terminal
-            session.end(
-                SessionFailure(findings.LimitExceeded(what="the number of sessions", limit=MAX_SESSIONS))
-            )
+            session.end(SessionFailure(findings.LimitExceeded("the number of sessions", MAX_SESSIONS)))
             return None
         names = {f"{self._name}/{number + 1}" for number in range(MAX_SESSIONS)}
         session.name = min(names - {each.name for each in self._sessions})
@@ -143,7 +141,7 @@ class AdminAgent:
         if not (response := (yield start_timer(seconds, timer))).ok:
             yield stop_timer(timer)
             cause = f"the terminal starts no timer (result {response.result:02X}), so the card cannot wait"
-            raise SessionFailure(findings.TerminalFault(cause=cause))
+            raise SessionFailure(findings.TerminalFault(cause))
 
     def _disconnect(self, session: AdminSession, failure: SessionFailure | Breakdown | None) -> Talk[None]:
         """Close the channel, and end the session or arrange its next attempt."""

@@ -48,18 +48,18 @@ class BipChannel:
         """Some of the data, and how much more waits."""
         response = yield receive_data(self.number, min(available, _MOST_RECEIVED))
         if isinstance(response, MisreadResponse):
-            raise SessionFailure(findings.ChannelLengthWrong(cause=response.cause))
+            raise SessionFailure(findings.ChannelLengthWrong(response.cause))
         self._require(response, "RECEIVE DATA")
         objects = dict(comprehension_tlvs(response.objects))
         if not (data := objects.get(cat.CHANNEL_DATA)):
             if data is None and response.result == cat.PERFORMED:
                 raise SessionFailure(
-                    findings.TerminalFault(cause="the response to RECEIVE DATA has no channel data (36)")
+                    findings.TerminalFault("the response to RECEIVE DATA has no channel data (36)")
                 )
             return b"", 0  # a terminal may announce what the card has fetched already
         if not (left := objects.get(cat.CHANNEL_DATA_LENGTH)):
             cause = "the response to RECEIVE DATA does not say how much is left (37)"
-            raise SessionFailure(findings.TerminalFault(cause=cause))
+            raise SessionFailure(findings.TerminalFault(cause))
         return data, left[0]
 
     def _require(self, response: TerminalResponse, command: str) -> None:
@@ -75,7 +75,7 @@ def open_with(opening: ProactiveCommand) -> Talk[BipChannel]:
         raise _failure("OPEN CHANNEL", response)
     if not response.channel:
         raise SessionFailure(
-            findings.TerminalFault(cause="the response to OPEN CHANNEL names no channel in a status (38)")
+            findings.TerminalFault("the response to OPEN CHANNEL names no channel in a status (38)")
         )
     granted, asked = (int.from_bytes(each.find(cat.BUFFER_SIZE) or b"") for each in (response, opening))
     is_up = response.connected or not opening.qualifier & cat.IN_BACKGROUND

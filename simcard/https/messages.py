@@ -95,7 +95,7 @@ class HttpConnection:
         self._received += len(data)
         if self._received > _MAX_FRAMED:
             raise SessionFailure(
-                findings.LimitExceeded(what="a response with its framing", limit=f"{_MAX_FRAMED} bytes")
+                findings.LimitExceeded("a response with its framing", f"{_MAX_FRAMED} bytes")
             )
         self._http.receive_data(data)
 
@@ -129,25 +129,23 @@ class HttpConnection:
             if error.error_status_hint == 431:
                 raise _head_too_long() from None
             cause = re.sub(r"bytearray\(b(.*)\)", r"\1", str(error))
-            raise SessionFailure(findings.BadHttp(cause=printable(cause))) from None
+            raise SessionFailure(findings.BadHttp(printable(cause))) from None
 
     def _require_start(self, data: bytes) -> None:
         if not _START.startswith(data[: len(_START)]):
             hint = ": the response before it may be longer than it said" * bool(self._answered)
             raise SessionFailure(
-                findings.BadHttp(cause=f'it starts with "{printable(data[:16])}", not HTTP/1.1{hint}')
+                findings.BadHttp(f'it starts with "{printable(data[:16])}", not HTTP/1.1{hint}')
             )
 
 
 def _head_too_long() -> SessionFailure:
-    return SessionFailure(findings.LimitExceeded(what="the head of a response", limit=f"{MAX_HEAD} bytes"))
+    return SessionFailure(findings.LimitExceeded("the head of a response", f"{MAX_HEAD} bytes"))
 
 
 def _require_room(size: int) -> None:
     if size > MAX_BODY:
-        raise SessionFailure(
-            findings.LimitExceeded(what=f"a body of {size} bytes", limit=f"{MAX_BODY} bytes")
-        )
+        raise SessionFailure(findings.LimitExceeded(f"a body of {size} bytes", f"{MAX_BODY} bytes"))
 
 
 def _header(head: h11.Response, name: str) -> bytes | None:
@@ -160,8 +158,8 @@ def _header(head: h11.Response, name: str) -> bytes | None:
 
 def _wrong(name: str, value: bytes | None, expected: str) -> SessionFailure:
     if value is None:
-        return SessionFailure(findings.HeaderMissing(header=name, expected=expected))
-    return SessionFailure(findings.HeaderWrong(header=name, value=printable(value), expected=expected))
+        return SessionFailure(findings.HeaderMissing(name, expected))
+    return SessionFailure(findings.HeaderWrong(name, printable(value), expected))
 
 
 def wrong_type(given: bytes | None) -> SessionFailure:
@@ -170,7 +168,7 @@ def wrong_type(given: bytes | None) -> SessionFailure:
 
 def _check(head: h11.Response) -> None:
     if head.status_code not in (200, 204):
-        raise SessionFailure(findings.ErrorStatus(code=head.status_code, reason=printable(head.reason)))
+        raise SessionFailure(findings.ErrorStatus(head.status_code, printable(head.reason)))
     if (protocol := _header(head, "X-Admin-Protocol")) != PROTOCOL:
         raise _wrong("X-Admin-Protocol", protocol, PROTOCOL.decode())
     length = _header(head, "Content-Length")

@@ -6,17 +6,9 @@ from typing import Any
 
 from attrs import frozen
 
-from simcard.codec import status
+from simcard.codec import scripting, status
 from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.hexes import to_hex
-from simcard.codec.scripting import (
-    END_OF_CONTENTS,
-    INDEFINITE_RESPONSE,
-    ScriptError,
-    c_apdus,
-    is_expanded,
-    one_byte_length,
-)
 from simcard.codec.status import CommandError
 from simcard.commands.link import CardSession, Command, Table
 from simcard.commands.script import Script
@@ -95,9 +87,7 @@ class CommandSession:
 
     def run(self, response: Response, context: SecurityContext) -> ScriptOutcome:
         if (triggered_sd := self._toolkit.registry.domain(self._triggered_sd)) is None:
-            raise SessionFailure(
-                findings.KeyGone(cause="the Security Domain of this session has been deleted")
-            )
+            raise SessionFailure(findings.KeyGone("the Security Domain of this session has been deleted"))
         name = printable(response.target or b"")
         try:
             target = triggered_sd if response.target is None else self._target(response.target)
@@ -138,17 +128,21 @@ class CommandSession:
         else:
             script = None
             self._admit_to_files(target, response, is_trusted)
-        if not is_expanded(response.body):
+        if not scripting.is_expanded(response.body):
             trace.emit(findings.NotExpanded, start=response.body[:5])
-        elif trace.listener and (cause := one_byte_length(response.body)):
+        elif trace.listener and (cause := scripting.one_byte_length(response.body)):
             trace.emit(findings.ScriptLengthWrong, cause=cause)
         answer = self._remote.run_in_dialogue(target, response.body, MAX_ANSWER, script)
         if self._channel and self._channel.failure:
             cause = f"{target.name} is not protected by this session's key, and {self._channel.failure}"
             raise _Refused(INSECURE, cause)
-        items = answer.removesuffix(END_OF_CONTENTS) if answer[0] == INDEFINITE_RESPONSE else answer
+        items = (
+            answer.removesuffix(scripting.END_OF_CONTENTS)
+            if answer[0] == scripting.INDEFINITE_RESPONSE
+            else answer
+        )
         if trace.listener and items.endswith(_NOT_UNDERSTOOD):
-            with suppress(ScriptError):
+            with suppress(scripting.ScriptError):
                 self._report_misdirected(target, response.body)
         return answer
 
@@ -174,7 +168,7 @@ class CommandSession:
     def _report_misdirected(self, target: Application, script: bytes) -> None:
         """Name the first command that is for RFM in a RAM script, or the reverse, and how to redirect it."""
         own, other = (DOMAIN_COMMANDS, rfm.UICC_COMMANDS)[:: 1 if target.is_domain else -1]
-        for raw in c_apdus(script):
+        for raw in scripting.c_apdus(script):
             if (key := int.from_bytes(raw[:2])) in other and key not in own:
                 header = "X-Admin-Targeted-Application"
                 advice = (

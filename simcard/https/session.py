@@ -64,7 +64,7 @@ class AdminSession:
         try:
             keyset = keyset_for(self._memory, self._domain, given.key_version)
         except CommandError as error:
-            raise SessionFailure(findings.KeyGone(cause=str(error))) from None
+            raise SessionFailure(findings.KeyGone(str(error))) from None
         client = tls.Client(given.identity, keyset.psk, random_bytes(self._memory, 32), self._trace.key_log)
         self._connection = _Connection(client, HttpConnection(given.host, given.agent), keyset.dek)
 
@@ -156,7 +156,7 @@ class AdminSession:
             self._retried, self._reconnected, seconds = self._retried + 1, 0, given.retries.seconds
         else:
             policy = "the last retry is spent" if self._retried else "no retry policy (86) allows a retry"
-            raise SessionFailure(findings.NoRetry(cause=cause, policy=policy))
+            raise SessionFailure(findings.NoRetry(cause, policy))
         if not seconds:
             self._immediate_retries += 1
             seconds = int(self._immediate_retries > _MAX_IMMEDIATE_RETRIES)

@@ -11,16 +11,7 @@ from simcard.codec.apdu import CommandApdu
 from simcard.codec.cat import Kind, ProactiveCommand, parse_command_objects
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
-from simcard.codec.scripting import (
-    BAD_FORMAT,
-    C_APDU,
-    CHAINING,
-    ERROR_ACTION,
-    IMMEDIATE_ACTION,
-    UNKNOWN_TAG,
-    WRONG_LENGTH,
-    ScriptError,
-)
+from simcard.codec.scripting import BAD_FORMAT, UNKNOWN_TAG, WRONG_LENGTH, ScriptError
 from simcard.codec.scripting import DEFINITE_RESPONSE as DEFINITE_RESPONSE
 from simcard.codec.scripting import INDEFINITE_RESPONSE as INDEFINITE_RESPONSE
 from simcard.codec.status import MORE_DATA, CommandError, is_error
@@ -36,8 +27,8 @@ _NO_EARLIER_SCRIPT, _CANNOT_CHAIN = 1, 3
 _SUSPENSION_ERROR = 1
 _SESSION_INDICATION, _EARLY_RESPONSE = b"\x81", b"\x82"
 _ACTIONS = {
-    IMMEDIATE_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE, Kind.REFRESH),
-    ERROR_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE),
+    scripting.IMMEDIATE_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE, Kind.REFRESH),
+    scripting.ERROR_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE),
 }
 _EF_RMA = "3F00/7F10/6F53"
 _ENVELOPE_SIZE = 8  # the response template's tag and length, and the count
@@ -50,7 +41,7 @@ def chaining_of(data: bytes) -> bytes:
         tag, value = next(scripting.command_tlvs(data), (0, b""))
     except ScriptError:
         return b""
-    return value if tag == CHAINING else b""
+    return value if tag == scripting.CHAINING else b""
 
 
 class ExpandedRun(Generic[S]):
@@ -93,22 +84,28 @@ class ExpandedRun(Generic[S]):
 
     def _execute(self, tag: int, value: bytes) -> bool:
         """Whether the script goes on."""
-        if tag == C_APDU:
+        if tag == scripting.C_APDU:
             return self._command(value)
-        if tag == ERROR_ACTION:
+        if tag == scripting.ERROR_ACTION:
             self._error_action = self._action(tag, value) if value else None
-        elif tag == CHAINING:
+        elif tag == scripting.CHAINING:
             if self._count or value not in (FIRST, FIRST_KEPT, MIDDLE, LAST):
-                raise ScriptError(CHAINING, _CANNOT_CHAIN, "script chaining comes first, as 01, 11, 02 or 03")
+                raise ScriptError(
+                    scripting.CHAINING, _CANNOT_CHAIN, "script chaining comes first, as 01, 11, 02 or 03"
+                )
             if value in (MIDDLE, LAST) and not self._resumed:
-                raise ScriptError(CHAINING, _NO_EARLIER_SCRIPT, "no earlier script of this chain is open")
+                raise ScriptError(
+                    scripting.CHAINING, _NO_EARLIER_SCRIPT, "no earlier script of this chain is open"
+                )
         elif value == _EARLY_RESPONSE:
             if self._early is None:
                 self._count += 1
                 self._early = self._response()
         elif value == _SESSION_INDICATION:
             if self._was_busy:
-                raise ScriptError(IMMEDIATE_ACTION, _SUSPENSION_ERROR, "a proactive session is under way")
+                raise ScriptError(
+                    scripting.IMMEDIATE_ACTION, _SUSPENSION_ERROR, "a proactive session is under way"
+                )
         else:
             self._queue(self._action(tag, value))
         return True

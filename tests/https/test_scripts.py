@@ -115,6 +115,21 @@ def test_another_domain_checks_each_command_in_its_own_secure_channel(spoil):
     assert ("data_objects" in card.export()["applications"]["bank"]) is not spoil
 
 
+def test_the_first_command_of_a_secure_channel_may_come_in_segments():
+    host = Scp03Host()
+
+    def secured(link):
+        assert host.take(H(link.server.answers[0])[4:-4])
+        opening = host.external_authenticate(1)
+        segments = host.segments("80E40000", tlv(0x4F, H(ECHO)) + b"\x01\x81\xc8" + bytes(200), 130)
+        link.write(ok(script(opening, *segments), target(BANK)))
+
+    card = card_with({"48": dict.fromkeys(("kic", "kid", "dek"), AES)})
+    session = call(ok(script(host.initialize_update()), target(BANK)), secured, card=card)
+    assert session.server.statuses == ["ok", "ok"]
+    assert session.server.answers[1] == "AF80 23029000 23029000 23026985 0000".replace(" ", "")
+
+
 def test_the_sessions_own_domain_opens_no_other_secure_channel():
     assert call(ok(script(Scp03Host().initialize_update()))).server.answers == ["AF8023026D000000"]
 
