@@ -17,13 +17,14 @@ from simcard.card.chip import Chip
 from simcard.codec import status
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import as_bytes, to_hex
+from simcard.codec.scripting import is_expanded
 from simcard.commands.findings import CardWarning
 from simcard.diagnosis.summary import summarise
 from simcard.facade import Facade, inner
 from simcard.host import files, installing, management
 from simcard.host.answers import StatusEntry, status_meaning
 from simcard.host.phone import Phone
-from simcard.host.scripts import ScriptResult, build_script, is_expanded, parse_result
+from simcard.host.scripts import ScriptResult, build_script, parse_result
 from simcard.host.sender import OtaError, Packet, Por, Sender, SendingEntity
 from simcard.host.terminal import Terminal
 from simcard.ota.keys import MAX_VERSION, CipherName, cells_for

@@ -8,7 +8,6 @@ from attrs import frozen
 from simcard.codec import scripting
 from simcard.codec.apdu import GSM_CLASS
 from simcard.codec.errors import InputError
-from simcard.codec.scripting import is_expanded as is_expanded
 from simcard.codec.status import is_error
 from simcard.codec.tlv import iter_tlvs, tlv, unwrap
 from simcard.commands.link import GET_RESPONSE
@@ -39,7 +38,7 @@ def _for_t0(apdu: bytes) -> bytes:
 
 def commands_of(script: bytes, count: int) -> list[bytes]:
     """The first `count`. In the compact format only the last that runs can have P3 for its Le."""
-    if is_expanded(script):
+    if scripting.is_expanded(script):
         return list(scripting.c_apdus(script))[:count]
     found: list[bytes] = []
     while len(script) >= 5 and len(found) < count:

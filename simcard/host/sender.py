@@ -13,6 +13,7 @@ from simcard.card.chip import Chip
 from simcard.codec import sms
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.hexes import as_bytes, to_hex
+from simcard.codec.scripting import is_expanded_response
 from simcard.facade import Facade, facing, inner
 from simcard.fs.memory import Memory
 from simcard.host.scripts import ScriptResult, parse_result
@@ -34,7 +35,6 @@ from simcard.ota.spi import Integrity, Spi, parse_spi
 from simcard.ota.verdicts import PorStatus, Refusal, status_words
 from simcard.profile.format.documents import Source
 from simcard.profile.loader import Profile
-from simcard.remote.expanded import DEFINITE_RESPONSE, INDEFINITE_RESPONSE
 from simcard.toolkit.base import Bearer
 
 FRAMINGS: Mapping[Bearer, Framing] = {
@@ -72,10 +72,7 @@ class Por:
     @cached_property
     def _result(self) -> ScriptResult:
         try:
-            return parse_result(
-                self.data,
-                is_expanded=self.data[:1] in (bytes((DEFINITE_RESPONSE,)), bytes((INDEFINITE_RESPONSE,))),
-            )
+            return parse_result(self.data, is_expanded=is_expanded_response(self.data))
         except InputError:
             return ScriptResult(0, ())
 

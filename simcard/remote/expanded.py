@@ -12,8 +12,6 @@ from simcard.codec.cat import Kind, ProactiveCommand, parse_command_objects
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.codec.scripting import BAD_FORMAT, UNKNOWN_TAG, WRONG_LENGTH, ScriptError
-from simcard.codec.scripting import DEFINITE_RESPONSE as DEFINITE_RESPONSE
-from simcard.codec.scripting import INDEFINITE_RESPONSE as INDEFINITE_RESPONSE
 from simcard.codec.status import MORE_DATA, CommandError, is_error
 from simcard.codec.tlv import read_value, tlv
 from simcard.commands import findings as event
@@ -79,7 +77,7 @@ class ExpandedRun(Generic[S]):
     def _response(self) -> bytes:
         items = self._items + self._unreported
         if self._indefinite:
-            return scripting.indefinite_template(INDEFINITE_RESPONSE, items)
+            return scripting.indefinite_template(scripting.INDEFINITE_RESPONSE, items)
         return scripting.definite_response(self._count, items)
 
     def _execute(self, tag: int, value: bytes) -> bool:
