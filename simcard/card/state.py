@@ -17,11 +17,10 @@ from simcard.fs.pins import Pins
 from simcard.fs.selection import Selection
 from simcard.fs.tree import FileSystem
 from simcard.https import HTTPS_HOOKS
-from simcard.javacard import start_machine
+from simcard.javacard.startup import new_toolkit
 from simcard.ota.reassembly import Reassembly
 from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
-from simcard.toolkit.runtime import Toolkit
 from simcard.trace import Trace
 
 if TYPE_CHECKING:
@@ -89,7 +88,7 @@ class CardState(ABC):
         self.memory = memory or Memory(blueprint.cells)
         self.trace = Trace()
         self.files = FileSystem(self.memory)
-        self.toolkit = Toolkit(self.files, blueprint.catalogue, self.trace, start_machine)
+        self.toolkit = new_toolkit(self.files, blueprint.catalogue, self.trace)
         self.remote = RemoteManager(
             self.toolkit, blueprint.bindings, blueprint.rules, HTTPS_HOOKS, uicc=blueprint.uicc
         )

@@ -18,7 +18,7 @@ from simcard.fs.pins import PINS, Pin, encode_pin
 from simcard.fs.randomness import RANDOM
 from simcard.fs.rights import ALW, domain_rights, parse_level
 from simcard.fs.tree import FileSystem
-from simcard.javacard import start_machine
+from simcard.javacard.startup import new_toolkit
 from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, KeySet, SigningKey, key_cells
 from simcard.ota.rules import PRESETS, Limits, Rules
 from simcard.profile.applications import bytecode
@@ -174,7 +174,7 @@ def _install_all(
     for module, name in spec.modules.items():
         with at("modules", to_hex(module)):
             catalogue[name] = find_applet(name, applets)
-    toolkit = Toolkit(files, catalogue, Trace(), start_machine)
+    toolkit = new_toolkit(files, catalogue, Trace())
     toolkit.registry = Registry(life_cycle=spec.life_cycle[0], data_objects=_objects(spec.data_objects))
     with bytecode.preinstalling(toolkit, spec, rules):
         for name, entry in spec.applications.items():

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simcard.codec import cat
 from simcard.codec.cat import ProactiveCommand, TerminalResponse
@@ -19,9 +19,7 @@ from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.files import Files
 from simcard.toolkit.program import Answer
 from simcard.toolkit.registration import Registrant, Registration
-
-if TYPE_CHECKING:
-    from simcard.toolkit.runtime import Toolkit
+from simcard.toolkit.runtime import Toolkit
 
 MAX_STATE = 64 * 1024
 MAX_COMMANDS = 1000
@@ -33,7 +31,7 @@ Handler = Callable[[Applet], object]
 class Activation:
     def __init__(
         self,
-        toolkit: "Toolkit",
+        toolkit: Toolkit,
         application: Application,
         answer: Answer | None = None,
         session: dict[str, Any] | None = None,

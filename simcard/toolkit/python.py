@@ -1,6 +1,6 @@
 """Python applets as a `Program`: which handler each command and event reaches, and with what."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simcard.codec import apdu as wire
 from simcard.codec import cat, status
@@ -13,9 +13,7 @@ from simcard.toolkit.base import Apdu, Applet, Dialogue, Envelope, Event
 from simcard.toolkit.declarations import HANDLERS, declared_entry
 from simcard.toolkit.events import EXCLUSIVE, ToolkitEvent
 from simcard.toolkit.program import SELECTION_FAILED, Forwarded, Trigger
-
-if TYPE_CHECKING:
-    from simcard.toolkit.runtime import Toolkit
+from simcard.toolkit.runtime import Toolkit
 
 MAX_RESPONSE = 32767
 _STATUS_WORDS = range(0x6100, 0xA000)
@@ -24,7 +22,7 @@ _STATUS_WORDS = range(0x6100, 0xA000)
 class PythonProgram:
     __slots__ = ("_sessions", "_toolkit")
 
-    def __init__(self, toolkit: "Toolkit") -> None:
+    def __init__(self, toolkit: Toolkit) -> None:
         self._toolkit = toolkit
         self._sessions: dict[int, dict[str, Any]] = {}
 

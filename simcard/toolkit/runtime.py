@@ -10,7 +10,6 @@ import weakref
 from collections.abc import Callable, Mapping, Sequence
 
 from simcard.codec.apdu import CommandApdu, Reply
-from simcard.codec.errors import InputError
 from simcard.fs.tree import FileSystem
 from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.agents import CHANNEL_EVENTS, Agent, supervised
@@ -20,7 +19,6 @@ from simcard.toolkit.entries import BLANK, ENTRIES, ToolkitEntry, store_entry, s
 from simcard.toolkit.events import EXCLUSIVE, ToolkitEvent, event_name
 from simcard.toolkit.proactive import Proactive, Task, resumed
 from simcard.toolkit.program import BYTECODE, Bytecode, Forwarded, Program, Trigger
-from simcard.toolkit.python import PythonProgram
 from simcard.toolkit.resources import Resources
 from simcard.toolkit.terminal_sync import TerminalSync
 from simcard.trace import Trace
@@ -34,7 +32,8 @@ class Toolkit:
     __slots__ = (
         "__weakref__",
         "_bytecode",
-        "_machine",
+        "_new_bytecode",
+        "_new_python",
         "_python",
         "_synced",
         "agents",
@@ -53,13 +52,14 @@ class Toolkit:
         files: FileSystem,
         catalogue: Catalogue,
         trace: Trace,
-        machine: Callable[["Toolkit"], Bytecode] | None = None,
+        python: Callable[["Toolkit"], Program],
+        bytecode: Callable[["Toolkit"], Bytecode],
     ) -> None:
-        """`machine` makes what runs bytecode, when that is first needed."""
+        """`python` and `bytecode` make the two programs, each when it is first needed."""
         self.files = files
         self.catalogue = catalogue
         self.trace = trace
-        self._machine = machine
+        self._new_python, self._new_bytecode = python, bytecode
         self._bytecode: Bytecode | None = None
         self._python: Program | None = None
         self.selected = _NOTHING_SELECTED
@@ -103,15 +103,13 @@ class Toolkit:
         if application.applet == BYTECODE:
             return self.bytecode
         if self._python is None:
-            self._python = PythonProgram(weakref.proxy(self))
+            self._python = self._new_python(weakref.proxy(self))
         return self._python
 
     @property
     def bytecode(self) -> Bytecode:
         if self._bytecode is None:
-            if self._machine is None:
-                raise InputError("bytecode cannot run here")
-            self._bytecode = self._machine(weakref.proxy(self))  # weak, so that a card is no cycle
+            self._bytecode = self._new_bytecode(weakref.proxy(self))  # weak, so that a card is no cycle
         return self._bytecode
 
     @property
