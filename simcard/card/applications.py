@@ -69,7 +69,7 @@ def process(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
     channel.pending = channel.enveloped = b""
     if channel.domain:
         data, sw = channel.domain.process(apdu)
-        channel.chip.toolkit.announce()
+        channel.chip.toolkit.sync_terminal()
     else:
         data, sw = channel.chip.toolkit.process(channel.number, apdu)
     if not (data and t0):

@@ -80,7 +80,7 @@ class Chip(CardState):
         if self.suspension:
             suspension.give_up(self, "a packet")
         response, _ = self.dispatcher.process(packet, StreamRoute(later))
-        self.toolkit.announce()
+        self.toolkit.sync_terminal()
         return response
 
     def execute(self, raw: bytes, *, t0: bool) -> Reply:

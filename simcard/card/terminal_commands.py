@@ -44,7 +44,7 @@ def envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
         data, sw = triggers.QUEUED[tag](toolkit, DataObjects(objects=body))
     else:
         data, sw = triggers.immediate(toolkit, tag, body)
-    toolkit.announce()
+    toolkit.sync_terminal()
     if sw != OK and apdu.cla == GSM_CLASS and not toolkit.proactive.profile_bit(*_SUPPORTS_9E):
         sw = OK
     return data, sw
@@ -85,7 +85,7 @@ def fetch(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 def terminal_response(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     toolkit = channel.chip.toolkit
     toolkit.proactive.respond(_require_data(apdu))
-    toolkit.announce()
+    toolkit.sync_terminal()
     return DONE
 
 
@@ -118,7 +118,7 @@ def _with_update_events(command: Command[LogicalChannel]) -> Command[LogicalChan
                 chip.bearers.sms_record(apdu.data, update.information[1], triggers.aid_above(update.file))
         if triggers.is_watching(chip.toolkit):
             triggers.files_updated(chip.toolkit, updates)
-        chip.toolkit.announce()
+        chip.toolkit.sync_terminal()
         return reply
 
     return evolve(command, handler=write)

@@ -3,7 +3,7 @@
 An event becomes a `Trigger`, which goes to each registered applet in order of priority. One applet
 ends before the next begins, so the whole is one task of the proactive queue. An event that comes
 during an applet's dialogue is either refused with 9300, or cannot wait: then its applets run at once,
-with no proactive handler. When the queue is empty, `announce` tells the terminal what they have changed.
+with no proactive handler. When the queue is empty, `sync_terminal` tells the terminal what they have changed.
 """
 
 import weakref
@@ -137,7 +137,7 @@ class Toolkit:
         self.deselect(channel, again)
         reply = self.program(application).select(application, channel, apdu, again)
         self.selected = {**self.selected, channel: application}
-        self.announce()
+        self.sync_terminal()
         return reply
 
     def deselect(self, channel: int, again: bool = False) -> None:
@@ -149,7 +149,7 @@ class Toolkit:
         """Pass a command to the applet that is `selected` on the channel."""
         application = self._as_now(self.selected[channel])
         reply = self.program(application).process(application, channel, apdu)
-        self.announce()
+        self.sync_terminal()
         return reply
 
     def _as_now(self, application: Application) -> Application:
@@ -215,12 +215,12 @@ class Toolkit:
         self.terminal, self._synced = TerminalSync(self.files), (None, None)
         applications = self.listeners(ToolkitEvent.PROFILE_DOWNLOAD)
         if all(each.applet != BYTECODE for each in applications):
-            self.announce()  # Python applets find the menu and the event list set up
+            self.sync_terminal()  # Python applets find the menu and the event list set up
         if applications:
             self.proactive.add(
                 self._by_priority(Trigger(ToolkitEvent.PROFILE_DOWNLOAD, detail=profile), applications)
             )
-        self.announce()
+        self.sync_terminal()
 
     def run_agent(self, agent: Agent, dialogue: Dialogue) -> None:
         """Queue a dialogue of an agent. The terminal is first asked for the events of channels."""
@@ -229,7 +229,7 @@ class Toolkit:
             self._queue_changes()
         self.proactive.add(supervised(self.resources, agent, dialogue))
 
-    def announce(self) -> None:
+    def sync_terminal(self) -> None:
         """Tell the terminal what has changed, after a command that may have run or installed an applet."""
         proactive, memory = self.proactive, self.files.memory
         proactive.release()

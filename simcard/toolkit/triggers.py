@@ -41,15 +41,15 @@ def status_poll(toolkit: Toolkit) -> None:
     applications = toolkit.listeners(ToolkitEvent.STATUS_COMMAND)
     if toolkit.proactive.busy:
         applications = [each for each in applications if each.applet == BYTECODE]
-    toolkit.announce()
+    toolkit.sync_terminal()
     toolkit.deliver(Trigger(ToolkitEvent.STATUS_COMMAND), applications)
-    toolkit.announce()
+    toolkit.sync_terminal()
 
 
 def terminal_capability(toolkit: Toolkit, objects: bytes) -> None:
     toolkit.capability = objects
     toolkit.broadcast(Trigger(ToolkitEvent.TERMINAL_CAPABILITY, detail=objects))
-    toolkit.announce()
+    toolkit.sync_terminal()
 
 
 def session_ended(toolkit: Toolkit, aid: bytes) -> None:
@@ -59,7 +59,7 @@ def session_ended(toolkit: Toolkit, aid: bytes) -> None:
     toolkit.broadcast(
         Trigger(ToolkitEvent.APPLICATION_DESELECT, (cat.EVENT_DOWNLOAD, objects), aid, None, refusal)
     )
-    toolkit.announce()
+    toolkit.sync_terminal()
 
 
 def is_watching(toolkit: Toolkit) -> bool:
@@ -121,7 +121,7 @@ def offer(toolkit: Toolkit, trigger: Trigger, applications: Sequence[Application
     """Deliver an ENVELOPE that an applet can decline, if it is the only one to get it."""
     toolkit.deliver(trigger, applications)
     if trigger.declined and len(applications) == 1:
-        toolkit.announce()
+        toolkit.sync_terminal()
         raise CommandError(TOOLKIT_BUSY, f"{applications[0].name} replies that it is busy")
 
 
