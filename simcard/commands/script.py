@@ -40,7 +40,9 @@ class Script(Generic[S]):
         self.trace.emit(event.CommandRan, name, raw, path, sw.to_bytes(2), data, cause, clause, is_length)
 
     def record_end(self, count: int, sw: int) -> None:
-        self.trace.emit(event.ScriptRanOne if count == 1 else event.ScriptRan, count, sw.to_bytes(2))
+        self.trace.emit(
+            event.ScriptRanOne if count == 1 else event.ScriptRan, commands=count, sw=sw.to_bytes(2)
+        )
 
     def record_cut(self, length: int, kept: int) -> None:
         self.trace.emit(event.OutputCut, length=length, kept=kept)
