@@ -6,8 +6,6 @@ from pathlib import Path
 
 import simcard
 
-TOLERATED = {"ChannelOpened"}  # an event of BIP, and one of a secure channel
-
 
 def test_no_two_classes_share_a_name():
     places = defaultdict(list)
@@ -15,4 +13,4 @@ def test_no_two_classes_share_a_name():
         for name in re.findall(r"^ *class (\w+)[:(]", path.read_text(), re.MULTILINE):
             places[name].append(str(path))
     assert "Card" in places
-    assert {name: paths for name, paths in places.items() if len(paths) > 1 and name not in TOLERATED} == {}
+    assert {name: paths for name, paths in places.items() if len(paths) > 1} == {}

@@ -169,7 +169,7 @@ class SecureChannel:
                 raise CommandError(status.NOT_ALLOWED, "another session has used this sequence counter")
             memory.set(self._counter_cell, session.sequence + 1)
         self._session, self._state, self.level = session, "open", apdu.p1
-        self._trace.emit(event.ChannelOpened, protocol=session.name, level=bytes((self.level,)))
+        self._trace.emit(event.SecureChannelOpened, protocol=session.name, level=bytes((self.level,)))
 
     def lacks_own_mac(self, apdu: CommandApdu) -> bool:
         """Whether the session wants a C-MAC, and this command's last bytes are not it. Nothing changes."""

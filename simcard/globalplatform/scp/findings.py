@@ -66,7 +66,7 @@ class SegmentKept(TraceEvent, name="mac", clause="GlobalPlatform 11.1.5.1"):
     length: int
 
 
-class ChannelOpened(SecureChannelEvent):
+class SecureChannelOpened(SecureChannelEvent):
     wording = "{protocol} is open at security level {level}"
     protocol: str
     level: bytes
