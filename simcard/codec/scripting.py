@@ -1,6 +1,6 @@
-"""The expanded format of remote scripts and their responses: TLVs in a template (TS 102 226 5.2)."""
+"""The formats of remote scripts: compact (TS 102 226 5.1), and expanded, as TLVs in a template (5.2)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from simcard.codec.errors import InputError
@@ -29,6 +29,15 @@ def is_expanded(script: bytes) -> bool:
 
 def is_expanded_response(data: bytes) -> bool:
     return data[:1] in (b"\xab", b"\xaf")
+
+
+def compact_commands(
+    script: bytes, at: int = 0, is_output: Callable[[bytes], bool] | None = None
+) -> Iterator[tuple[int, int]]:
+    """Where each command starts, and where its P3 ends it. `is_output` tells by a header that P3 is Le."""
+    while len(header := script[at : at + 5]) == 5:
+        start, at = at, at + 5 + (0 if is_output and is_output(header) else header[4])
+        yield start, at
 
 
 def indefinite_template(tag: int, items: bytes) -> bytes:

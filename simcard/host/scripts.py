@@ -40,11 +40,7 @@ def commands_of(script: bytes, count: int) -> list[bytes]:
     """The first `count`. In the compact format only the last that runs can have P3 for its Le."""
     if scripting.is_expanded(script):
         return list(scripting.c_apdus(script))[:count]
-    found: list[bytes] = []
-    while len(script) >= 5 and len(found) < count:
-        found.append(script[: 5 + script[4]])
-        script = script[5 + script[4] :]
-    return found
+    return [script[start:end] for start, end in scripting.compact_commands(script)][:count]
 
 
 @frozen

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 
 from simcard.codec import cat, scp81
 from simcard.codec.errors import InputError
@@ -11,6 +12,7 @@ from simcard.codec.scripting import (
     DEFINITE,
     END_OF_CONTENTS,
     INDEFINITE,
+    compact_commands,
     one_byte_length,
 )
 from simcard.codec.tlv import encode_length, iter_tlvs, read_length, unwrap
@@ -39,10 +41,8 @@ def is_script(data: bytes) -> bool:
 
 def _commands(data: bytes, at: int = 0) -> Iterator[tuple[int, int]]:
     """Where each of the usual commands of a compact script starts, and where its P3 ends it."""
-    while len(data) - at >= _HEADER and data[at] in _CLASSES and data[at + 1] in _INSTRUCTIONS:
-        is_output = data[at + 1] in _OUTPUT and data[at : at + 2] != b"\x80\xf2"
-        start, at = at, at + _HEADER + (0 if is_output else data[at + 4])
-        yield start, at
+    spans = compact_commands(data, at, lambda header: header[1] in _OUTPUT and header[:2] != b"\x80\xf2")
+    return takewhile(lambda span: data[span[0]] in _CLASSES and data[span[0] + 1] in _INSTRUCTIONS, spans)
 
 
 def _is_compact(data: bytes, at: int = 0) -> bool:
