@@ -67,7 +67,7 @@ def test_cited_source_paths_exist(name):
 
 
 def hint_codes():
-    source = "".join(path.read_text() for path in (ROOT / "simcard/diagnosis").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "simcard/diagnosis").rglob("*.py"))
     return re.findall(r'(?:Hint\(|_wrong\(\s*[^"]*?,)\s*"([a-z]+(?:-[a-z]+)*)",', source)
 
 
