@@ -37,7 +37,17 @@ class Script(Generic[S]):
         name, clause = (command.name, command.clause) if command else event.UNKNOWN_COMMAND
         path = selection.files.full_name(file) if file and on_file else ""
         cause, is_length = str(error or ""), is_length_error(error)
-        self.trace.emit(event.CommandRan, name, raw, path, sw.to_bytes(2), data, cause, clause, is_length)
+        self.trace.emit(
+            event.CommandRan,
+            command=name,
+            apdu=raw,
+            file=path,
+            sw=sw.to_bytes(2),
+            output=data,
+            cause=cause,
+            defined_in=clause,
+            is_length_error=is_length,
+        )
 
     def record_end(self, count: int, sw: int) -> None:
         self.trace.emit(
