@@ -81,6 +81,7 @@ def test_access_rules_are_kept():
     assert list(map(H, rules)) == [H("E216 E10C 4F06FFFFFFFFFFFF C102AABB E306 D00101 DB0101")]
 
 
+@pytest.mark.wording
 def test_a_phone_book_gets_the_files_that_it_names():
     card, notes = cloned(
         entry("MF/DF.TELECOM", "3f00/7f10", DF),
@@ -102,6 +103,7 @@ def test_a_phone_book_gets_the_files_that_it_names():
     assert "not all files of record 2 can be made: tag EE" in notes
 
 
+@pytest.mark.wording
 def test_a_key_that_the_clone_cannot_use_is_named():
     card, notes = cloned(
         entry("MF/DF.SYSTEM", "3f00/a515", DF), ef("MF/DF.SYSTEM/EF.K", "3f00/a515/6f20", "01" * 33)

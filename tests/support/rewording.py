@@ -14,7 +14,7 @@ from simcard.diagnosis.hints import Hint, HintTemplate
 
 _NEXT_LETTER = str.maketrans(ascii_lowercase, ascii_lowercase[1:] + "a")
 _READS_TEXT = re.compile(
-    r"""\.(text|summary|stdout|stderr|output)\b|["'](text|summary|cause|error|problem)["']"""
+    r"""\.(text|summary|stdout|stderr|output|faults)\b|["'](text|summary|cause|error|problem)["']"""
     r"|\b(match=|str\(|words\b|capsys|caplog)"
 )
 
