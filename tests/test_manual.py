@@ -9,6 +9,7 @@ import pytest
 
 import simcard
 import simcard.applet
+from simcard.diagnosis import hints
 from simcard.ota.rules import PRESETS
 from simcard.profile.format.model import ProfileSpec
 from simcard.serve.faults import FaultKind
@@ -67,8 +68,7 @@ def test_cited_source_paths_exist(name):
 
 
 def hint_codes():
-    source = "".join(path.read_text() for path in (ROOT / "simcard/diagnosis").rglob("*.py"))
-    return re.findall(r'(?:Hint\(|_wrong\(\s*[^"]*?,)\s*"([a-z]+(?:-[a-z]+)*)",', source)
+    return sorted({each.code for each in vars(hints).values() if isinstance(each, hints.HintTemplate)})
 
 
 @pytest.mark.parametrize(
