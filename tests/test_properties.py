@@ -74,7 +74,7 @@ def test_segments_of_every_bearer(payload, chance):
         joined = buffers.add(
             part.reference, part.number, part.total, piece, 0x70 in elements, Limits(), Trace()
         )
-    assert (joined.data, joined.marked, max(map(len, messages))) == (payload, True, 140)
+    assert (joined.data, joined.secured, max(map(len, messages))) == (payload, True, 140)
     assert b"".join(ussd.parse(string)[1] for string in ussd.segment(payload, 1)) == payload
     assert b"".join(
         broadcast.Page.parse(bytes(page)).content for page in broadcast.paginate(payload, 1, 1)
