@@ -37,8 +37,8 @@ class BytesIgnored(CardWarning, kind="parameter-ignored", clause="GlobalPlatform
     place: str
 
 
-class DomainUnprotected(CardWarning, kind="domain-unprotected", clause="GlobalPlatform 11.1"):
-    wording = "{domain} has a TAR but no MSL, so it takes packets with no security"
+class DomainUnprotected(CardWarning, kind="domain-unprotected", clause="TS 102 226 8.0"):
+    wording = "{domain} has a TAR but no MSL that asks for a CC or DS, so it takes packets from anyone"
     domain: str
 
 
@@ -58,6 +58,19 @@ class KeyTypeChanged(CardWarning, kind="key-type-changed", clause="GlobalPlatfor
 class KeyUnchecked(CardWarning, kind="key-unchecked", clause="GlobalPlatform 11.8.2.3.3"):
     wording = "key {identifier} has no check value, so a wrong DEK goes unnoticed"
     identifier: int
+
+
+class KeyFieldMissing(CardWarning, kind="key-field-missing", clause="TS 102 226 8.2.1.5.1"):
+    wording = "key {identifier} lacks the {field} the ciphered key, which a real card may insist on"
+    identifier: int
+    field: str
+
+
+class DekTooShort(CardWarning, kind="dek-too-short", clause="TS 102 226 8.2.1.5.1"):
+    wording = "key {identifier} has {size} bytes, and came under a shorter DEK, of {dek}"
+    identifier: int
+    size: int
+    dek: str
 
 
 class KeyAttributesIgnored(CardWarning, kind="parameter-ignored", clause="GlobalPlatform 11.8.2.3.1"):

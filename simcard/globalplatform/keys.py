@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from hmac import compare_digest
 
 from attrs import evolve
@@ -26,6 +27,7 @@ from simcard.ota.keys import (
     key_cells,
 )
 from simcard.registry import PERSONALIZED, SELECTABLE, Application
+from simcard.trace import Trace
 
 ROLES = ("kic", "kid", "dek")
 """The keys of a set, by key identifier from 1."""
@@ -35,6 +37,7 @@ KEY_IDENTIFIER, KEY_VERSION = 0xD0, 0xD2
 MAX_PSK = 64
 _DES_TYPES = range(0x80, 0x85)
 _EXTENDED = 0xFF
+_KID, _DAP_VERSION = 2, 0x11
 
 AnyKey = Key | bytes
 """Plain bytes are a pre-shared key for TLS."""
@@ -99,18 +102,37 @@ def put_key(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     for command in _whole_commands(domain.state.chain):
         cursor, replaces = Cursor(command.data), command.p1 & MAX_VERSION
         version = cursor.byte("the new key version")
+        if domain.context.keyset_cell and not domain.rules.allow_new_keysets:
+            _require_same_set(replaces, version)
         cell = cells.keysets[replaces]
         old: KeySet | None = before.get(cell) or memory.get(cell) if replaces else NO_KEYS
         if old is None:
             raise CommandError(status.NOT_FOUND, f"the card has no key set {replaces}")
-        # By secured packet, a set is replaced under its own DEK; a key is added under the packet's.
-        own_dek = old.dek if domain.context.own_dek_first and replaces in PACKET_VERSIONS else None
-        keys, checks = _read_keys(domain, command.p2, cursor, own_dek or session_dek)
+        # By secured packet, a set is changed under its own DEK, and created under the packet's (8.2.1.5.0).
+        own_dek = None
+        if domain.context.own_dek_first and (replaces or version) in PACKET_VERSIONS:
+            own_dek = old.dek if replaces else _dek_to_join(before.get(cells.keysets[version]), command.p2)
+        keys, checks = _read_keys(domain, version, command.p2, cursor, own_dek or session_dek)
         store_keys(domain, owner, moved.get(replaces, replaces), version, keys)
         if replaces:
             moved[replaces] = version
         response = (response if response[:1] == bytes((version,)) else bytes((version,))) + checks
     return response, OK
+
+
+def _dek_to_join(keyset: KeySet | None, p2: int) -> Key | None:
+    """The DEK of a set that exists, and lacks the key that P2 names."""
+    return keyset.dek if keyset and p2 & ~SEVERAL_KEYS not in keys_by_identifier(keyset) else None
+
+
+def _require_same_set(replaces: int, version: int) -> None:
+    if not replaces:
+        raise CommandError(
+            status.WRONG_PARAMETERS,
+            "P1 00 creates keys, and this card only replaces them (TS 23.048 A.1.1.7)",
+        )
+    if version != replaces:
+        raise InputError(f"key set {replaces} cannot become set {version} on this card (TS 23.048 A.1.1.7)")
 
 
 def _whole_commands(chain: Sequence[CommandApdu]) -> Iterator[CommandApdu]:
@@ -152,7 +174,7 @@ def _key_field(cursor: Cursor) -> tuple[int, bytes, bytes, bytes]:
 
 
 def _read_keys(
-    domain: SecurityDomain, p2: int, cursor: Cursor, dek: Key | None
+    domain: SecurityDomain, version: int, p2: int, cursor: Cursor, dek: Key | None
 ) -> tuple[dict[int, AnyKey], bytes]:
     """The keys by identifier, and their check values as they were presented."""
     keys, checks, trace = dict[int, AnyKey](), b"", domain.toolkit.trace
@@ -161,26 +183,61 @@ def _read_keys(
         if not 1 <= identifier <= len(ROLES) or (keys and not p2 & SEVERAL_KEYS):
             raise CommandError(status.WRONG_PARAMETERS, "P2 names key 1, 2 or 3, and sets b8 for several")
         kind, block, check, attributes = _key_field(cursor)
-        key = keys[identifier] = _decipher_key(kind, block, dek, domain.context.by_tls)
+        try:
+            key = keys[identifier] = _open_block(kind, block, check, dek, domain.context.by_tls)
+        except (InputError, CommandError):
+            _refuse_mac_length_first(kind, block, check, dek, domain.context.by_tls)
+            raise
         if not check:
             trace.emit(event.KeyUnchecked, identifier=identifier)
-        elif not compare_digest(check, check_value(key)):
-            raise CommandError(
-                status.WRONG_CHECK_VALUE, "a key does not have its check value: is the DEK right?"
-            )
+        if domain.context.keyset_cell and kind == AES_TYPE and dek and dek.algorithm == "aes":
+            _warn_of_aes_form(trace, version, identifier, type_and_size(key)[1], block, dek)
         if attributes:
             trace.emit(event.KeyAttributesIgnored, identifier=identifier)
         checks += check
     return keys, checks
 
 
-def _decipher_key(kind: int, block: bytes, dek: Key | None, in_cbc: bool) -> AnyKey:
-    """Before the cipher blocks may stand the key's clear length, and for an AES KID the CC length."""
-    prefix, ciphered = block[: len(block) % 8], block[len(block) % 8 :]
-    size = prefix[0] if prefix else len(ciphered)
-    if len(prefix) > 2 or not 0 < size <= len(ciphered):
+def has_mac_length(version: int, identifier: int) -> bool:
+    """Whether the block of an AES key in this place ends with the length of its MAC (8.2.1.5.1)."""
+    return identifier == _KID and (version in PACKET_VERSIONS or version == _DAP_VERSION)
+
+
+def _open_block(kind: int, block: bytes, check: bytes, dek: Key | None, in_cbc: bool) -> AnyKey:
+    """Read the key's length, the ciphered key and the MAC's length. Both lengths may be absent."""
+    lengths = len(block) % 8
+    ciphered = block[bool(lengths) : -1 if lengths == 2 else None]
+    size = block[0] if lengths else len(ciphered)
+    if lengths > 2 or not 0 < size <= len(ciphered):
         raise InputError(f"a key block of {len(block)} bytes does not fit the DEK's block size")
-    return make_key(kind, decipher(dek, ciphered, in_cbc)[:size], prefix[1] if len(prefix) == 2 else 8)
+    key = make_key(kind, decipher(dek, ciphered, in_cbc)[:size], block[-1] if lengths == 2 else 8)
+    if check and not compare_digest(check, check_value(key)):
+        raise CommandError(status.WRONG_CHECK_VALUE, "a key does not have its check value: is the DEK right?")
+    return key
+
+
+def _refuse_mac_length_first(kind: int, block: bytes, check: bytes, dek: Key | None, in_cbc: bool) -> None:
+    """Name the fault of a block that opens once its second byte is moved to its end."""
+    reordered = None
+    if len(block) % 8 == 2:
+        with suppress(InputError, CommandError):
+            reordered = _open_block(kind, block[:1] + block[2:] + block[1:2], check, dek, in_cbc)
+    if reordered:
+        raise InputError(
+            "the MAC's length stands before the ciphered key, as earlier releases of simcard wrongly had it:"
+            " the order is key length, ciphered key, MAC length (TS 102 226 8.2.1.5.1)"
+        )
+
+
+def _warn_of_aes_form(trace: Trace, version: int, identifier: int, size: int, block: bytes, dek: Key) -> None:
+    """What 8.2.1.5.1 asks of a sender. It names no answer for a card that gets something else."""
+    lengths = len(block) % 8
+    if not lengths:
+        trace.emit(event.KeyFieldMissing, identifier=identifier, field="key's length before")
+    if lengths < 2 and has_mac_length(version, identifier):
+        trace.emit(event.KeyFieldMissing, identifier=identifier, field="MAC's length after")
+    if size > len(dek.value):
+        trace.emit(event.DekTooShort, identifier=identifier, size=size, dek=str(dek))
 
 
 def store_keys(

@@ -178,8 +178,8 @@ def _key_block(version: int, identifier: int, key: keys.AnyKey, dek: Key) -> byt
     kind, size = keys.type_and_size(key)
     clear = (key if isinstance(key, bytes) else key.value) + bytes(-size % dek.cipher.size)
     block = (dek.cipher.encrypt_cbc if dek.algorithm == "aes" else dek.cipher.encrypt_ecb)(clear)
-    if isinstance(key, Key) and (kind, identifier) == (keys.AES_TYPE, 2) and version in PACKET_VERSIONS:
-        block = bytes((size, key.cc_length)) + block
+    if isinstance(key, Key) and kind == keys.AES_TYPE and keys.has_mac_length(version, identifier):
+        block = bytes((size, *block, key.cc_length))
     elif kind != keys.DES_TYPE or len(clear) != size:
         block = bytes((size,)) + block
     return bytes((kind,)) + lv(block, keys.check_value(key))

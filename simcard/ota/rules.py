@@ -24,6 +24,7 @@ class Rules:
     lenient_https: bool
     allow_priority_zero: bool
     allow_key_type_change: bool
+    allow_new_keysets: bool
     run_bytecode: bool
     refuse_unlinked_code: bool
 
@@ -43,6 +44,7 @@ _FIELD = Rules(
     lenient_https=True,
     allow_priority_zero=True,
     allow_key_type_change=True,
+    allow_new_keysets=True,
     run_bytecode=True,
     refuse_unlinked_code=False,
 )
@@ -58,6 +60,7 @@ PRESETS: dict[Preset, Rules] = {
         long_responses=False,
         lenient_select=False,
         allow_priority_zero=False,
+        allow_new_keysets=False,
     ),
     "strict": evolve(
         _FIELD,

@@ -305,7 +305,7 @@ def test_put_key_replaces_a_set_and_answers_under_the_old_keys(card):
 
 def test_put_key_adds_an_aes_set_under_the_packets_dek(card):
     long_key = bytes(range(24))
-    keys = key_block(0x88, long_key, 2, "18"), key_block(0x88, NEW[0], 2, "1004")
+    keys = key_block(0x88, long_key, 2, "18"), key_block(0x88, NEW[0], 2, "10", suffix="04")
     assert ram(card, apdu("80D80081", "09", *keys), GET, keyset=2).endswith("504A77")
     assert status_of(card, Reference(9, nibble=2, kic_key=long_key, kid_key=NEW[0], cc_length=4)) == 0
 

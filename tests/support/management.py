@@ -59,11 +59,11 @@ def free(card):
     return card.export()["memory"]["free"]
 
 
-def key_block(kind, key, dek_version=1, prefix="", check=None):
+def key_block(kind, key, dek_version=1, prefix="", check=None, suffix=""):
     nibble = 0x2 if dek_version in (2, 5) else 0xD
     check = check or (crypt(2, key, b"\x01" * 16) if kind == 0x88 else crypt(5, key, bytes(8)))[:3]
     padded = key + bytes(-len(key) % (16 if nibble == 2 else 8))
-    return bytes([kind]) + lv(H(prefix) + crypt(nibble, card_key(dek_version, 6), padded), check)
+    return bytes([kind]) + lv(H(prefix) + crypt(nibble, card_key(dek_version, 6), padded) + H(suffix), check)
 
 
 NEW = bytes(range(0x40, 0x50)), bytes(range(0x50, 0x60))

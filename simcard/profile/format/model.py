@@ -69,6 +69,7 @@ class RulesSpec:
     lenient_https: bool | None = about("Over HTTPS, keep an answer and a load when the link drops.", None)
     allow_priority_zero: bool | None = about("Take an INSTALL with the reserved priority 00.", None)
     allow_key_type_change: bool | None = about("Let PUT KEY change a key's algorithm or size.", None)
+    allow_new_keysets: bool | None = about("Let PUT KEY in a packet create or renumber a key set.", None)
     run_bytecode: bool | None = about("Run the applets of CAP files, rather than record for them.", None)
     refuse_unlinked_code: bool | None = about("Refuse a CAP file whose imports the card lacks.", None)
 
