@@ -1,4 +1,4 @@
-"""The GlobalPlatform Registry, and the rules for installing into it (TS 23.048 A.1.4.2).
+"""The GlobalPlatform Registry, and the rules for installing into it (TS 23.048 A.1.1.4.2).
 
 INSTALL and a profile's ``applications`` both end in `Registry.install`.
 """
@@ -254,7 +254,7 @@ class Registry:
 
     @cached_property
     def applets(self) -> Sequence[Application]:
-        """The applets that events reach: by priority, the latest first among equals (A.1.4.2.4)."""
+        """The applets that events reach: by priority, the latest first among equals (A.1.1.4.2.4)."""
         live = [
             each for each in reversed(self.applications) if each.kind == "applet" and self.is_reachable(each)
         ]
@@ -364,7 +364,7 @@ def _check_resources(application: Application) -> None:
 
 
 def _item_identifier(requested: int, taken: Sequence[int], restoring: bool) -> int:
-    """A.1.4.2.1: 1 to 127 are the issuer's to choose, 128 to 255 the card's."""
+    """A.1.1.4.2.1: 1 to 127 are the issuer's to choose, 128 to 255 the card's."""
     if not requested:
         for identifier in _FRAMEWORK_ITEMS:
             if identifier not in taken:

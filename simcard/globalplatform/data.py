@@ -14,7 +14,6 @@ from simcard.globalplatform import privileges
 from simcard.globalplatform.content import AID
 from simcard.globalplatform.keys import keys_by_identifier, type_and_size
 from simcard.globalplatform.parameters import objects_in
-from simcard.globalplatform.queries import menu_pairs
 from simcard.globalplatform.scp.choice import SCP02, SCP03, channel_keysets, protocols_of
 from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.ota.keys import all_keysets, key_cells
@@ -29,7 +28,7 @@ _ODD_GET_DATA, _EMPTY_TAG_LIST = 0xCB, b"\x5c\x00"
 
 
 def takes_no_data(p1: int, p2: int) -> bool:
-    """Whether GET DATA of this tag has no data field, such as an AID (TS 23.048 A.2) or a tag list."""
+    """Whether GET DATA of this tag has no data field, such as an AID (TS 23.048 A.1.1.2.1) or a tag list."""
     return p1 << 8 | p2 not in (MENU_PARAMETERS, APPLICATION_LIST, scp81.CHANGED)
 
 
@@ -43,7 +42,7 @@ def get_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if apdu.data and takes_no_data(apdu.p1, apdu.p2) and apdu.data != _EMPTY_TAG_LIST:
         domain.toolkit.trace.emit(event.BytesIgnored, rest=apdu.data, place="GET DATA")
     if tag == MENU_PARAMETERS:
-        value = b"".join(menu_pairs(registry, registry.application(objects_in(apdu.data).get(AID, b""))))
+        value = _menu_parameters(registry, registry.application(objects_in(apdu.data).get(AID, b"")))
     elif tag == scp81.CHANGED:
         value = _session_parameter(stored_objects(registry, domain.application), apdu.data)
     elif tag in COMPUTED:
@@ -51,6 +50,13 @@ def get_data(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     else:
         value = data_object(domain.toolkit.files, registry, domain.application, tag)
     return apdu.all_of(tlv(tag, value) if apdu.cla and tag != APPLICATION_LIST else value), OK
+
+
+def _menu_parameters(registry: Registry, application: Application) -> bytes:
+    """The position and identifier of each entry that it was installed with."""
+    return b"".join(
+        bytes((registry.menu.index(entry.identifier) + 1, entry.identifier)) for entry in application.menu
+    )
 
 
 def _session_parameter(stored: dict[int, bytes], tag_list: bytes) -> bytes:

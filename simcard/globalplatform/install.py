@@ -29,6 +29,7 @@ DOMAIN_MODULES = {
 _COMBINED = FOR_LOAD | FOR_INSTALL | FOR_MAKE_SELECTABLE
 _BEGINS, _ENDS = 0x01, 0x03
 _NONE = Privilege(0)
+_CC_OR_DS = 0x02  # b2 of SPI1
 
 
 @frozen
@@ -115,7 +116,7 @@ def _for_load(domain: SecurityDomain, cursor: Cursor, *, combined: bool) -> None
     _require_associated_unless_isd(domain, target)
     if digest and len(digest) not in content.DIGESTS:
         raise InputError(f"no hash has {len(digest)} bytes")
-    domain.toolkit.files.memory.require_free(*needed)  # TS 23.048 A.1.4.2.2
+    domain.toolkit.files.memory.require_free(*needed)  # TS 23.048 A.1.1.4.1
     domain.state.load = LoadSequence(aid, digest, target.domain_id, combined)
 
 
@@ -157,7 +158,7 @@ def _for_install(domain: SecurityDomain, fields: _InstallFields, state: int) -> 
     )
     if application.kind == "applet":
         toolkit.install(application)
-    elif application.tars and not application.msl:
+    elif application.tars and not (application.msl or 0) & _CC_OR_DS:
         toolkit.trace.emit(event.DomainUnprotected, domain=application.name)
 
 

@@ -1,4 +1,4 @@
-"""The parameters of INSTALL (GlobalPlatform 11.5.2.3.7; TS 23.048 A.1.4; TS 102 226 8.2.1.3)."""
+"""The parameters of INSTALL (GlobalPlatform 11.5.2.3.7; TS 23.048 A.1.1.4; TS 102 226 8.2.1.3)."""
 
 from collections.abc import Iterable
 from functools import reduce
@@ -24,6 +24,7 @@ PROTOCOL = 0x81
 MINIMUM_SPI1 = 0x01
 _SCP02, _ANY_SCP02 = b"\x02\x55", b"\x02\x00"
 """SCP02 does not tell a host its parameter i, so GlobalPlatformPro asks for 00 and means the usual one."""
+_CONTACTLESS = 0xA0, 0xB0  # in tag EF: card emulation, and reader mode
 _FOR_HTTPS = scp81.STORED, scp81.CHANGED
 
 
@@ -103,6 +104,8 @@ def apply_install_parameters(
     if APPLET not in parameters:
         raise InputError("the install parameters have no tag C9")
     system = objects_in(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION)
+    if contactless := next((tag for tag in _CONTACTLESS if tag in system), None):  # TS 102 226 8.2.1.3.2.8
+        raise InputError(f"tag {contactless:02X} is for a contactless interface, which this card lacks")
     sizes = DATA_SIZE, DATA_RESERVED, VOLATILE_SIZE, VOLATILE_RESERVED
     warn_of_others(trace, parameters, "the install parameters", APPLET, SYSTEM, UICC_SYSTEM)
     warn_of_others(trace, system, "tag EF", SIM_TOOLKIT, *sizes)

@@ -9,6 +9,7 @@ from simcard.globalplatform.content import AID
 from simcard.globalplatform.parameters import IMPLICIT_SELECTION, objects_in, warn_of_others
 from simcard.globalplatform.security_domain import SecurityDomain
 from simcard.registry import LOADED, Application, LoadFile, Privilege, Registry
+from simcard.toolkit.runtime import Toolkit
 
 ISD, APPLICATIONS, LOAD_FILES, WITH_MODULES = 0x80, 0x40, 0x20, 0x10
 NEXT_PAGE, AS_TLV = 0x01, 0x02
@@ -31,7 +32,8 @@ def get_status(domain: SecurityDomain, apdu: CommandApdu) -> Reply:
     if not entries:
         raise CommandError(status.NOT_FOUND, "no entry matches")
     page = entries.pop(0)
-    while entries and len(page) + len(entries[0]) <= min(255, domain.context.capacity - _RESPONSE_OVERHEAD):
+    room = domain.context.capacity - _RESPONSE_OVERHEAD  # Le 00 has no limit of 256 (TS 102 226 5.2.1.1)
+    while entries and len(page) + len(entries[0]) <= min(apdu.le or room, room):
         page += entries.pop(0)
     domain.state.listing = (apdu.p1, entries) if entries else None
     return page, status.MORE_ENTRIES if entries else OK
@@ -51,7 +53,7 @@ def _entries(domain: SecurityDomain, apdu: CommandApdu) -> list[bytes]:
         ]
     else:
         entries = [
-            _application_entry(registry, each, as_tlv)
+            _application_entry(domain.toolkit, each, as_tlv)
             for each in registry.applications
             if (each.kind == "isd") == (apdu.p1 == ISD)
             and (apdu.p1 == ISD or each.aid.startswith(criteria[AID]))
@@ -74,7 +76,8 @@ def _owner(registry: Registry, entry: Application | LoadFile) -> bytes:
     return tlv(0xCC, owner.aid) if owner else b""
 
 
-def _application_entry(registry: Registry, application: Application, as_tlv: bool) -> bytes:
+def _application_entry(toolkit: Toolkit, application: Application, as_tlv: bool) -> bytes:
+    registry = toolkit.registry
     state = bytes((registry.life_cycle if application.kind == "isd" else application.life_cycle,))
     if not as_tlv:
         return lv(application.aid) + state + application.privileges[:1]
@@ -86,16 +89,20 @@ def _application_entry(registry: Registry, application: Application, as_tlv: boo
         entry += tlv(0xC4, source.aid)
     if application.kind != "isd":
         entry += _owner(registry, application)
-    if application.menu:
-        enabled = bytes((application.is_selectable,))
-        entry += tlv(0xEA, tlv(0x80, *(pair + enabled for pair in menu_pairs(registry, application))))
-    return entry
+    return entry + tlv(0xEA, tlv(0x80, _menu_entries(toolkit, application) if application.menu else b""))
 
 
-def menu_pairs(registry: Registry, application: Application) -> list[bytes]:
-    return [
-        bytes((registry.menu.index(entry.identifier) + 1, entry.identifier)) for entry in application.menu
-    ]
+def _menu_entries(toolkit: Toolkit, application: Application) -> bytes:
+    """Position, identifier and state of the entries that it has set up, locked or not (8.2.1.6.1)."""
+    registry = toolkit.registry
+    applets = (each for each in registry.applications if each.kind == "applet" and each.menu)
+    items = {item.identifier: item for each in applets for item in toolkit.entry(each).items}
+    listed = [identifier for identifier in registry.menu if identifier in items]
+    return b"".join(
+        bytes((listed.index(entry.identifier) + 1, entry.identifier, items[entry.identifier].enabled))
+        for entry in application.menu
+        if entry.identifier in items
+    )
 
 
 def _load_file_entry(registry: Registry, load_file: LoadFile, with_modules: bool, as_tlv: bool) -> bytes:

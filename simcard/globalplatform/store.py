@@ -21,7 +21,7 @@ from simcard.toolkit.program import Forwarded
 MAX_OBJECTS = 255
 _ENCRYPTED, _STRUCTURE, _AS_DGI, _RESPONSE_ALLOWED = 0x60, 0x18, 0x08, 0x01
 _OBJECTS, _KEY_TEMPLATES, _SECRET_KEY = 0x0070, 0x00B9, 0x8113
-_CONFIRMATION_COUNTER = 0xC2
+_CONFIRMATION_COUNTER, _FORBIDDEN_LOAD_FILES = 0xC2, 0xBE
 _CPLC_OFFSETS = {0x9F67: 26, 0x9F66: 34}  # where the data of pre-personalization and of personalization stand
 _TEMPLATE, _USAGE, _ACCESS = 0xB9, 0x95, 0x96
 _TYPE, _LENGTH, _IDENTIFIER, _VERSION, _CHECK = range(0x80, 0x85)
@@ -153,6 +153,8 @@ def _store_object(domain: SecurityDomain, owner: Application, tag: int, value: b
     owner = registry.domain(owner.domain_id) or owner  # as the objects before this one left it
     if tag in data.COMPUTED or tag in (_CONFIRMATION_COUNTER, data.MENU_PARAMETERS):
         raise InputError(f"the card computes object {tag:04X} itself")
+    if tag == _FORBIDDEN_LOAD_FILES:  # TS 102 226 8.2.1.8
+        domain.toolkit.trace.emit(event.TagIgnored, tag=bytes((tag,)), place="STORE DATA")
     if tag == AID:
         _set_isd_aid(domain, owner, value)
         return
