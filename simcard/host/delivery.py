@@ -56,7 +56,15 @@ class Delivery(Facade[Replies]):
         messages: Sequence[ShortMessage] = (),
         strings: Sequence[bytes] = (),
         pors: list[Por] | None = None,
+        inner: Replies | None = None,
     ) -> None:
+        """`inner` is how ``attrs.evolve`` hands on the replies of the original."""
+        if inner:
+            report, messages, strings = (
+                report or inner.report,
+                messages or inner.messages,
+                strings or inner.strings,
+            )
         self.sw, self.withheld, self.pors = sw, withheld, [] if pors is None else pors
         self._inner = Replies(report, messages, strings)
 
