@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Iterable
 from functools import lru_cache
 from itertools import starmap
@@ -18,6 +19,8 @@ from simcard.serve.fleet.listing import Listing, parse_fleet
 from simcard.serve.fleet.plan import WHOLE, FleetPlan, Share
 from simcard.serve.fleet.state_file import FORMAT, StateError, StateFile
 from simcard.toolkit.base import Applet
+
+log = logging.getLogger("simcard.serve")
 
 
 def create(store: StateFile, profile: Profile, inventory: Inventory) -> None:
@@ -78,7 +81,8 @@ class StoredFleet:
                 columns = list(starmap(Column, about["columns"]))
                 record = lru_cache(maxsize=256)(store.record)  # a row is needed a few times running
                 listing = Listing(columns, about["notes"], plan.count or 0, record, store.find)
-        self.inventory = Inventory(self.blueprint, plan, listing)
+        self.inventory = self._whole = Inventory(self.blueprint, plan, listing)
+        """`inventory` has the cards in use, which ``--cards`` may make fewer than the file keeps."""
         self._is_saved = store.format == FORMAT
 
     def apply_options(self, profile: Profile | None, plan: FleetPlan) -> None:
@@ -107,7 +111,7 @@ class StoredFleet:
             old != new for old, new in zip(earlier, listing, strict=False)
         ):
             raise self._mismatch("fleet file (rows may only be added at the end)")
-        self.inventory = Inventory(self.blueprint, self.inventory.plan, listing)
+        self.inventory = self._whole = Inventory(self.blueprint, self.inventory.plan, listing)
         self._digest, self._is_saved = _digest(text), False
 
     def _add_cards(self, count: int) -> None:
@@ -117,13 +121,16 @@ class StoredFleet:
                 f"{path} holds the {size} cards of a fleet file, so --cards {count} cannot apply:"
                 " leave it out"
             )
-        if count < size:
-            raise StateError(
-                f"{path} holds {size} cards, more than --cards {count}. A fleet may grow, but not shrink:"
-                " leave --cards out, or name a new state file"
-            )
         self.inventory = Inventory(self.blueprint, evolve(self.inventory.plan, count=count))
-        self._is_saved = False
+        if count < size:
+            log.warning(
+                "warning: %s holds %d cards, more than --cards %d: the rest are kept unused",
+                path,
+                size,
+                count,
+            )
+        else:
+            self._whole, self._is_saved = self.inventory, False
 
     def _mismatch(self, what: str) -> StateError:
         path = self._store.path
@@ -135,5 +142,5 @@ class StoredFleet:
     def save(self) -> None:
         """Store what has grown, and bring a file of an older format up to date."""
         if not self._is_saved:
-            _save(self._store, self.inventory, self._digest, self._listing_format, {})
+            _save(self._store, self._whole, self._digest, self._listing_format, {})
             self._is_saved = True

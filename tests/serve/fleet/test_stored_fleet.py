@@ -65,7 +65,7 @@ def test_a_restart_needs_no_options_and_serves_the_whole_fleet(state):
         rows = exported(state)  # while the server has the file
     assert [each["COUNTER1"] for each in rows] == ["0"] * 6 + ["9"] + ["0"] * 3
     assert rows[6]["ALGORITHM2"] == "3des"
-    assert "holds 10 cards, more than --cards 9" in refused(state, "--cards", 9)
+    assert (len(exported(state, "--cards", 9)), len(exported(state))) == (9, 10)
     assert "another --algorithm (2=3des)" in refused(state, "--algorithm", "2=aes")
     assert len(exported(state, "--cards", 12)) == len(exported(state)) == 12
 
