@@ -31,12 +31,11 @@ def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
     marker = request.node.get_closest_marker("simcard")
     args, kwargs = (marker.args, marker.kwargs) if marker else ((), {})
     if len(args) + ("profile" in kwargs) > 1:
-        raise pytest.UsageError("the simcard marker takes one profile; give cards and applets by name")
+        unused = "the simcard marker takes one profile, and uses no other; give cards and applets by name"
+        request.node.warn(pytest.PytestWarning(unused))
     given = {**dict(zip(["profile"], args, strict=False)), **kwargs}
     if unknown := given.keys() - {"profile", "cards", "applets"}:
         raise pytest.UsageError(f"the simcard marker takes profile, cards and applets, not {min(unknown)!r}")
-    if type(given.get("cards", 1)) is not int:
-        raise pytest.UsageError(f"the simcard marker takes a whole number of cards, not {given['cards']!r}")
     return {"profile": "usim", "cards": 1, "applets": (), **given}
 
 
@@ -90,7 +89,9 @@ def simcard_smsc(request: pytest.FixtureRequest, simcard_profile: simcard.Profil
     from simcard.diagnosis.report import walk_lines
     from simcard.serve.smsc.background import SmsCentre
 
-    centre = SmsCentre(simcard_profile, _options(request)["cards"])
+    if not isinstance(cards := _options(request)["cards"], int):
+        raise pytest.UsageError(f"the simcard marker takes a whole number of cards, not {cards!r}")
+    centre = SmsCentre(simcard_profile, cards)
     request.node.stash.setdefault(_VERDICTS, []).append(
         lambda: [
             line

@@ -1,9 +1,11 @@
 """Exit statuses, and the errors that every command reports alike."""
 
 import errno
+import io
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import click
@@ -14,12 +16,28 @@ REFUSED, BAD_INPUT, SYSTEM_FAILED = 1, 2, 3
 INTERRUPTED, PIPE_CLOSED = 130, 141
 """As a shell reports SIGINT and SIGPIPE."""
 _SYSTEM_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def escaped(text: str) -> str:
+    """Lines with nothing that would steer a terminal, such as an ESC in a file's name."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+class EscapedStream:
+    """A stream for a logging handler, which writes all that it gets as `escaped` has it."""
+
+    def __init__(self, write: Callable[[str], object]) -> None:
+        self._write = write
+
+    def write(self, text: str) -> None:
+        self._write(escaped(text))
 
 
 def say(text: str) -> None:
     """Write a line to standard error. If that fails too, there is nowhere left to say so."""
     with suppress(OSError):
-        click.echo(f"simcard: {text}", err=True)
+        click.echo(f"simcard: {escaped(text)}", err=True)
 
 
 def warn(text: str) -> None:
@@ -35,8 +53,9 @@ def exit_statuses() -> Iterator[None]:
             say(str(error))
         raise click.exceptions.Exit(status) from None
     except click.ClickException as error:
+        error.show(shown := io.StringIO())
         with suppress(OSError):
-            error.show()
+            click.echo(escaped(shown.getvalue()), err=True, nl=False)
         raise click.exceptions.Exit(error.exit_code) from None
     except KeyboardInterrupt:
         raise click.exceptions.Exit(INTERRUPTED) from None

@@ -62,7 +62,7 @@ def explain(
     keys = {"--kic": kic, "--kid": kid, "--algorithm": algorithm, "--cc-length": cc_length}
     given = [name for name, value in (keys | {"--counter": counter}).items() if value is not None]
     if keyset is not None and not given:
-        raise click.UsageError("--keyset says which set --kic, --kid or --counter is for: give one of those")
+        warn("--keyset has no effect: it says which set --kic, --kid or --counter is for")
     with open_card(profile, state, card_name, applets) as original:
         card = facing(Card, inner(original).copy())
     if given:
@@ -81,10 +81,10 @@ def explain(
 
 
 def _texts(inputs: Sequence[str]) -> Iterator[str]:
-    if inputs.count("-") > 1:
-        raise click.UsageError("- stands for standard input, which can be read once")
-    for text in inputs:
-        if text == "-":
+    for place, text in enumerate(inputs):
+        if text == "-" and "-" in inputs[:place]:
+            warn("a second - has no effect: standard input can be read once")
+        elif text == "-":
             raw = sys.stdin.buffer.read(4 * MAX_TEXT + 1) if sys.stdin else b""
             if len(raw) > 4 * MAX_TEXT:
                 raise InputError(f"standard input is longer than the limit of {MAX_TEXT} characters")
@@ -98,7 +98,7 @@ def _texts(inputs: Sequence[str]) -> Iterator[str]:
 def _check_effect(targets: KeyTargets, given: Sequence[str], keyset: int | None) -> None:
     """Warn of options that have no effect. Keys often come as a pair of which a packet needs one."""
     if "--counter" in given and not targets.packets and targets.has_por:
-        raise click.UsageError("--counter is what the card has stored before a command, but this is a PoR")
+        warn("--counter has no effect: it is what the card has stored before a command, but this is a PoR")
     for name, cause in targets.unused():
         if name in given:
             warn(f"{name} has no effect: {cause}")

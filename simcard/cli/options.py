@@ -14,6 +14,7 @@ from click.core import ParameterSource
 
 from simcard.api import Card
 from simcard.card.chip import Chip
+from simcard.cli.errors import escaped
 from simcard.cli.errors import warn as warn
 from simcard.codec.errors import InputError
 from simcard.facade import facing, inner
@@ -145,7 +146,7 @@ def warn_of_unused(code: Mapping[str, Sequence[type[Applet]]], *chips: Chip) -> 
 
 def print_lines(lines: Iterable[tuple[str, str]]) -> None:
     for style, text in lines:
-        click.secho(text, **_STYLES.get(style, {}))
+        click.secho(escaped(text), **_STYLES.get(style, {}))
 
 
 def print_json(value: object) -> None:

@@ -62,7 +62,8 @@ def check(sources: tuple[str, ...], applets: tuple[str, ...]) -> None:
         overview, efs = card_overview(chip), sum(not file.is_df for file in chip.files.walk())
         keysets = len(overview["keysets"]) + len(overview["channel_keysets"])
         click.echo(
-            f"{source}: ok; {efs} EFs, {keysets} key sets, {len(overview['applications'])} applications"
+            f"{printable(source)}: ok; {efs} EFs, {keysets} key sets,"
+            f" {len(overview['applications'])} applications"
         )
         for notice in loaded.notices:
             warn(notice)

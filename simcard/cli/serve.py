@@ -12,7 +12,7 @@ from typing import Any, TextIO
 import click
 from click.core import ParameterSource
 
-from simcard.cli.errors import warn
+from simcard.cli.errors import EscapedStream, warn
 from simcard.cli.fleet_options import fleet_options, open_fleet
 from simcard.cli.options import Parsed, applet_option
 from simcard.serve.address import LOOPBACK, Address
@@ -40,7 +40,6 @@ _NEEDS = {
     **dict.fromkeys(("pcap", "verbose", "as_json"), _FRONTS),
 }
 """An option has an effect only with one of these."""
-_EXCLUSIVE = (("vpcd", "vpcd_listen"), ("quiet", "as_json"))
 
 _CREDENTIALS = {"system_id": 15, "password": 8}
 
@@ -114,21 +113,23 @@ def serve(**given: Any) -> None:
     has_front = any(given[name] for name in _FRONTS)
     if not (has_front or given["export_keys"]):
         given["vpcd"] = Address(LOOPBACK, DEFAULT_PORT)
-    _require_effect(given)
+    if given["vpcd"] and given["vpcd_listen"]:
+        raise click.UsageError("--vpcd and --vpcd-listen exclude each other")
+    _warn_of_unused(given)
     _require_distinct_files(given)
     fronts = Fronts(
         vpcd=given["vpcd"] or given["vpcd_listen"],
         vpcd_listens=bool(given["vpcd_listen"]),
         **{name: given[name] for name in ("reader_card", "smpp", "system_id", "password", "http", "token")},
     )
-    if given["quiet"] and given["verbose"]:
-        warn("--quiet logs no packets, so --verbose adds only to standard error")
     for name, most in _CREDENTIALS.items() if fronts.smpp else ():
         if len(given[name]) > most:
             warn(f"SMPP 3.4 allows a {name} of {most} characters, and some clients cut a longer one")
     with ExitStack() as stack:
         errors = _channel(stack, sys.stderr, "standard error")
-        logging.basicConfig(format="simcard: %(message)s", level=logging.WARNING, stream=errors)
+        logging.basicConfig(
+            format="simcard: %(message)s", level=logging.WARNING, stream=EscapedStream(errors.write)
+        )
         logging.getLogger("simcard").setLevel(logging.DEBUG if given["verbose"] else logging.INFO)
         fleet = open_fleet(given, serves=has_front)
         stack.callback(fleet.close)
@@ -138,7 +139,8 @@ def serve(**given: Any) -> None:
         output = None if given["quiet"] else _channel(stack, sys.stdout, "the log")
         testbed = Testbed(fleet, Journal(fleet.blueprint, output, style, given["verbose"]))
         testbed.has_centre, testbed.bip = bool(fronts.smpp), given["bip"]
-        testbed.number_of(given["reader_card"])
+        if fronts.vpcd:
+            testbed.number_of(fronts.reader_card)
         for fault in given["faults"]:
             testbed.add_fault(fault)
         if given["pcap"]:
@@ -153,19 +155,18 @@ def serve(**given: Any) -> None:
                 raise
 
 
-def _require_effect(given: dict[str, Any]) -> None:
-    """Refuse options that have no effect. Those from the environment may be meant for another run."""
+def _warn_of_unused(given: dict[str, Any]) -> None:
+    """Name the options that have no effect. Those from the environment may be meant for another run."""
     context = click.get_current_context()
     flags = {each.name: each.opts[0] for each in context.command.params}
-    for one, other in _EXCLUSIVE:
-        if given[one] and given[other]:
-            raise click.UsageError(f"{flags[one]} and {flags[other]} exclude each other")
     for name, needed in _NEEDS.items():
         is_typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
         if is_typed and not any(given[each] for each in needed):
-            raise click.UsageError(
-                f"{flags[name]} has no effect without {' or '.join(flags[each] for each in needed)}"
-            )
+            warn(f"{flags[name]} has no effect without {' or '.join(flags[each] for each in needed)}")
+    if given["quiet"] and given["as_json"]:
+        warn("--json has no effect with --quiet, which logs no packets")
+    if given["quiet"] and given["verbose"]:
+        warn("--quiet logs no packets, so --verbose adds only to standard error")
 
 
 def _require_distinct_files(given: dict[str, Any]) -> None:

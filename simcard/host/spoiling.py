@@ -4,7 +4,6 @@ from typing import Literal
 
 from attrs import define, evolve
 
-from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.tlv import encode_length, read_length
 from simcard.host.sender import FRAMINGS, Packet, SendingEntity
@@ -26,6 +25,8 @@ class _OverHeader(Checksum):
 
 class CarelessSender(SendingEntity):
     spoil: Spoil | None = None
+    warning = ""
+    """Says so if the mistake has left the latest packet as good as it was."""
 
     def secure(
         self,
@@ -37,10 +38,10 @@ class CarelessSender(SendingEntity):
         kic_byte: int | None = None,
         kid_byte: int | None = None,
     ) -> Packet:
-        """A packet with the mistake. Raises `InputError` if that would leave it as good as it was."""
+        """A packet with the mistake."""
         self.address(tar)
-        if reason := self._why_inapplicable(spi, counter):
-            raise InputError(f"the mistake {self.spoil} cannot apply: {reason}")
+        reason = self._why_inapplicable(spi, counter)
+        self.warning = reason and f"the mistake {self.spoil} has no effect: {reason}"
         counter = self.counter if self.spoil == "replay" and counter is None else counter
         packet = super().secure(data, tar, spi, counter, bearer, kic_byte, kid_byte)
         return evolve(packet, raw=self._damaged(packet.raw, FRAMINGS[bearer]))

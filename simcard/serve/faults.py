@@ -5,11 +5,13 @@ has given it. So it does not matter in which order the cards' messages arrive.
 """
 
 import hashlib
-from collections.abc import Iterable, Mapping
+import json
+import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Literal, get_args
 
-from attrs import Factory, define, fields, frozen
+from attrs import Factory, define, fields_dict, frozen
 
 from simcard.codec.errors import InputError
 from simcard.profile.format.fields import Number, Real, structure
@@ -42,6 +44,7 @@ _ONLY_FOR = {
     "scripts": ("drop-link", "stall"),
 }
 MAX_FAULTS = 1000
+log = logging.getLogger("simcard.serve")
 
 
 @frozen(kw_only=True)
@@ -70,21 +73,24 @@ class FaultSpec:
     def __attrs_post_init__(self) -> None:
         if self.bytes is not None and self.scripts:
             raise InputError("bytes and scripts exclude each other")
-        self.require_effect(
-            each.name for each in fields(FaultSpec) if getattr(self, each.name) != each.default
-        )
 
-    def require_effect(self, names: Iterable[str]) -> None:
-        for name in names:
-            if self.kind not in (kinds := _ONLY_FOR.get(name, (self.kind,))):
-                raise InputError(
-                    f"{name} has no effect on the fault {self.kind}; it is for {', '.join(kinds)}"
-                )
+    def takes(self, name: str) -> bool:
+        """Whether this kind of fault has a use for an option."""
+        return self.kind in _ONLY_FOR.get(name, (self.kind,))
+
+    def is_default(self, name: str) -> bool:
+        return bool(getattr(self, name) == fields_dict(FaultSpec)[name].default)
+
+
+def _unused(spec: FaultSpec, name: str) -> str:
+    return f"{name} has no effect on the fault {spec.kind}; it is for {', '.join(_ONLY_FOR[name])}"
 
 
 def fault_of(given: Mapping[str, object]) -> FaultSpec:
     spec: FaultSpec = structure(dict(given), FaultSpec)
-    spec.require_effect(name for name, value in given.items() if value is not None)
+    for name, value in given.items():
+        if value is not None and not spec.takes(name) and spec.is_default(name):
+            log.warning("warning: %s", _unused(spec, name))  # `warnings_for` cannot see that it was given
     return spec
 
 
@@ -94,12 +100,16 @@ def parse_fault(text: str) -> FaultSpec:
     given: dict[str, object] = {"kind": kind.strip()}
     for name, _, value in (map(str.strip, option.partition("=")) for option in options):
         if name in given:
-            raise InputError(f"{name} is given twice")
-        given[name] = value
-        if name != "card":
-            with suppress(ValueError):
-                given[name] = int(value) if value.isdecimal() else float(value)
+            log.warning("warning: %r is given twice for a fault, and only the last one counts", name[:40])
+        given[name] = value if name == "card" else _value_of(value)
     return fault_of(given)
+
+
+def _value_of(text: str) -> object:
+    for parse in (json.loads, int, float):
+        with suppress(ValueError, RecursionError):
+            return parse(text)
+    return text
 
 
 @define
@@ -113,7 +123,7 @@ class Fault:
 
     def strikes(self, card: int, parts: tuple[int, ...]) -> bool:
         spec = self.spec
-        if self.card not in (None, card) or spec.part not in (None, *parts):
+        if self.card not in (None, card) or (spec.part not in (None, *parts) and spec.takes("part")):
             return False
         occasions, strikes = self.tallies.get(card, (0, 0))
         draw = hashlib.blake2b(f"{spec.seed}/{spec.kind}/{card}/{occasions}".encode(), digest_size=6).digest()
@@ -144,7 +154,8 @@ class Faults:
 
     def warnings_for(self, fault: Fault) -> list[str]:
         """A warning for each part of a fault that has no effect, as things stand."""
-        spec, found = fault.spec, []
+        spec = fault.spec
+        found = [_unused(spec, name) for name in _ONLY_FOR if not (spec.takes(name) or spec.is_default(name))]
         if spec.seed and spec.rate in (0, 1):
             found.append(f"seed has no effect on the fault {spec.kind} without a rate between 0 and 1")
         if earlier := next((each for each in self.of_kind(spec.kind) if each.hides(fault)), None):

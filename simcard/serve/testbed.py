@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from attrs import Factory, define, field
 
 from simcard.card.chip import Chip
-from simcard.codec.errors import InputError, SimcardError
+from simcard.codec.errors import SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.facade import facing, inner
@@ -98,9 +98,11 @@ class Testbed:
     def add_fault(self, spec: FaultSpec) -> Fault:
         if spec.kind in CHANNEL_KINDS:
             if self.bip is None:
-                raise InputError(f"the fault {spec.kind} strikes channels, so it needs --bip")
+                log.warning(
+                    "warning: the fault %s strikes channels: it has no effect without --bip", spec.kind
+                )
         elif not self.has_centre:
-            raise InputError(f"the fault {spec.kind} strikes messages from SMPP, so it needs --smpp")
+            log.warning("warning: the fault %s strikes messages: it has no effect without --smpp", spec.kind)
         with self.lock:
             fault = self.faults.add(spec, None if spec.card is None else self.number_of(spec.card))
             for warning in self.faults.warnings_for(fault):

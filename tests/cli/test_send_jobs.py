@@ -103,6 +103,10 @@ def test_jobs_behind_put_key_use_the_new_keys(dry_run):
         (["--answer", "Ada", "--read", "EF.PL"], "--answer Ada has no effect"),
         (["--read", "EF.DIR", "--record", 1, "--record", 2], "--record is given more than once"),
         (["--read", "EF.PL", "--spi", "1600"], "gets nothing back"),
+        (["--spoil", "keys-swapped", "--spi", "0001", "00", "--dry-run"], "keys-swapped has no effect"),
+        (["--spoil", "replay", "--spi", "0619", "00", "--dry-run"], "replay has no effect"),
+        (["--spoil", "udh-summed", "--spi", "0401", "00", "--dry-run"], "udh-summed has no effect"),
+        (["--spoil", "not-enciphered", "--spi", "0209", "00", "--dry-run"], "not-enciphered has no effect"),
         (["--read", "EF.PL", "--dry-run", "--verbose"], "--verbose has no effect with --dry-run"),
         (["--read", "EF.PL", "-p", "sim", "-p", "usim"], "--profile is given 2 times"),
     ],
@@ -114,10 +118,6 @@ def test_an_option_with_no_effect_is_named(arguments, words):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["--spoil", "keys-swapped", "--spi", "0001", "00"], "keys-swapped cannot apply"),
-        (["--spoil", "replay", "--spi", "0619", "00"], "replay cannot apply"),
-        (["--spoil", "udh-summed", "--spi", "0401", "00"], "udh-summed cannot apply"),
-        (["--spoil", "not-enciphered", "--spi", "0209", "00"], "not-enciphered cannot apply"),
         (["--apdu", "00B0850002", "--dry-run"], "--dry-run cannot apply"),
         (["--read", "EF.PL", "--record", 1], "--record cannot apply"),
         ([*INSTANTIATE, "--install-parameters", "C900", "--msl", "16"], "--msl cannot apply"),

@@ -206,12 +206,11 @@ def test_a_parameter_without_effect_is_a_warning():
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
-        ([GOOD.hex(), "--keyset", "2"], 2, "--keyset"),
-        (["027100000B0AB0000000000000000002", "--counter", "2"], 2, "--counter"),
+        ([GOOD.hex(), "--keyset", "2"], 0, "--keyset has no effect"),
+        (["027100000B0AB0000000000000000002", "--counter", "2"], 1, "--counter has no effect"),
         ([ECHO, "--kic", "00" * 16], 0, "--kic has no effect"),
         ([ECHO, "--counter", "5"], 0, "--counter has no effect"),
         ([GOOD.hex(), "--keyset", "2", "--counter", "5"], 0, "the packet names key set 1"),
-        (["-", "-"], 2, "read once"),
         ([__file__], 2, "is a file"),
     ],
 )

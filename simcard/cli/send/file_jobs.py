@@ -59,9 +59,13 @@ def read(session: SendSession, job: Job) -> JobRun:
 def update(session: SendSession, job: Job) -> JobRun:
     path, value = job.value
     file, tar = _target(session, job, path)
-    new = file.contents(value, job["record"], is_live=session.in_process)
+    record = job["record"]
+    if file.ef.structure == "cyclic" and record not in (None, 1):
+        session.warn(f"--record has no effect: {file.name} is cyclic, so an update makes a new record 1")
+        record = None
+    new = file.contents(value, record, is_live=session.in_process)
     limit = session.chip.blueprint.limits.packet_size
-    scripts = file.update_scripts(new, job["record"], min(limit, _BEARER_ROOM.get(job["bearer"], limit)))
+    scripts = file.update_scripts(new, record, min(limit, _BEARER_ROOM.get(job["bearer"], limit)))
 
     def run(report: Report) -> None:
         for done, apdus in enumerate(scripts):

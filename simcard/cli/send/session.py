@@ -159,6 +159,8 @@ class SendSession:
         counter = self._unless_outdated(job, "counter", cells.counters[version])
         kic_byte, kid_byte = (job[name] and job[name][0] for name in ("kic_byte", "kid_byte"))
         packet = sender.secure(data, tar, spi, counter, job["bearer"], kic_byte, kid_byte)
+        if sender.warning:
+            self.warn(f"--spoil: {sender.warning}")
         self.outdated.update(
             (cells.counters[version], argument) for argument in job.options.get("counter", ())
         )

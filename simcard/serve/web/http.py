@@ -1,5 +1,6 @@
 """The HTTP front: who may call, how arguments are read, and how errors are told."""
 
+import logging
 import re
 from collections.abc import Awaitable, Callable
 from hmac import compare_digest
@@ -23,6 +24,7 @@ from simcard.serve.testbed import Testbed
 from simcard.serve.web.control import Control
 from simcard.serve.web.routes import MAX_BODY, ROUTES, HttpRoute, openapi
 
+log = logging.getLogger("simcard.serve")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _PAGE = Path(__file__).parent / "page"
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -106,35 +108,45 @@ def _handler(route: HttpRoute, testbed: Testbed, control: Control) -> Handler:
     kinds = route.parameters
 
     async def handle(request: web.Request) -> web.Response:
-        arguments = _parameters(request, kinds)
+        warnings: list[str] = []
+        arguments = _parameters(request, kinds, warnings.append)
         body = await _read(request.clone(client_max_size=route.max_body)) if request.body_exists else b""
         if "body" in kinds:
             arguments["body"] = structure(parse_json(textfile.decode(body)), kinds["body"])
+        elif route.handler is Control.reset_all and b'"card"' in body:  # every other card would lose its data
+            raise InputError("POST /reset takes no body, and resets all; for one card, POST /cards/ID/reset")
         elif b"".join(body.split()) not in _NO_BODY:
-            raise InputError(f"{route.method} {route.path} takes no body, so nothing in it could take effect")
+            warnings.append(f"{route.method} {route.path} takes no body, so nothing in it has an effect")
+        for warning in warnings:
+            log.warning("warning: %s", warning)
         control.deliveries = []
         with testbed.batch():
             result = route.handler(control, **arguments)
         for station, delivery in control.deliveries:
             testbed.forward(station, delivery)
         return web.json_response(
-            result, status=503 if route.handler is Control.health and result["error"] else 200
+            result,
+            status=503 if route.handler is Control.health and result["error"] else 200,
+            headers=[("Warning", f'299 simcard "{warning}"') for warning in warnings],
         )
 
     return handle
 
 
-def _parameters(request: web.Request, kinds: dict[str, Any]) -> dict[str, Any]:
+def _parameters(request: web.Request, kinds: dict[str, Any], warn: Callable[[str], None]) -> dict[str, Any]:
     arguments: dict[str, Any] = {}
     for name, text in (*request.match_info.items(), *request.query.items()):
         if name not in kinds or name == "body":
             known = kinds.keys() - {"body", *request.match_info}
             advice = suggest(name, known) if known else "this route takes none in its query"
             raise InputError(f"unknown parameter {name[:40]!r}; {advice}")
-        if kinds[name] is int and not re.fullmatch("[0-9]{1,15}", text):
+        if name in arguments:
+            if text != str(arguments[name]):
+                warn(f"{name} is given twice, and only the first one counts")
+        elif kinds[name] is int and not re.fullmatch("[0-9]{1,15}", text):
             raise InputError(f"{name}: expected a whole number")
-        if arguments.setdefault(name, value := kinds[name](text)) != value:
-            raise InputError(f"{name} is given twice, with different values")
+        else:
+            arguments[name] = kinds[name](text)
     return arguments
 
 

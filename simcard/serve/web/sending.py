@@ -101,7 +101,7 @@ class Sending:
             "por": por,
             "error": delivery.withheld or None,
             "exchange": self._exchange_id(bool(steps)),
-        }
+        } | ({"warnings": [sender.warning]} if sender.warning else {})
 
     def install(self, card: str, body: InstallSpec) -> Json:
         """Load a CAP file and install its applets, by packets under the card's own keys."""
@@ -171,7 +171,7 @@ class Sending:
         station, warnings = self._station(card), list[str]()
         phone = self._phone(station)
         if body.select is not None and body.answer is not None:
-            raise InputError("give select or answer, not both: an answer goes to a prompt that is open")
+            warnings.append("answer has no effect beside select: it goes to a prompt that is open")
         if body.select is not None and phone.prompt:
             raise InputError("the card is waiting for an answer")
         with self._exchange(station, "phone"):

@@ -75,19 +75,11 @@ def test_a_backlog_has_a_limit_and_its_gap_is_said(monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("--smpp 0 --token x", "--token has no effect without --http"),
-        ("--http 0 --smpp-password x", "--smpp-password has no effect without --smpp"),
-        ("--http 0 --fault lose", "--fault has no effect without --smpp"),
-        ("--smpp 0 --reader-card 1", "--reader-card has no effect without --vpcd"),
-        ("--export-keys k.csv --pcap x.pcap", "--pcap has no effect without"),
-        ("--smpp 0 --quiet --json", "--quiet and --json exclude each other"),
-        ("--smpp 0 --fault lose,seconds=1", "seconds has no effect on the fault lose"),
-        ("--smpp 0 --fault lose,rate=1,rate=0", "rate is given twice"),
         ("--http https://127.0.0.1:0", "https:// is not spoken here"),
         ("--http http://127.0.0.1:0/api", "no path"),
     ],
 )
-def test_an_option_takes_effect_or_is_refused_by_name(arguments, words, tmp_path):
+def test_an_address_that_cannot_be_served_is_refused(arguments, words, tmp_path):
     result = simcard("serve", *arguments.split(), cwd=tmp_path)
     assert (result.returncode, words in result.stderr, list(tmp_path.iterdir())) == (2, True, [])
 

@@ -6,8 +6,7 @@ from typing import get_args
 import pytest
 
 from simcard import Card, PorStatus, Profile, Sender
-from simcard.codec.errors import InputError
-from simcard.serve.faults import CHANNEL_KINDS, FaultKind, parse_fault
+from simcard.serve.faults import CHANNEL_KINDS, FaultKind, Faults, parse_fault
 from simcard.serve.smsc import store_and_forward as centre
 from simcard.serve.smsc.background import SmsCentre
 from tests.globalplatform.test_security_domains import personalized
@@ -160,9 +159,9 @@ def test_power_is_lost_in_a_long_packet(simcard_smsc, esme, options, stored):
 
 
 @pytest.mark.parametrize("option", [{"seconds": 5}, {"amount": 2}])
-def test_an_option_that_a_fault_has_no_use_for_is_refused(simcard_smsc, option):
+def test_an_option_that_a_fault_has_no_use_for_is_named(simcard_smsc, option):
     status, answer = request(simcard_smsc.url, "POST", "/faults", {"kind": "lose", **option})
-    assert (status, f"{min(option)} has no effect on the fault lose" in answer["error"]) == (400, True)
+    assert (status, f"{min(option)} has no effect on the fault lose" in answer["warnings"][0]) == (200, True)
 
 
 SMS_KINDS = [kind for kind in get_args(FaultKind) if kind not in CHANNEL_KINDS]
@@ -197,11 +196,11 @@ def test_every_kind_takes_only_its_own_options(kind):
         "part": set(SMS_KINDS),
     }
     for name, kinds in takers.items():
-        if kind in kinds:
-            assert getattr(parse_fault(f"{kind},{name}=1"), name) == 1
-        else:
-            with pytest.raises(InputError, match=f"{name} has no effect on the fault {kind}"):
-                parse_fault(f"{kind},{name}=1")
+        faults = Faults()
+        fault = faults.add(parse_fault(f"{kind},{name}=2"), None)
+        said = [each.partition(";")[0] for each in faults.warnings_for(fault)]
+        assert said == ([] if kind in kinds else [f"{name} has no effect on the fault {kind}"])
+        assert fault.strikes(0, ()) == (name != "part" or kind in CHANNEL_KINDS)
 
 
 def test_the_counters_of_a_supplementary_domain_move_too():

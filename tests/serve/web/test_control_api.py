@@ -236,13 +236,10 @@ def test_tshark_decodes_the_capture(tmp_path):
     ("method", "path", "body", "words"),
     [
         ("POST", "/reset", {"card": "999000000002"}, "POST /reset takes no body"),
-        ("DELETE", "/faults", {"id": 1}, "DELETE /faults takes no body"),
         ("POST", "/reset?card=999000000002", None, "this route takes none"),
-        ("POST", "/cards/first/reset?card=999000000002", None, "card is given twice"),
-        ("GET", "/exchanges?card=first&card=999000000002", None, "card is given twice"),
     ],
 )
-def test_what_a_route_would_pass_over_is_refused(server, method, path, body, words):
+def test_a_reset_that_is_meant_for_one_card_does_not_reset_all(server, method, path, body, words):
     server.api("/cards/first/compose", WRITE)
     status, answer = server.request(method, path, body)
     assert (status, words in answer["error"], server.api("/cards/first/counters")["1"]) == (400, True, 1)

@@ -79,7 +79,6 @@ def test_a_cap_file_that_cannot_run_comes_with_a_warning(server):
 def test_an_answer_is_never_dropped_or_cut_in_silence(server):
     server.api("/cards/first/install", INSTALL)
     item = server.api("/cards/first/phone")["menu"][-1]["id"]
-    assert server.request("POST", "/cards/first/phone", {"select": item, "answer": "x"})[0] == 400
     server.api("/cards/first/phone", {"select": item})
     assert "waiting for an answer" in server.request("POST", "/cards/first/install", INSTALL)[1]["error"]
     assert "is cut to" in server.api("/cards/first/phone", {"answer": "x" * 33})["warnings"][0]
