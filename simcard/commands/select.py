@@ -89,7 +89,7 @@ def select_uicc(session: CardSession, apdu: CommandApdu) -> Reply:
         raise apdu.wrong_parameters()
     if not 1 <= len(apdu.data) <= 16:
         raise CommandError(status.WRONG_LENGTH, "a DF name has 1 to 16 bytes")
-    if (adf := find_adf(selection, apdu)) is None:
+    if (adf := _find_adf(selection, apdu)) is None:
         raise CommandError(status.FILE_NOT_FOUND, f"no application's AID starts with {to_hex(apdu.data)}")
     if apdu.p2 & _TERMINATE:
         _end_application(selection, adf)
@@ -99,15 +99,15 @@ def select_uicc(session: CardSession, apdu: CommandApdu) -> Reply:
     return data, OK if adf.active or apdu.p2 & _TERMINATE else status.FILE_INACTIVE
 
 
-def find_adf(selection: Selection, apdu: CommandApdu) -> File | None:
-    """The first, last, next or previous ADF with this full or right-truncated AID (8.5.1)."""
-    adfs, occurrence = selection.files.adfs(), apdu.p2 & _OCCURRENCE
-    if occurrence in (1, 3):
-        adfs.reverse()
-    paths = [adf.path for adf in adfs]
-    if occurrence >= 2 and selection.adf in paths:
-        adfs = adfs[paths.index(selection.adf) + 1 :]
-    return next((adf for adf in adfs if adf.aid.startswith(apdu.data)), None)
+def _find_adf(selection: Selection, apdu: CommandApdu) -> File | None:
+    """The ADF with this AID, or else one whose AID starts with it (8.5.1).
+
+    `card.selection` has chosen among the occurrences. To end a session, the current ADF comes first.
+    """
+    adfs = selection.files.adfs(apdu.data)
+    if apdu.p2 & _TERMINATE:
+        return min(adfs, key=lambda adf: adf.path != selection.adf, default=None)
+    return min(adfs, key=lambda adf: adf.aid != apdu.data, default=None)
 
 
 def _end_application(selection: Selection, adf: File) -> None:

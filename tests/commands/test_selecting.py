@@ -43,3 +43,21 @@ def test_a_file_that_is_not_shareable_is_selected_once():
     talk(card, "01A4000C022F30 \n 00708001 \n 00A4000C022F30")
     card.reset()
     assert run(card, "00A4000C022F30") == "019000"
+
+
+def test_an_exact_aid_wins_over_an_earlier_adf_whose_aid_starts_with_it():
+    card = make(files={"ADF.LONG": {"aid": "F00102030405"}, "ADF.SHORT": {"aid": "F001020304"}})
+    talk(
+        card,
+        """
+        00A4040C05 F001020304
+        80F2000107 -> 8405 F001020304 9000
+        00A4040E05 F001020304             # the next is the longer one
+        80F2000108 -> 8406 F00102030405 9000
+        00A4040C03 F00102
+        00A4040E03 F00102
+        80F2000107 -> 8405 F001020304 9000
+        00A4044C03 F00102                 # a partial name ends the current application's session
+        00A4000C027FFF -> 6A82
+        """,
+    )
