@@ -136,19 +136,13 @@ def sleep(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     return DONE
 
 
-def _toolkit_commands(cla: int, standard: str) -> Table[LogicalChannel]:
-    return {
-        cla << 8 | 0xF2: Command("STATUS", poll, standard, fetches=True),
-        cla << 8 | 0x10: Command("TERMINAL PROFILE", terminal_profile, standard),
-        cla << 8 | 0xC2: Command("ENVELOPE", envelope, standard, warns_last=_warns_last),
-        cla << 8 | 0x12: Command("FETCH", fetch, standard, fetches=True),
-        cla << 8 | 0x14: Command("TERMINAL RESPONSE", terminal_response, standard),
-    }
-
-
 SIM_COMMANDS: Table[LogicalChannel] = {
     **_with_events(GSM_FILE_COMMANDS),
-    **_toolkit_commands(GSM_CLASS, "TS 51.011 9.2"),
+    0xA0F2: Command("STATUS", poll, "TS 51.011 9.2.2", fetches=True),
+    0xA010: Command("TERMINAL PROFILE", terminal_profile, "TS 51.011 9.2.19"),
+    0xA0C2: Command("ENVELOPE", envelope, "TS 51.011 9.2.20", warns_last=_warns_last),
+    0xA012: Command("FETCH", fetch, "TS 51.011 9.2.21", fetches=True),
+    0xA014: Command("TERMINAL RESPONSE", terminal_response, "TS 51.011 9.2.22"),
     0xA088: SECURITY_COMMANDS[0xA088],
     0xA0FA: Command("SLEEP", sleep, "TS 51.011 9.2.17"),
 }
@@ -156,7 +150,11 @@ UICC_COMMANDS: Table[LogicalChannel] = {
     **SIM_COMMANDS,
     **_with_events(UICC_FILE_COMMANDS),
     **SECURITY_COMMANDS,
-    **_toolkit_commands(0x80, "TS 102 221 11"),
+    0x80F2: Command("STATUS", poll, "TS 102 221 11.1.2", fetches=True),
+    0x8010: Command("TERMINAL PROFILE", terminal_profile, "TS 102 221 11.2.1"),
+    0x80C2: Command("ENVELOPE", envelope, "TS 102 221 11.2.2", warns_last=_warns_last),
+    0x8012: Command("FETCH", fetch, "TS 102 221 11.2.3", fetches=True),
+    0x8014: Command("TERMINAL RESPONSE", terminal_response, "TS 102 221 11.2.4"),
     0x80AA: Command("TERMINAL CAPABILITY", terminal_capability, "TS 102 221 11.1.19"),
     ISO_ENVELOPE: Command("ENVELOPE", iso_envelope, "ISO/IEC 7816-4 7.2"),
 }

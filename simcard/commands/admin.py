@@ -24,14 +24,14 @@ def _set_active(session: CardSession, apdu: CommandApdu, active: bool) -> Reply:
     apdu.require_parameters(0x0000, 0x0800, 0x0900)
     file = locate(selection, apdu) if apdu.data or apdu.p1 else selection.current_ef()
     if file.is_df:
-        raise CommandError(status.WRONG_STRUCTURE, f"{file.name} is no EF")
+        raise CommandError(status.NOT_ALLOWED, f"{file.name} is no EF")
     selection.require("activate" if active else "deactivate", file)
     if apdu.cla == GSM_CLASS and file.active == active:
         raise CommandError(status.DEACTIVATED, f"{file.name} is {'not' if active else 'already'} invalidated")
     if apdu.data:
         selection.select(file)
     selection.files.replace(evolve(file, active=active))
-    return DONE
+    return DONE if active or file.active else (b"", status.FILE_INACTIVE)
 
 
 deactivate = partial(_set_active, active=False)

@@ -48,7 +48,7 @@ def run_gsm_algorithm(session: CardSession, apdu: CommandApdu) -> Reply:
     apdu.require_parameters(0x0000)
     rand = apdu.require_data(16)
     if not session.selection.df.startswith(_DF_GSM):
-        raise CommandError(status.ACCESS_DENIED, "RUN GSM ALGORITHM needs DF.GSM as the current directory")
+        raise CommandError(status.WRONG_STRUCTURE, "RUN GSM ALGORITHM needs DF.GSM as the current directory")
     result = challenge(_subscriber(session), rand)
     return result.sres + result.kc, OK
 

@@ -93,7 +93,7 @@ def get_response(session: CardSession, apdu: CommandApdu) -> Reply:
     if apdu.p1 or apdu.p2:
         raise apdu.wrong_parameters()
     if not session.pending:
-        raise CommandError(status.OUT_OF_SEQUENCE, "no response data is waiting")
+        raise CommandError(status.NO_RESPONSE_WAITING, "no response data is waiting")
     data = apdu.start_of(session.pending)
     session.pending = rest = session.pending[len(data) :]
     # TS 51.011 9.4.7 has no 9Fxx for GET RESPONSE: a SIM answers 9000 to a part as well.

@@ -51,7 +51,7 @@ def enter_gsm(session: CardSession, apdu: CommandApdu) -> int:
 
 def settle_gsm(selection: Selection, file: File) -> None:
     selection.select(file)
-    if file.structure == "cyclic":  # TS 51.011 8.1: the pointer addresses the last updated record
+    if file.structure == "cyclic":  # TS 51.011 6.4.2.1: the pointer addresses the last updated record
         selection.record = 1
 
 
@@ -130,4 +130,4 @@ def get_status(session: CardSession, apdu: CommandApdu) -> Reply:
         return apdu.all_of(fcp(selection.files, selection.current_df())), OK
     if adf := selection.current_adf():
         return apdu.all_of(tlv(0x84, adf.aid)), OK
-    raise CommandError(status.NOT_ALLOWED, "no application is selected")
+    raise CommandError(status.WRONG_PARAMETERS, "no application is selected")

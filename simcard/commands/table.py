@@ -1,4 +1,4 @@
-"""Class and instruction to handler (TS 51.011 table 9; TS 102 221 table 10.5)."""
+"""Class and instruction to handler (TS 51.011 9.2; TS 102 221 table 10.5)."""
 
 from simcard.commands import admin, authenticate, binary, data_objects, identity, pins, records, select
 from simcard.commands.link import CardSession, Command, Table, get_response

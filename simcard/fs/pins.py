@@ -1,4 +1,4 @@
-"""PINs and their retry counters (TS 102 221 11.1.9 to 11.1.13; TS 51.011 8.9 to 8.13)."""
+"""PINs and their retry counters (TS 102 221 11.1.9 to 11.1.13; TS 51.011 9.2.9 to 9.2.13)."""
 
 from collections.abc import Mapping
 from hmac import compare_digest
@@ -103,9 +103,8 @@ class Pins:
         if not pin.tries:
             raise CommandError(status.PIN_BLOCKED, f"{name} is blocked")
         if pin.enabled != enabled:
-            if pin.enabled:
-                raise CommandError(status.PIN_ENABLED, f"{name} is enabled already")
-            raise CommandError(status.PIN_DISABLED, f"{name} is disabled")
+            state = "enabled already" if pin.enabled else "disabled"
+            raise CommandError(status.WRONG_PIN_STATE, f"{name} is {state}")
         if not compare_digest(value, pin.value):
             self._verified &= ~(1 << level)
             self._store(level, evolve(pin, tries=pin.tries - 1))

@@ -50,7 +50,7 @@ def test_conditions(card):
     assert authenticate(card, RAND, AUTN)[1] == "6985"
     talk(
         card,
-        f"A088000010 {RAND} -> 9804 \n {USIM} \n 0088008111 10{RAND} -> 6700 \n 0088008211 10{RAND} -> 9864",
+        f"A088000010 {RAND} -> 9408 \n {USIM} \n 0088008111 10{RAND} -> 6700 \n 0088008211 10{RAND} -> 9864",
     )
     assert authenticate(card, RAND, AUTN[:-1] + "4")[1] == "9862"
     locked = make(pins={"PIN1": {"enabled": True}})
