@@ -47,19 +47,19 @@ def verify(session: CardSession, apdu: CommandApdu) -> Reply:
     level = _key_reference(session, apdu)
     if _asks_for_tries(apdu):
         return b"", _TRIES_LEFT | session.pins.get(level).tries
-    session.pins.verify(level, apdu.require_data(PIN_SIZE))
+    session.pins.verify(level, apdu.require_data(PIN_SIZE), gsm=apdu.cla == GSM_CLASS)
     return DONE
 
 
 def change(session: CardSession, apdu: CommandApdu) -> Reply:
-    session.pins.change(_key_reference(session, apdu), *_two_values(apdu))
+    session.pins.change(_key_reference(session, apdu), *_two_values(apdu), gsm=apdu.cla == GSM_CLASS)
     return DONE
 
 
 def _set_enabled(session: CardSession, apdu: CommandApdu, enabled: bool) -> Reply:
-    if apdu.cla == GSM_CLASS:  # CHV1 alone
+    if gsm := apdu.cla == GSM_CLASS:  # CHV1 alone
         apdu.require_parameters(0x0001)
-    session.pins.set_enabled(_key_reference(session, apdu), apdu.require_data(PIN_SIZE), enabled)
+    session.pins.set_enabled(_key_reference(session, apdu), apdu.require_data(PIN_SIZE), enabled, gsm=gsm)
     return DONE
 
 

@@ -69,16 +69,16 @@ class Pins:
             return pin
         raise CommandError(status.NOT_FOUND, f"the card has no {level_name(level)}")
 
-    def verify(self, level: int, value: bytes) -> None:
-        self._present(level, value, enabled=True)
+    def verify(self, level: int, value: bytes, *, gsm: bool = False) -> None:
+        self._present(level, value, gsm, enabled=True)
 
-    def change(self, level: int, old: bytes, new: bytes) -> None:
-        self._store(level, evolve(self._present(level, old, enabled=True), value=new))
+    def change(self, level: int, old: bytes, new: bytes, *, gsm: bool = False) -> None:
+        self._store(level, evolve(self._present(level, old, gsm, enabled=True), value=new))
 
-    def set_enabled(self, level: int, value: bytes, enabled: bool) -> None:
+    def set_enabled(self, level: int, value: bytes, enabled: bool, *, gsm: bool = False) -> None:
         if level in ADM and not enabled:
             raise CommandError(status.WRONG_PARAMETERS, "an administrative key cannot be disabled")
-        self._store(level, evolve(self._present(level, value, enabled=not enabled), enabled=enabled))
+        self._store(level, evolve(self._present(level, value, gsm, enabled=not enabled), enabled=enabled))
 
     def unblock(self, level: int, puk: bytes, new: bytes) -> None:
         pin = self.with_puk(level)
@@ -97,7 +97,7 @@ class Pins:
             raise CommandError(status.NOT_FOUND, f"{level_name(level)} has no PUK")
         return pin
 
-    def _present(self, level: int, value: bytes, *, enabled: bool) -> Pin:
+    def _present(self, level: int, value: bytes, gsm: bool, *, enabled: bool) -> Pin:
         """Check `value` against a PIN that must be in the state `enabled`."""
         pin, name = self.get(level), level_name(level)
         if not pin.tries:
@@ -106,7 +106,8 @@ class Pins:
             state = "enabled already" if pin.enabled else "disabled"
             raise CommandError(status.WRONG_PIN_STATE, f"{name} is {state}")
         if not compare_digest(value, pin.value):
-            self._verified &= ~(1 << level)
+            if pin.tries == 1 or not gsm:  # TS 51.011 7.3: a CHV's rights last until it is blocked
+                self._verified &= ~(1 << level)
             self._store(level, evolve(pin, tries=pin.tries - 1))
             raise CommandError(status.wrong_pin(pin.tries - 1), f"wrong value for {name}")
         self._verified |= 1 << level

@@ -75,6 +75,44 @@ def test_the_life_of_a_chv(sim):
     )
 
 
+def test_the_rights_of_a_chv_last_until_it_is_blocked(sim):
+    """TS 51.011 7.3."""
+    talk(
+        sim,
+        f"""
+        A0A40000027F20 -> 9F16
+        A0A40000026F37 -> 9F0F
+        A020000208 {PIN2}
+        A020000208 {WRONG} -> 9804
+        A024000210 {WRONG} {WRONG} -> 9804
+        A0D600000101
+        A020000208 {WRONG} -> 9840
+        A0D600000101 -> 9804
+        """,
+    )
+
+
+def test_a_pin_holds_on_every_channel_and_a_blocked_one_that_is_disabled_still_grants(card):
+    """TS 102 221 9.4.4, 11.1.11 and 11.1.12."""
+    talk(
+        card,
+        f"""
+        0070000001 -> 01 9000
+        00A4080C04 7F20 6F37
+        0120008108 {PIN2}
+        00D600000101
+        0026910108 {PIN1} -> 6A86  # there is no universal PIN to take its place
+        0026000108 {PIN1} -> 6984
+        0024000110 {PIN1} {PIN2} -> 6984
+        0028000108 {WRONG} -> 63C2
+        0128000108 {WRONG} -> 63C1
+        0028000108 {WRONG} -> 63C0
+        0028000108 {PIN1} -> 6983
+        00B0000001 -> 01 9000
+        """,
+    )
+
+
 @pytest.mark.parametrize("number", ["04", "05", "0A"])
 def test_adm1_in_class_a0(sim, number):
     talk(sim, "A0A4080004 7F20 6F46 -> 9F0F \n A0D600000101 -> 9804")
