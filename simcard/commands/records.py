@@ -1,6 +1,7 @@
 """The record commands (TS 102 221 11.1.5 to 11.1.8; TS 51.011 9.2.5 to 9.2.8).
 
-The record pointer moves only when a command succeeds, and never in absolute mode.
+The record pointer moves only when a command succeeds, and never in absolute mode. A short file
+identifier resets it (TS 102 221 8.4.3).
 """
 
 from simcard.codec import status
@@ -16,18 +17,20 @@ from simcard.fs.tree import File
 NEXT, PREVIOUS, ABSOLUTE = 2, 3, 4
 FORWARD, BACKWARD, _FROM_NEXT, _FROM_PREVIOUS = 4, 5, 6, 7
 ENHANCED = 6
+_MAX_INCREASE = 127
 
 
-def _target(selection: Selection, apdu: CommandApdu, *modes: int) -> tuple[File, int]:
+def _target(selection: Selection, apdu: CommandApdu, *modes: int) -> tuple[File, int, int]:
+    """The EF, the mode, and the record pointer from which the command starts."""
     sfi, mode = divmod(apdu.p2, 8)
     if mode not in modes or sfi == 31 or (sfi and apdu.cla == GSM_CLASS):
         raise apdu.wrong_parameters()
-    return selection.current_ef(sfi), mode
+    return selection.current_ef(sfi), mode, 0 if sfi else selection.record
 
 
-def addressed(selection: Selection, ef: File, count: int, p1: int, mode: int) -> int:
+def addressed(pointer: int, ef: File, count: int, p1: int, mode: int) -> int:
     """The record that a mode names. Only a cyclic file wraps around."""
-    pointer, wraps = selection.record, ef.structure == "cyclic"
+    wraps = ef.structure == "cyclic"
     if mode == NEXT:
         return pointer % count + 1 if wraps else pointer + 1
     if mode == PREVIOUS:
@@ -37,25 +40,23 @@ def addressed(selection: Selection, ef: File, count: int, p1: int, mode: int) ->
 
 def read_record(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
-    ef, mode = _target(selection, apdu, NEXT, PREVIOUS, ABSOLUTE)
+    ef, mode, pointer = _target(selection, apdu, NEXT, PREVIOUS, ABSOLUTE)
     records = read_records(selection, ef)
-    number = addressed(selection, ef, len(records), apdu.p1, mode)
+    number = addressed(pointer, ef, len(records), apdu.p1, mode)
     record = apdu.all_of(require_record(ef, records, number))
-    if mode != ABSOLUTE:
-        selection.record = number
+    selection.record = pointer if mode == ABSOLUTE else number
     return record, OK
 
 
 def update_record(session: CardSession, apdu: CommandApdu) -> Reply:
     selection = session.selection
-    ef, mode = _target(selection, apdu, NEXT, PREVIOUS, ABSOLUTE)
+    ef, mode, pointer = _target(selection, apdu, NEXT, PREVIOUS, ABSOLUTE)
     records = read_records(selection, ef, "update")
     if ef.structure == "cyclic" and mode != PREVIOUS:
         raise CommandError(status.WRONG_PARAMETERS, "a cyclic file is updated in PREVIOUS mode only")
-    number = 1 if ef.structure == "cyclic" else addressed(selection, ef, len(records), apdu.p1, mode)
+    number = 1 if ef.structure == "cyclic" else addressed(pointer, ef, len(records), apdu.p1, mode)
     store_record(selection, ef, records, number, apdu.data)
-    if mode != ABSOLUTE:
-        selection.record = number
+    selection.record = pointer if mode == ABSOLUTE else number
     return DONE
 
 
@@ -67,8 +68,10 @@ def increase(session: CardSession, apdu: CommandApdu) -> Reply:
     records = _records_to_increase(selection, ef)
     if apdu.cla == GSM_CLASS:
         apdu.require_data(3)
-    elif not 0 < len(apdu.data) <= min(ef.record_length, 127):
-        raise CommandError(status.WRONG_LENGTH, f"the value to add has 1 to {ef.record_length} bytes")
+    elif not 0 < len(apdu.data) <= _MAX_INCREASE:
+        raise CommandError(status.WRONG_LENGTH, f"the value to add has 1 to {_MAX_INCREASE} bytes")
+    if ef.record_length > _MAX_INCREASE:
+        raise CommandError(status.WRONG_STRUCTURE, f"INCREASE takes records of up to {_MAX_INCREASE} bytes")
     return _add(selection, ef, records, apdu.data) + apdu.data, OK
 
 
@@ -110,7 +113,7 @@ def seek(session: CardSession, apdu: CommandApdu) -> Reply:
 def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
     """SEARCH RECORD: the numbers of all records that hold the pattern, in the order of the search."""
     selection = session.selection
-    ef, mode = _target(selection, apdu, FORWARD, BACKWARD, ENHANCED)
+    ef, mode, pointer = _target(selection, apdu, FORWARD, BACKWARD, ENHANCED)
     records = read_records(selection, ef)
     pattern, start, after_value = apdu.data, 0, False
     if mode == ENHANCED:
@@ -119,7 +122,7 @@ def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
         indication, start, pattern = pattern[0], pattern[1], pattern[2:]
         mode, after_value = indication & 0x07, bool(indication & 0x08)
     _require_pattern(ef, pattern)
-    origin = selection.record
+    origin = pointer
     if mode in (FORWARD, BACKWARD):
         origin = apdu.p1 or origin
         require_record(ef, records, origin)
@@ -132,7 +135,7 @@ def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
     if not found:  # as a sysmoISIM-SJA2 answers
         raise CommandError(status.PATTERN_NOT_FOUND, f"no record of {ef.name} holds the pattern")
     selection.record = found[0]
-    return found, OK
+    return found[: apdu.le or None], OK
 
 
 def _numbers(count: int, origin: int, mode: int) -> range:

@@ -263,6 +263,42 @@ def test_cyclic_files(lab):
     )
 
 
+def test_an_sfi_resets_the_record_pointer_unless_the_command_fails(lab):
+    """TS 102 221 8.4.3 and 11.1.5.1."""
+    talk(
+        lab,
+        """
+        00B2008A03 -> A0A1A2 9000
+        00B2008A03 -> A0A1A2 9000  # the first again
+        00B2000203 -> B0A0A1 9000
+        00B2098C03 -> 6A83
+        00B2000403 -> B0A0A1 9000
+        00DC008B03 112233          # the last
+        00B2038C03 -> 112233 9000
+        00B2000403 -> 6A83
+        """,
+    )
+
+
+def test_the_lengths_that_increase_takes():
+    """TS 102 221 11.1.8.2."""
+    wide = {"fid": "2F15", "sfi": 21, "access": OPEN, "structure": "cyclic", "records": {"1": "00" * 128}}
+    talk(
+        make(files={**FILES, "EF.W": wide}),
+        f"""
+        8032920004 00000001 -> 6107
+        00C0000007 -> 000004 00000001 9000
+        8032000004 01000000 -> 9850
+        8032000080 {"00" * 128} -> 6700
+        8032950001 01 -> 6981
+        """,
+    )
+
+
+def test_a_search_gives_no_more_records_than_le_asks_for(lab):
+    talk(lab, "00A2018C01 A0 02 -> 6102 \n 00C0000002 -> 0102 9000")
+
+
 def test_seek(lab):
     talk(
         lab,

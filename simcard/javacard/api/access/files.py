@@ -129,7 +129,9 @@ def update_record(
         data, size = vm.files.read(ef), ef.record_length or 1
         count = len(data) // size
         last = (
-            count if ef.structure == "cyclic" else records.addressed(view.selection, ef, count, number, mode)
+            count
+            if ef.structure == "cyclic"
+            else records.addressed(view.selection.record, ef, count, number, mode)
         )
         old = data[(last - 1) * size : last * size]
         view.run(records.update_record, number, mode, old[:offset] + new + old[offset + length :])
