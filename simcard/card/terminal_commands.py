@@ -23,7 +23,8 @@ _DOWNLOADS = {
     cat.CELL_BROADCAST: Bearers.broadcast_download,
     cat.USSD: Bearers.ussd_download,
 }
-_WRITING = (0xA0D6, 0xA0DC, 0xA032, 0x00D6, 0x00DC, 0x8032, 0x80DB)
+_WRITING = (0xA0D6, 0xA0DC, 0xA032, 0x00D6, 0x00DC, 0x8032)
+_AND_PENDING = {status.MORE_DATA: 0x62F2, status.MORE_EXPECTED: 0x63F2}
 
 
 def _require_data(apdu: CommandApdu) -> bytes:
@@ -130,6 +131,16 @@ def _with_events(table: Table[LogicalChannel]) -> Table[LogicalChannel]:
     }
 
 
+def _with_pending_notice(command: Command[LogicalChannel]) -> Command[LogicalChannel]:
+    """Wrap RETRIEVE or SET DATA, whose warnings say whether a proactive command waits (TS 102 221 11.3.0)."""
+
+    def transfer(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
+        data, sw = command.handler(channel, apdu)
+        return data, _AND_PENDING.get(sw, sw) if channel.chip.toolkit.proactive.announcement else sw
+
+    return evolve(command, handler=transfer)
+
+
 def sleep(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     """SLEEP does nothing: it is a phase 1 command that later cards must still accept."""
     apdu.require_parameters(0x0000)
@@ -149,6 +160,8 @@ SIM_COMMANDS: Table[LogicalChannel] = {
 UICC_COMMANDS: Table[LogicalChannel] = {
     **SIM_COMMANDS,
     **_with_events(UICC_FILE_COMMANDS),
+    0x80CB: _with_pending_notice(UICC_FILE_COMMANDS[0x80CB]),
+    0x80DB: _with_pending_notice(_with_update_events(UICC_FILE_COMMANDS[0x80DB])),
     **SECURITY_COMMANDS,
     0x80F2: Command("STATUS", poll, "TS 102 221 11.1.2", fetches=True),
     0x8010: Command("TERMINAL PROFILE", terminal_profile, "TS 102 221 11.2.1"),

@@ -1,6 +1,6 @@
 """Files, and the tree that they form in a card's memory (TS 102 221 8)."""
 
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping, MutableSet
 from functools import cache, lru_cache
 from typing import Any, Literal
 
@@ -109,12 +109,14 @@ def _arr_reference(path: str, reference: bytes) -> tuple[int, tuple[str, ...]]:
 class FileSystem:
     """The file tree. It checks no rights: callers come through `Selection`."""
 
-    __slots__ = ("holders", "memory")
+    __slots__ = ("holders", "memory", "transferring")
 
     def __init__(self, memory: Memory) -> None:
         self.memory = memory
         self.holders: MutableMapping[str, Any] | None = None
         """For each EF that is not shareable, the selection that took it last, while that lives."""
+        self.transferring: MutableSet[Any] | None = None
+        """The living selections that have read or written a BER-TLV object."""
 
     def get(self, path: str) -> File | None:
         file: File | None = self.memory.get(path)
