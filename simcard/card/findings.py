@@ -33,6 +33,11 @@ class ImplicitSelectionFailed(TraceEvent, name="select", verdict="failed", claus
     cause: str
 
 
+class DiallingRestricted(TraceEvent, name="access", clause="TS 51.011 11.2.1"):
+    wording = "{service} is enabled: EF.IMSI and EF.LOCI are invalidated, for the terminal to rehabilitate"
+    service: str
+
+
 class SuspensionGivenUp(TraceEvent, name="command", clause="TS 102 221 11.1.22"):
     wording = "the suspended session is given up: {cause} came before a resume"
     cause: str

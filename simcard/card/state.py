@@ -32,7 +32,7 @@ CHANNELS = 4
 class LogicalChannel(CardSession):
     """A logical channel (TS 102 221 8.7), with its own selection and waiting response."""
 
-    __slots__ = ("chip", "domain", "enveloped", "number", "repeat")
+    __slots__ = ("chip", "dialling_checked", "domain", "enveloped", "number", "repeat")
 
     def __init__(self, chip: "CardState", number: int) -> None:
         selection = Selection(chip.files, chip.pins.rights_for, chip.trace)
@@ -41,6 +41,8 @@ class LogicalChannel(CardSession):
         """Weak, so that a card is no cycle of references, and is freed as soon as it is let go."""
         self.number = number
         self.domain: SelectedDomain | None = None
+        self.dialling_checked = False
+        """Whether fixed and barred dialling have had their one effect in this session."""
         self.enveloped = b""
         """The parts of an APDU that ISO ENVELOPE commands have brought so far."""
         self.repeat: CommandApdu | None = None

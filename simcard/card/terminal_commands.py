@@ -2,6 +2,7 @@
 
 from attrs import evolve
 
+from simcard.card import dialling
 from simcard.card.state import LogicalChannel
 from simcard.codec import cat, status
 from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
@@ -149,6 +150,8 @@ def sleep(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 
 SIM_COMMANDS: Table[LogicalChannel] = {
     **_with_events(GSM_FILE_COMMANDS),
+    0xA0A4: Command("SELECT", dialling.select, "TS 51.011 9.2.1"),
+    0xA044: Command("REHABILITATE", dialling.rehabilitate, "TS 51.011 9.2.15"),
     0xA0F2: Command("STATUS", poll, "TS 51.011 9.2.2", fetches=True),
     0xA010: Command("TERMINAL PROFILE", terminal_profile, "TS 51.011 9.2.19"),
     0xA0C2: Command("ENVELOPE", envelope, "TS 51.011 9.2.20", warns_last=_warns_last),
