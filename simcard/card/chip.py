@@ -21,6 +21,8 @@ from simcard.fs.tree import MF
 from simcard.toolkit import triggers
 
 _BASIC_CLASSES = (0x80, 0x00, GSM_CLASS)
+_BASIC_CHANNEL_ONLY = (0x10, 0xC2, 0x12, 0x14)
+"""The toolkit's commands, which have class 80 and no other (TS 102 221 table 10.5)."""
 _GSM_GET_RESPONSE = GSM_CLASS << 8 | GET_RESPONSE
 _UICC_COMMANDS: Table[LogicalChannel] = {
     **UICC_COMMANDS,
@@ -92,9 +94,12 @@ class Chip(CardState):
             if self.just_reset and not self.suspension:
                 self._start(apdu)
             if self.toolkit.selected and (channel := applications.channel_for(apdu, self.channels)):
+                self._drop_other_responses(channel)
                 command = applications.command_for(channel, apdu)
                 return applications.process(channel, apdu, t0=t0)
             channel = self.channels[0] if apdu.cla in _BASIC_CLASSES else self._channel(apdu)
+            if len(self.channels) > 1:
+                self._drop_other_responses(channel)
             key = apdu.cla << 8 | apdu.ins
             commands = _UICC_COMMANDS if self.blueprint.uicc else SIM_COMMANDS
             command = commands.get(key) or look_up(commands, apdu.cla, apdu.ins)
@@ -114,6 +119,12 @@ class Chip(CardState):
             if channel and raw[1] != GET_RESPONSE:
                 channel.pending = b""
             return b"", self._refuse(raw, command, error)
+
+    def _drop_other_responses(self, channel: LogicalChannel) -> None:
+        """A response is lost if a command comes on another channel (TS 102 221 12.1.1.1)."""
+        for other in self.channels.values():
+            if other is not channel:
+                other.pending = b""
 
     def _start(self, apdu: CommandApdu) -> None:
         """Make the implicit selections, before the first command after a reset (TS 51.011 9.2.18)."""
@@ -151,6 +162,8 @@ class Chip(CardState):
             )
         if number not in self.channels:
             raise CommandError(status.NO_SUCH_CHANNEL, f"channel {number} is not open")
+        if cla & 0x80 and apdu.ins in _BASIC_CHANNEL_ONLY:
+            raise CommandError(status.UNKNOWN_CLASS, f"instruction {apdu.ins:02X} is for the basic channel")
         apdu.cla = cla & 0x80
         return self.channels[number]
 

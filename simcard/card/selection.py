@@ -20,6 +20,7 @@ from simcard.toolkit import triggers
 from simcard.toolkit.program import BYTECODE
 
 _TERMINATE, _NO_DATA, _NEXT, _BACKWARDS = 0x40, 0x0C, 0x02, 0x01
+_LAST_CHANNEL = 19
 _ANSWERS = (0x00, 0x04, _NO_DATA)
 
 
@@ -157,7 +158,11 @@ def select_implicitly(channel: LogicalChannel) -> None:
 
 def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     channels = channel.chip.channels
-    if apdu.p1 not in (0x00, 0x80) or (apdu.p1 and not (apdu.p2 or channel.number)):
+    if (
+        apdu.p1 not in (0x00, 0x80)
+        or apdu.p2 > _LAST_CHANNEL
+        or (apdu.p1 and not (apdu.p2 or channel.number))
+    ):
         raise apdu.wrong_parameters()
     if apdu.p1:
         if (closed := channels.pop(apdu.p2 or channel.number, None)) is None:
@@ -167,6 +172,8 @@ def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
         return DONE
     if channel.chip.toolkit.registry.life_cycle >= CARD_LOCKED:
         raise CommandError(status.NOT_SUPPORTED, "the card is locked")
+    if not (df := channel.selection.current_df()).shareable:  # TS 102 221 8.7
+        raise CommandError(status.NOT_ALLOWED, f"the current DF, {df.name}, is not shareable")
     free = [number for number in range(1, CHANNELS) if number not in channels and apdu.p2 in (0, number)]
     if not free:
         raise CommandError(

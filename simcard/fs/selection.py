@@ -57,26 +57,26 @@ class Selection:
         """If it is a list, each write through this selection is added to it."""
 
     def select(self, file: File) -> None:
+        if not file.shareable and file.path != MF:
+            self._take(file)
         if file.structure == "df":
             self.df, self.ef = file.path, ""
             if file.aid:
                 self.adf = file.path
         else:
-            if not file.shareable:
-                self._take(file)
             self.df, self.ef = file.path.rpartition("/")[0], file.path
         self.record = 0
         self.transfer = None
 
-    def _take(self, ef: File) -> None:
-        self.require_free(ef)
+    def _take(self, file: File) -> None:
+        self.require_free(file)
         self.files.holders = self.files.holders or WeakValueDictionary()
-        self.files.holders[ef.path] = self
+        self.files.holders[file.path] = self
 
     def require_free(self, file: File) -> None:
-        """Refuse an EF that is not shareable and is current in another selection (8.8)."""
+        """Refuse a file that is not shareable and is current in another selection (8.8)."""
         holder = (self.files.holders or {}).get(file.path, self)
-        if holder is not self and holder.ef == file.path and not file.shareable:
+        if holder is not self and file.path in (holder.ef, holder.df) and not file.shareable:
             raise CommandError(status.NOT_ALLOWED, f"{file.name} is not shareable, and is selected elsewhere")
 
     def current_df(self) -> File:

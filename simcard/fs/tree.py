@@ -114,7 +114,7 @@ class FileSystem:
     def __init__(self, memory: Memory) -> None:
         self.memory = memory
         self.holders: MutableMapping[str, Any] | None = None
-        """For each EF that is not shareable, the selection that took it last, while that lives."""
+        """For each file that is not shareable, the selection that took it last, while that lives."""
         self.transferring: MutableSet[Any] | None = None
         """The living selections that have read or written a BER-TLV object."""
 

@@ -389,8 +389,11 @@ def test_logical_channels(card):
         82F2000112 -> 8410 A0000000871002* 9000  # it starts where channel 1 stands
         0070000300
         03A40004022FE2 -> 6119
-        00A4000C027F20
         03C0000002 -> 6217 6117
+        00A4000C027F20
+        03C0000002 -> 6F00          # a command on another channel has dropped the rest
+        8110000001 FF -> 6E00       # the toolkit is on the basic channel alone
+        0070801400 -> 6A86
         0070000001 -> 6A81
         0070000300 -> 6A86
         0070800100

@@ -61,3 +61,19 @@ def test_an_exact_aid_wins_over_an_earlier_adf_whose_aid_starts_with_it():
         00A4000C027FFF -> 6A82
         """,
     )
+
+
+def test_a_df_that_is_not_shareable_is_selected_once_and_opens_no_channel():
+    """TS 102 221 8.7 and 8.8."""
+    talk(
+        make(files={"DF.X": {"fid": "7F40", "shareable": False}}),
+        """
+        0070000001 -> 01 9000
+        01A4000C027F40
+        0170000001 -> 6985
+        00A4000C027F40 -> 6985
+        01A4000C023F00
+        00A4000C027F40
+        0170000001 -> 02 9000
+        """,
+    )
