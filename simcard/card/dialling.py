@@ -42,6 +42,8 @@ def _is_barred(files: FileSystem) -> bool:
 def select(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     """The terminal's SELECT in class A0. The session's first of EF.IMSI or EF.LOCI may invalidate both."""
     selection, files = channel.selection, channel.selection.files
+    if apdu.p1 and not channel.lenient_select:
+        raise CommandError(status.WRONG_PARAMETERS, "in class A0, only a script can select by path")
     sw = enter_gsm(channel, apdu)
     if selection.ef in _GUARDED and not channel.dialling_checked:
         channel.dialling_checked = True

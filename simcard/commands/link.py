@@ -29,7 +29,7 @@ class CardSession:
         self.selection = selection
         self.pins = pins
         self.lenient_select = lenient_select
-        """Whether SELECT takes a P2 of 00 for any file, as cards in the field do."""
+        """Whether SELECT takes more than its text does: a P2 of 00, a path in class A0, and any ADF's FID."""
         self.pending = b""
         self.pending_sw = OK
 

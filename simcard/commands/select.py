@@ -72,8 +72,17 @@ def enter_uicc(session: CardSession, apdu: CommandApdu) -> int:
     if p2 != _NO_DATA and p2 != _RETURN_FCP and (p2 != _RETURN_FCI or not session.lenient_select):
         raise apdu.wrong_parameters()
     file = locate(selection, apdu) if apdu.data or apdu.p1 else selection.files[MF]
+    if not session.lenient_select:
+        _require_current_application(selection, file)
     selection.select(file)
     return OK if file.active else status.FILE_INACTIVE
+
+
+def _require_current_application(selection: Selection, file: File) -> None:
+    """An identifier or a path leads into no ADF but the current one (TS 102 221 8.4.1)."""
+    top = selection.files["/".join(file.path.split("/")[:2])]
+    if top.aid and top.path != selection.adf:
+        raise CommandError(status.FILE_NOT_FOUND, f"{top.name} is not the current application")
 
 
 def select_in_script(session: CardSession, apdu: CommandApdu) -> Reply:

@@ -72,7 +72,7 @@ def test_gsm_responses(sim):
         A0A40000026F3A -> 9404
         A0A40100027F10 -> 6B00
         A0A4000001 7F -> 6702
-        A0A4080004 7F10 6F3A -> 9F0F
+        A0A4080004 7F10 6F3A -> 6B00  # only a script has paths
         00A4000C023F00 -> 6E00
         A0FA000000
         A0EE000000 -> 6D00

@@ -115,7 +115,7 @@ def test_a_pin_holds_on_every_channel_and_a_blocked_one_that_is_disabled_still_g
 
 @pytest.mark.parametrize("number", ["04", "05", "0A"])
 def test_adm1_in_class_a0(sim, number):
-    talk(sim, "A0A4080004 7F20 6F46 -> 9F0F \n A0D600000101 -> 9804")
+    talk(sim, "A0A40000027F20 -> 9F16 \n A0A40000026F46 -> 9F0F \n A0D600000101 -> 9804")
     talk(sim, f"A02000{number}08 3838383838383838 \n A0D600000101")
 
 

@@ -77,3 +77,21 @@ def test_a_df_that_is_not_shareable_is_selected_once_and_opens_no_channel():
         0170000001 -> 02 9000
         """,
     )
+
+
+@pytest.mark.parametrize(
+    ("rules", "in_a0", "other_adf"), [("field", "9F0F", "9000"), ("strict", "6B00", "6A82")]
+)
+def test_paths_in_class_a0_and_the_identifier_of_an_adf(rules, in_a0, other_adf):
+    """TS 51.011 6.5 and TS 102 221 8.4.1."""
+    talk(
+        make(rules=rules, files={"ADF.USIM": {"fid": "7FD0"}}),
+        f"""
+        A0A4080004 7F20 6F07 -> {in_a0}
+        00A4080C04 7FD0 6F07 -> {other_adf}
+        00A4000C02 3F00
+        00A4000C02 7FD0 -> {other_adf}
+        00A4040C07 A0000000871002
+        00A4080C04 7FD0 6F07
+        """,
+    )
