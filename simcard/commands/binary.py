@@ -15,9 +15,7 @@ def sfi_in_p1(apdu: CommandApdu) -> int:
 
 
 def _target(session: CardSession, apdu: CommandApdu) -> tuple[File, int]:
-    if apdu.p1 & 0x80:
-        if apdu.cla == GSM_CLASS:
-            raise apdu.wrong_parameters()
+    if apdu.p1 & 0x80 and apdu.cla != GSM_CLASS:  # class A0 has no SFI, and offsets of 16 bits
         return session.selection.current_ef(sfi_in_p1(apdu)), apdu.p2
     return session.selection.current_ef(), apdu.p1 << 8 | apdu.p2
 

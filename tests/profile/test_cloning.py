@@ -190,7 +190,8 @@ def test_clones_keep_the_access_rules(clones):
     talk(
         Card.from_profile(clones / "gsm-only-sim.json"),
         """
-        A0A4080004 7F20 6F07 -> 9F0F
+        A0A4000002 7F20 -> 9F..
+        A0A4000002 6F07 -> 9F0F
         A0D600000108 -> 9804
         A020000B08 3838383838383838
         A0D600000108

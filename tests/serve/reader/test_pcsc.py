@@ -62,7 +62,7 @@ def send(pcscd, *arguments, status=0):
 def test_send_updates_a_file_over_the_air_and_pyscard_reads_it(pcscd, profile):
     script = (
         "from smartcard.System import readers; c = readers()[0].createConnection();"
-        " c.connect();c.transmit(list(bytes.fromhex('A0A40800047F206F46')));"
+        " c.connect(); [c.transmit(list(bytes.fromhex('A0A4000002' + f))) for f in ('7F20', '6F46')];"
         " print(c.transmit(list(bytes.fromhex('A0B0000003'))))"
     )
     with inserted(pcscd, profile):
