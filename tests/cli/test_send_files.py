@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from tests.support.sending import profile_with, run, sent
+from tests.support.sending import demo_with_short_pors, profile_with, run, sent
 
 
 def with_file(folder, content, **parts):
@@ -39,9 +39,9 @@ def test_the_output_of_a_script_is_said_to_be_cut(tmp_path):
     assert "\nCut     " in run(*script).stdout
 
 
-def test_a_list_is_whole_or_said_to_be_cut():
-    assert sent("-p", "demo", "--tar", "000000", "80F24002024F00 00C0000000")["cut"]
-    whole = run("-p", "demo", "--list").stdout
+def test_a_list_is_whole_or_said_to_be_cut(tmp_path):
+    assert sent("-p", demo_with_short_pors(tmp_path), "--tar", "000000", "80F24002024F00 00C0000000")["cut"]
+    whole = run("-p", demo_with_short_pors(tmp_path), "--list").stdout
     assert ("selectable, sim-rfm" in whole, "selectable, slow" in whole, "Cut" in whole) == (
         True,
         True,

@@ -21,3 +21,8 @@ def profile_with(folder, **parts):
     """The options for `usim` with these parts added."""
     (folder / "mine.json").write_text(json.dumps({"extends": "usim", **parts}))
     return "--profile", folder / "mine.json"
+
+
+def demo_with_short_pors(folder):
+    """A `demo` whose list of applications takes two PoRs."""
+    return profile_with(folder, extends="demo", limits={"response_size": 280})[1]

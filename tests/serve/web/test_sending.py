@@ -5,6 +5,7 @@ import pytest
 from tests.support import capfile
 from tests.support.pinboard import CAP, MODULE, PACKAGE
 from tests.support.processes import Server
+from tests.support.sending import demo_with_short_pors
 
 INSTALL = {"cap": CAP.read_bytes().hex()}
 
@@ -36,10 +37,11 @@ def test_an_exchange_has_its_answer_decoded(server):
     assert exchange(server, b"Hello".hex(), "EC0001")["readings"][0]["text"] == "Hello"
 
 
-def test_a_list_that_is_cut_says_so(server):
-    listed = exchange(server, "80F24002024F00 00C0000000", "000000")
-    assert [each["label"] for each in listed["readings"]][-2:] == ["Entry", "Cut"]
-    assert server.api("/exchanges?limit=1")["exchanges"][0]["cut"]
+def test_a_list_that_is_cut_says_so(tmp_path):
+    with Server(demo_with_short_pors(tmp_path), "--http", 0) as server:
+        listed = exchange(server, "80F24002024F00 00C0000000", "000000")
+        assert [each["label"] for each in listed["readings"]][-2:] == ["Entry", "Cut"]
+        assert server.api("/exchanges?limit=1")["exchanges"][0]["cut"]
 
 
 def test_an_apdu_is_decoded(server):

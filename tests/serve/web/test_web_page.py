@@ -10,6 +10,7 @@ from tests.support.admin_server import AdminServer
 from tests.support.esme import Esme
 from tests.support.pinboard import CAP
 from tests.support.processes import Server
+from tests.support.sending import demo_with_short_pors
 
 MARKUP = "<img src=x id=planted>"
 expect.set_options(timeout=30_000)
@@ -23,8 +24,8 @@ def browser():
 
 
 @pytest.fixture
-def server():
-    with Server("demo", "--http", 0, "--smpp", 0) as running:
+def server(tmp_path):
+    with Server(demo_with_short_pors(tmp_path), "--http", 0, "--smpp", 0) as running:
         yield running
 
 
