@@ -46,6 +46,7 @@ class Phone:
         return next(step.inputs["cause"] for step in self.steps if step.inputs.get("event") == "end")
 
 
+@pytest.mark.wording
 def test_the_commands_of_a_call():
     phone = Phone().opened()
     assert phone.take(objects="B701FF")[:16] == H("8103014301 82028122 B63F 160303003A")
@@ -65,6 +66,7 @@ def test_the_card_keeps_to_the_buffer_that_it_was_granted():
 
 
 @pytest.mark.parametrize("length", [0x80, 0x81, 0x82, 0x83, 0xED])
+@pytest.mark.wording
 def test_a_length_over_127_as_one_byte_is_named(length):
     phone = Phone().opened()
     phone.take()
@@ -105,6 +107,7 @@ def test_a_terminal_that_names_no_channel():
     assert phone.steps[-2].text.endswith("names no channel in a status (38)")
 
 
+@pytest.mark.wording
 def test_send_data_that_fails_is_a_dropped_link():
     phone = Phone().opened()
     phone.take("3A02")

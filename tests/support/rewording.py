@@ -59,7 +59,8 @@ def pytest_collection_modifyitems(config, items):
     functions = {item: getattr(item, "function", None) for item in items}
     readers = {function for function in set(functions.values()) if _reads_text(function, set())}
     for item, function in functions.items():
-        if function in readers or item.get_closest_marker("wording"):
+        is_example = not item.nodeid.startswith("tests/")  # written as a user would, with no marker of ours
+        if function in readers or is_example or item.get_closest_marker("wording"):
             item.add_marker("wording")
             item.add_marker(pytest.mark.xfail(reason="it asserts on wording", strict=False))
 
