@@ -5,6 +5,7 @@ from typing import Literal
 from attrs import evolve, frozen
 
 ErrorPor = Literal["as_requested", "unsecured", "none"]
+SearchStatus = Literal["6282", "6A83", "9000"]
 Preset = Literal["rel5", "field", "strict"]
 
 
@@ -21,6 +22,7 @@ class Rules:
     long_responses: bool
     conceal_counter_errors: bool
     lenient_select: bool
+    unsuccessful_search: SearchStatus
     lenient_https: bool
     allow_priority_zero: bool
     allow_key_type_change: bool
@@ -41,6 +43,7 @@ _FIELD = Rules(
     long_responses=True,
     conceal_counter_errors=False,
     lenient_select=True,
+    unsuccessful_search="6282",
     lenient_https=True,
     allow_priority_zero=True,
     allow_key_type_change=True,

@@ -12,7 +12,7 @@ from simcard.codec.cap import MAX_LOAD_FILE
 from simcard.commands.aka import Algorithm
 from simcard.fs.tree import MAX_RECORDS, MAX_SIZE, Binding, Structure
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName, SignatureName
-from simcard.ota.rules import ErrorPor, Preset
+from simcard.ota.rules import ErrorPor, Preset, SearchStatus
 from simcard.profile.format.fields import Hex, Number, Text
 from simcard.registry import Kind, ScriptFormat
 
@@ -66,6 +66,9 @@ class RulesSpec:
     long_responses: bool | None = about("Send long script output after status 0B, and do not cut it.", None)
     conceal_counter_errors: bool | None = about("Answer a bad counter with an unsecured status 06.", None)
     lenient_select: bool | None = about("Take SELECT with P2 00 in class 00.", None)
+    unsuccessful_search: SearchStatus | None = about(
+        "The status word when SEARCH RECORD finds nothing.", None
+    )
     lenient_https: bool | None = about("Over HTTPS, keep an answer and a load when the link drops.", None)
     allow_priority_zero: bool | None = about("Take an INSTALL with the reserved priority 00.", None)
     allow_key_type_change: bool | None = about("Let PUT KEY change a key's algorithm or size.", None)
