@@ -112,14 +112,28 @@ def require_idle(toolkit: Toolkit) -> None:
         raise CommandError(TOOLKIT_BUSY, "a proactive command awaits FETCH or its TERMINAL RESPONSE")
 
 
-def _require_free(toolkit: Toolkit, applications: Sequence[Application]) -> None:
+def require_free(toolkit: Toolkit, applications: Sequence[Application]) -> None:
+    """Raise 9300 if a command is pending, unless all of these applets can be triggered meanwhile."""
     if toolkit.proactive.busy and not all(toolkit.program(each).is_reentrant(each) for each in applications):
         require_idle(toolkit)
+
+
+def require_reentrant(toolkit: Toolkit, applications: Sequence[Application | None]) -> None:
+    """While a command is pending, a download goes only to reentrant applets (TS 31.213 5.3.1.6)."""
+    applets = [each for each in applications if each and each.kind == "applet"]
+    if not applets:
+        require_idle(toolkit)
+    require_free(toolkit, applets)
 
 
 def offer(toolkit: Toolkit, trigger: Trigger, applications: Sequence[Application]) -> None:
     """Deliver an ENVELOPE that an applet can decline, if it is the only one to get it."""
     toolkit.deliver(trigger, applications)
+    require_taken(toolkit, trigger, applications)
+
+
+def require_taken(toolkit: Toolkit, trigger: Trigger, applications: Sequence[Application]) -> None:
+    """Raise 9300 if the only applet that was triggered has replied that it is busy."""
     if trigger.declined and len(applications) == 1:
         toolkit.sync_terminal()
         raise CommandError(TOOLKIT_BUSY, f"{applications[0].name} replies that it is busy")
@@ -131,7 +145,7 @@ def _menu_selection(toolkit: Toolkit, envelope: DataObjects) -> Reply:
     for application in toolkit.registry.applets:
         item = toolkit.entry(application).item(identifier)
         if item and item.enabled and (wants_help is None or item.help):
-            _require_free(toolkit, [application])
+            require_free(toolkit, [application])
             offer(toolkit, Trigger(event, (cat.MENU_SELECTION, envelope.objects), identifier), [application])
             return DONE
     toolkit.trace.emit(findings.NoOwner, "menu item" if wants_help is None else "help for item", identifier)
@@ -147,7 +161,7 @@ def _timer_expiration(toolkit: Toolkit, envelope: DataObjects) -> Reply:
         for each in toolkit.registry.applets
         if (each.aid == aid if each.applet != BYTECODE else identifier in toolkit.entry(each).timers)
     ]
-    _require_free(toolkit, holders)
+    require_free(toolkit, holders)
     toolkit.resources.release_timer(identifier)
     if agent:
         toolkit.run_agent(agent, agent.on_timer(number))
@@ -186,7 +200,7 @@ def _event_download(toolkit: Toolkit, envelope: DataObjects) -> Reply:
         applications = [each for each in applications if each.aid == owner or each.applet != BYTECODE]
     elif not applications:
         toolkit.trace.emit(findings.NoListener, event)
-    _require_free(toolkit, applications)
+    require_free(toolkit, applications)
     offer(toolkit, Trigger(event, (cat.EVENT_DOWNLOAD, envelope.objects)), applications)
     return _negotiated(toolkit, envelope) if event == ToolkitEvent.POLL_INTERVAL_NEGOTIATION else DONE
 
