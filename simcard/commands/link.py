@@ -23,13 +23,32 @@ GET_RESPONSE = 0xC0
 class CardSession:
     """The selection, PINs and waiting response of one logical channel or one remote script."""
 
-    __slots__ = ("lenient_select", "pending", "pending_sw", "pins", "selection")
+    __slots__ = (
+        "lenient_increase",
+        "lenient_select",
+        "pending",
+        "pending_sw",
+        "pins",
+        "selection",
+        "unsuccessful_search",
+    )
 
-    def __init__(self, selection: Selection, pins: Pins, lenient_select: bool = False) -> None:
+    def __init__(
+        self,
+        selection: Selection,
+        pins: Pins,
+        lenient_select: bool = False,
+        unsuccessful_search: str = "6282",
+        lenient_increase: bool = True,
+    ) -> None:
         self.selection = selection
         self.pins = pins
         self.lenient_select = lenient_select
         """Whether SELECT takes more than its text does: a P2 of 00, a path in class A0, and any ADF's FID."""
+        self.unsuccessful_search = unsuccessful_search
+        """The status word when SEARCH RECORD finds nothing."""
+        self.lenient_increase = lenient_increase
+        """Whether INCREASE works on a file whose rule does not name it."""
         self.pending = b""
         self.pending_sw = OK
 

@@ -10,6 +10,7 @@ from simcard.codec.hexes import chunks
 from simcard.codec.status import OK, CommandError
 from simcard.commands.binary import sfi_in_p1
 from simcard.commands.link import CardSession
+from simcard.fs.access import IncreaseAsUpdate
 from simcard.fs.contents import open_ef, read_records, require_record, store_record
 from simcard.fs.selection import Selection
 from simcard.fs.tree import File
@@ -66,6 +67,9 @@ def increase(session: CardSession, apdu: CommandApdu) -> Reply:
         raise apdu.wrong_parameters()
     ef = selection.current_ef(sfi_in_p1(apdu) if apdu.p1 else 0)
     records = _records_to_increase(selection, ef)
+    is_implied = isinstance(selection.files.rule(ef), IncreaseAsUpdate)
+    if is_implied and apdu.cla != GSM_CLASS and not session.lenient_increase:
+        raise CommandError(status.ACCESS_DENIED, f"the access rule of {ef.name} does not name INCREASE")
     if apdu.cla == GSM_CLASS:
         apdu.require_data(3)
     elif not 0 < len(apdu.data) <= _MAX_INCREASE:
@@ -132,7 +136,9 @@ def search_record(session: CardSession, apdu: CommandApdu) -> Reply:
         for record in (records[number - 1],)
         if pattern in (record.partition(bytes((start,)))[2] if after_value else record[start:])
     )
-    if not found:  # as a sysmoISIM-SJA2 answers
+    if not found:
+        if (sw := int(session.unsuccessful_search, 16)) != status.PATTERN_NOT_FOUND.uicc:
+            return b"", sw
         raise CommandError(status.PATTERN_NOT_FOUND, f"no record of {ef.name} holds the pattern")
     selection.record = found[0]
     return found[: apdu.le or None], OK

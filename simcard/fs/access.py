@@ -23,6 +23,10 @@ _MAX_NESTING = 4
 _MAX_CHOICES = 64
 
 
+class IncreaseAsUpdate(dict[str, Condition]):
+    """The rule of an EF that does not name INCREASE. Real cards' EF.ACM has one, and allows it as UPDATE."""
+
+
 @lru_cache(maxsize=512)
 def parse_rule(form: int, data: bytes, is_df: bool) -> Rule:
     """Read security attributes in the compact or expanded form. What cannot be read grants nothing."""
@@ -34,9 +38,7 @@ def parse_rule(form: int, data: bytes, is_df: bool) -> Rule:
                 rule[operation] = tuple(dict.fromkeys(rule.get(operation, NEVER) + condition))
     except InputError:
         return {}
-    if not is_df:  # Real cards leave INCREASE out of EF.ACM's rule, and allow it as they allow UPDATE.
-        rule.setdefault("increase", rule.get("update", NEVER))
-    return rule
+    return rule if is_df or "increase" in rule else IncreaseAsUpdate(rule, increase=rule.get("update", NEVER))
 
 
 def _compact(data: bytes, modes: Mapping[int, str]) -> Iterator[tuple[list[str], Condition]]:

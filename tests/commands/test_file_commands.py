@@ -342,7 +342,7 @@ def test_search_record(lab, apdu, found):
 
 def test_a_search_that_finds_nothing(lab):
     talk(
-        lab, "00A4000C022F11 \n 00A2010401 EE -> 6A83 \n 00A2040401 A0 -> 6A83 \n 00A2010604 0400A0A1 -> 6102"
+        lab, "00A4000C022F11 \n 00A2010401 EE -> 6282 \n 00A2040401 A0 -> 6A83 \n 00A2010604 0400A0A1 -> 6102"
     )
     talk(lab, "00A2000603 0600 A0 -> 6102 \n 00C0000002 -> 0203 9000 \n 00A2010603 0100 A0 -> 6A80")
 
