@@ -22,7 +22,7 @@ from simcard.toolkit.base import Message
 from simcard.toolkit.events import UNFORMATTED
 from simcard.toolkit.program import Answer, Trigger
 from simcard.toolkit.runtime import Toolkit
-from simcard.toolkit.triggers import offer
+from simcard.toolkit.triggers import offer, require_idle, require_reentrant
 
 _MAX_ADDRESS = 12
 _RECEIVED_UNREAD = 0x03
@@ -93,6 +93,7 @@ class Bearers:
             return self._part(key, part, page.content, True, route)
         if page.total == 1:
             return self._unformatted(page.content, route)
+        require_idle(self._toolkit)
         # Applets of TS 31.130, the reentrant ones, get the pages joined; all others get each by itself.
         toolkit, listeners = self._toolkit, self._toolkit.listeners(UNFORMATTED[route.bearer])
         joining = [each for each in listeners if toolkit.program(each).is_reentrant(each)]
@@ -120,6 +121,8 @@ class Bearers:
         return joined
 
     def _part(self, key: Hashable, part: Part, data: bytes, secured: bool, route: PorRoute) -> Reply:
+        if route.can_retry and part.total > 1:
+            require_idle(self._toolkit)
         joined = self._joined(key, part, data, secured)
         if joined is None:
             return DONE
@@ -134,12 +137,14 @@ class Bearers:
         return self._dispatcher.process(data, route) if secured else self._unformatted(data, route)
 
     def _unformatted(self, data: bytes, route: PorRoute, only: Sequence[Application] | None = None) -> Reply:
+        if route.can_retry and self._toolkit.proactive.busy:
+            require_reentrant(self._toolkit, self._toolkit.listeners(UNFORMATTED[route.bearer]))
         self._trace.emit(findings.UnformattedReceived, len(data), data)
         answer = Answer(route.room) if route.room else None
         envelope = partial(envelope_for, route, data, secured=False)
         message = Message(data, route.bearer, route.sender)
         trigger, toolkit = Trigger(UNFORMATTED[route.bearer], envelope, message, answer), self._toolkit
-        deliver = toolkit.deliver if route.bearer == "record" else partial(offer, toolkit)
+        deliver = partial(offer, toolkit) if route.can_retry else toolkit.deliver
         deliver(trigger, toolkit.listeners(trigger.event) if only is None else only)
         if answer is None or answer.data is None:
             return DONE

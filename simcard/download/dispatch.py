@@ -17,6 +17,7 @@ from simcard.toolkit.events import FORMATTED
 from simcard.toolkit.proactive import Task, resumed
 from simcard.toolkit.program import Answer, Trigger
 from simcard.toolkit.runtime import Toolkit
+from simcard.toolkit.triggers import require_reentrant, require_taken
 
 
 class Dispatcher:
@@ -41,6 +42,8 @@ class Dispatcher:
             self._trace.emit(findings.PacketReceived, len(raw), route.bearer, raw, b"")
             self._trace.add(refusal.step)
             return DONE
+        if route.can_retry and self._toolkit.proactive.busy:
+            require_reentrant(self._toolkit, [self._toolkit.registry.reachable.get(packet.tar)])
         if self._trace.listener:
             tar, clear = packet.tar, packet.clear
             self._trace.emit(
@@ -98,6 +101,8 @@ class Dispatcher:
         )
         dialogue = self._toolkit.program(application).trigger(application, trigger)
         first = next(dialogue, None)
+        if route.can_retry:
+            require_taken(self._toolkit, trigger, [application])
         if first and answer.data is None:
             reply = self._answer(builder, route, PorStatus.MORE_TIME, b"")
             proactive.add(self._answer_later(resumed(first, dialogue), builder, route))

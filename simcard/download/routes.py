@@ -25,6 +25,8 @@ class PorRoute:
     framing: ClassVar[Framing] = packets.SMS
     room: ClassVar[int] = 0
     """The longest Response Packet that the command which brought the packet can return."""
+    can_retry: ClassVar[bool] = True
+    """Whether it comes by an ENVELOPE, which a busy card can answer with 9300."""
     inline_prefix: ClassVar[bytes] = b""
     inline_words: ClassVar[str] = "in the response to ENVELOPE"
     separate_words: ClassVar[str] = ""
@@ -77,6 +79,7 @@ class RecordRoute(SmsRoute):
     """For a packet written into EF.SMS. UPDATE RECORD returns no data, so only SMS-SUBMIT is left."""
 
     bearer: ClassVar[Bearer] = "record"
+    can_retry: ClassVar[bool] = False
     room: ClassVar[int] = 0
 
 
@@ -99,6 +102,7 @@ class StreamRoute(PorRoute):
     """CAT_TP or TCP, whose transport is the caller's."""
 
     bearer: ClassVar[Bearer] = "stream"
+    can_retry: ClassVar[bool] = False
     framing: ClassVar[Framing] = packets.STREAM
     room: ClassVar[int] = 1 << 20
     inline_words: ClassVar[str] = "on the connection"

@@ -23,6 +23,7 @@ class Rules:
     conceal_counter_errors: bool
     lenient_select: bool
     unsuccessful_search: SearchStatus
+    lenient_increase: bool
     lenient_https: bool
     allow_priority_zero: bool
     allow_key_type_change: bool
@@ -44,6 +45,7 @@ _FIELD = Rules(
     conceal_counter_errors=False,
     lenient_select=True,
     unsuccessful_search="6282",
+    lenient_increase=True,
     lenient_https=True,
     allow_priority_zero=True,
     allow_key_type_change=True,
@@ -62,6 +64,7 @@ PRESETS: dict[Preset, Rules] = {
         echo_unused_counter=False,
         long_responses=False,
         lenient_select=False,
+        lenient_increase=False,
         allow_priority_zero=False,
         allow_new_keysets=False,
     ),
@@ -75,6 +78,7 @@ PRESETS: dict[Preset, Rules] = {
         unauthenticated_error_por="none",
         echo_unused_counter=False,
         lenient_select=False,
+        lenient_increase=False,
         lenient_https=False,
         allow_priority_zero=False,
         allow_key_type_change=False,

@@ -117,7 +117,7 @@ class RemoteManager:
         if chain and chain.aid == application.aid and _continues(application, data):
             session = chain.session
         else:
-            session = rfm.fresh_session(toolkit.files, application, toolkit.trace, self.rules.lenient_select)
+            session = rfm.fresh_session(toolkit.files, application, toolkit.trace, self.rules)
         updates = session.selection.updates = [] if triggers.is_watching(toolkit) else None
         script = Script(self._file_commands, session, toolkit.trace, capacity, in_dialogue)
         response = self._run(application, script, data)

@@ -5,6 +5,7 @@ from simcard.commands.table import GSM_FILE_COMMANDS, SCRIPT_SELECT, UICC_FILE_C
 from simcard.fs.pins import Pins
 from simcard.fs.selection import Selection
 from simcard.fs.tree import FileSystem
+from simcard.ota.rules import Rules
 from simcard.registry import Application
 from simcard.trace import Trace
 
@@ -16,13 +17,13 @@ UICC_COMMANDS: Table[CardSession] = {
 }
 
 
-def fresh_session(
-    files: FileSystem, application: Application, trace: Trace, lenient_select: bool
-) -> CardSession:
+def fresh_session(files: FileSystem, application: Application, trace: Trace, rules: Rules) -> CardSession:
     """A session at the MF or the application's ADF, with only the rights of its Access Domain.
 
     PIN commands work on the real PINs, but a PIN presented here grants nothing to anyone.
     """
     adfs = files.adfs(application.adf) if application.adf else ()
     selection = Selection(files, application.rights_for, trace, adfs[0].path if adfs else "")
-    return CardSession(selection, Pins(files.memory), lenient_select)
+    return CardSession(
+        selection, Pins(files.memory), rules.lenient_select, rules.unsuccessful_search, rules.lenient_increase
+    )

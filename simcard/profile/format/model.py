@@ -69,6 +69,7 @@ class RulesSpec:
     unsuccessful_search: SearchStatus | None = about(
         "The status word when SEARCH RECORD finds nothing.", None
     )
+    lenient_increase: bool | None = about("Let INCREASE use the rule of UPDATE if it has none.", None)
     lenient_https: bool | None = about("Over HTTPS, keep an answer and a load when the link drops.", None)
     allow_priority_zero: bool | None = about("Take an INSTALL with the reserved priority 00.", None)
     allow_key_type_change: bool | None = about("Let PUT KEY change a key's algorithm or size.", None)
