@@ -25,7 +25,7 @@ IDLE_SECONDS = 60.0
 class MobileStation:
     """A card, and the phone that it is in."""
 
-    __slots__ = ("chip", "initial", "msisdn", "number", "phone", "pinned", "saved", "used")
+    __slots__ = ("chip", "initial", "msisdn", "number", "phone", "pinned", "saved", "settled", "used")
 
     def __init__(self, number: int, msisdn: str, chip: Chip, initial: Cells) -> None:
         self.number = number
@@ -34,9 +34,16 @@ class MobileStation:
         self.initial = initial
         """How it differed from the profile when it was new."""
         self.saved = chip.memory.changes
+        self.settled: Cells | None = None
+        """While the card is in the middle of some work, perhaps in another thread: its memory before that."""
         self.phone: Terminal | None = None
         self.pinned = False
         self.used = 0.0
+
+    @property
+    def changes(self) -> Cells:
+        """Its memory as it may be stored."""
+        return self.chip.memory.changes if self.settled is None else self.settled
 
     def restart(self, changes: Cells) -> None:
         """Switch the phone off, and give the card this memory."""
@@ -131,19 +138,18 @@ class Fleet:
         """
         if self.store is None or not self._touched:
             return False
-        changed = [
-            station for station in self._touched.values() if station.chip.memory.changes is not station.saved
-        ]
+        changed = [station for station in self._touched.values() if station.changes is not station.saved]
         self._touched = {}
         try:
             if changed:
                 self.store.save((station.number, _own_cells(station)) for station in changed)
         except StateError:
             for station in changed:
-                station.restart(station.saved)
+                if station.settled is None:
+                    station.restart(station.saved)
             raise
         for station in changed:
-            station.saved = station.chip.memory.changes
+            station.saved = station.changes
         if len(self._releasable) > MAX_RESIDENT:
             self.release_idle()
         return bool(changed)
@@ -156,7 +162,7 @@ class Fleet:
             if len(self._releasable) <= MAX_RESIDENT and self._now - station.used < IDLE_SECONDS:
                 break
             del self._releasable[station.number]
-            if station.chip.idle and not station.pinned:
+            if station.settled is None and not station.pinned and station.chip.idle:
                 del self.resident[station.number]
 
     def reset_all(self) -> None:
@@ -176,7 +182,7 @@ class Fleet:
 
 
 def _own_cells(station: MobileStation) -> Cells:
-    initial, changes = station.initial, station.chip.memory.changes
+    initial, changes = station.initial, station.changes
     own = {
         name: value for name, value in changes.items() if name not in initial or initial[name] is not value
     }
