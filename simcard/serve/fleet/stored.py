@@ -104,7 +104,7 @@ class StoredFleet:
 
     def _add_rows(self, text: str) -> None:
         earlier = self.inventory.listing
-        listing = earlier and parse_fleet(text, format_1=self._listing_format == 1)
+        listing = earlier and self._listing_of(text)
         if not (earlier and listing):
             raise self._mismatch("fleet file (none)")
         if listing.count < earlier.count or any(
@@ -113,6 +113,11 @@ class StoredFleet:
             raise self._mismatch("fleet file (rows may only be added at the end)")
         self.inventory = self._whole = Inventory(self.blueprint, self.inventory.plan, listing)
         self._digest, self._is_saved = _digest(text), False
+
+    def _listing_of(self, text: str) -> Listing | None:
+        if self._listing_format == 1:
+            return parse_fleet(text, format_1=True)
+        return Inventory(self.blueprint, evolve(self.inventory.plan, csv_text=text)).listing
 
     def _add_cards(self, count: int) -> None:
         size, path = self.inventory.size, self._store.path
