@@ -46,7 +46,7 @@ COMMAND_NUMBER = 1
 
 
 class Kind(IntEnum):
-    """Types of proactive command (clause 9.4)."""
+    """Types of proactive command (clause 9.4; TS 31.111 9.4)."""
 
     REFRESH = 0x01
     MORE_TIME = 0x02
@@ -59,6 +59,7 @@ class Kind(IntEnum):
     SEND_SHORT_MESSAGE = 0x13
     SEND_DTMF = 0x14
     LAUNCH_BROWSER = 0x15
+    GEOGRAPHICAL_LOCATION_REQUEST = 0x16
     PLAY_TONE = 0x20
     DISPLAY_TEXT = 0x21
     GET_INKEY = 0x22
@@ -68,12 +69,34 @@ class Kind(IntEnum):
     PROVIDE_LOCAL_INFORMATION = 0x26
     TIMER_MANAGEMENT = 0x27
     SET_UP_IDLE_MODE_TEXT = 0x28
+    PERFORM_CARD_APDU = 0x30
+    POWER_ON_CARD = 0x31
+    POWER_OFF_CARD = 0x32
+    GET_READER_STATUS = 0x33
+    RUN_AT_COMMAND = 0x34
+    LANGUAGE_NOTIFICATION = 0x35
     OPEN_CHANNEL = 0x40
     CLOSE_CHANNEL = 0x41
     RECEIVE_DATA = 0x42
     SEND_DATA = 0x43
     GET_CHANNEL_STATUS = 0x44
+    SERVICE_SEARCH = 0x45
+    GET_SERVICE_INFORMATION = 0x46
     DECLARE_SERVICE = 0x47
+    SET_FRAMES = 0x50
+    GET_FRAMES_STATUS = 0x51
+    RETRIEVE_MULTIMEDIA_MESSAGE = 0x60
+    SUBMIT_MULTIMEDIA_MESSAGE = 0x61
+    DISPLAY_MULTIMEDIA_MESSAGE = 0x62
+    ACTIVATE = 0x70
+    CONTACTLESS_STATE_CHANGED = 0x71
+    COMMAND_CONTAINER = 0x72
+    ENCAPSULATED_SESSION_CONTROL = 0x73
+    LSI_COMMAND = 0x79
+
+
+_KIND_NAMES = {kind.value: kind.name.replace("_", " ") for kind in Kind}
+_PROPRIETARY = range(0xF0, 0xFF)
 
 
 PROFILE_BITS: dict[int, tuple[int, int]] = {
@@ -108,7 +131,7 @@ PROFILE_BITS: dict[int, tuple[int, int]] = {
 
 
 def kind_name(kind: int) -> str:
-    return Kind(kind).name.replace("_", " ") if kind in PROFILE_BITS else f"proactive command {kind:02X}"
+    return _KIND_NAMES.get(kind) or f"{'PROPRIETARY' if kind in _PROPRIETARY else 'RESERVED'} TYPE {kind:02X}"
 
 
 def data_object(tag: int, *values: bytes) -> bytes:
