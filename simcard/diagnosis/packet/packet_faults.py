@@ -24,7 +24,17 @@ from simcard.facade import inner
 from simcard.host.sender import FRAMINGS
 from simcard.ota import findings as ota
 from simcard.ota import packets, policy
-from simcard.ota.keys import MAX_COUNTER, NO_KEYS, Key, KeyCells, KeySet, cells_for, key_cells, keysets_in
+from simcard.ota.keys import (
+    DES_ECB,
+    MAX_COUNTER,
+    NO_KEYS,
+    Key,
+    KeyCells,
+    KeySet,
+    cells_for,
+    key_cells,
+    keysets_in,
+)
 from simcard.ota.packets import CommandPacket
 from simcard.ota.rules import PRESETS
 from simcard.ota.security import KeyChoice, choose_keys
@@ -33,6 +43,9 @@ from simcard.ota.verdicts import Refusal, Rejection
 from simcard.trace import E, Step, events_in
 
 _OTHER_SETS = (hint.OTHER_KEYSET.code, hint.OTHER_DOMAIN.code)
+_DES, _AES = Key("des", bytes(8)), Key("aes", bytes(16))
+_STAND_INS = {key.nibble: key for key in (_DES, Key("3des", bytes(16)), Key("3des", bytes(24)), _AES)}
+_STAND_INS[DES_ECB] = _DES
 
 
 @cache
@@ -221,12 +234,21 @@ class PacketDiagnosis:
     def warnings(self) -> Iterator[Hint]:
         """What a card with the `strict` rules would refuse, and data that an applet is unlikely to want."""
         if packet := self.packet:
-            for rule, cause in policy.objections(PRESETS["strict"], packet.spi, self.keys_of(packet)):
+            for rule, cause in policy.objections(PRESETS["strict"], packet.spi, self._as_named(packet)):
                 yield Hint(rule, f"A strict card would refuse this: {cause}.")
             application = self.chip.toolkit.registry.by_tar.get(packet.tar)
             if application and application.kind == "applet" and (data := self._data(packet)):
                 keyset = self.keys_of(packet).counter_version
                 yield from ScriptDiagnosis(self.chip, application, data, keyset).for_an_applet()
+
+    def _as_named(self, packet: CommandPacket) -> KeyChoice:
+        """Stand-ins for the keys, of the algorithms that the packet names: its card may have other keys."""
+        choice = self.keys_of(packet)
+        kic, kid = (
+            _STAND_INS.get(identifier & 0x0F, own)
+            for identifier, own in ((packet.kic, choice.kic_set.kic), (packet.kid, choice.kid_set.kid))
+        )
+        return evolve(choice, kic_set=KeySet(kic=kic), kid_set=KeySet(kid=kid))
 
     def _key_refusal(self, packet: CommandPacket) -> Rejection | None:
         """Why the card refused the keys, or would have if it had got that far."""
