@@ -3,10 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := requirements-dev.txt
+FLOORS := $(VENV)/floors
 JOBS ?= 2
-PYTEST := $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
+PARALLEL := --numprocesses $(JOBS) --dist worksteal
+PYTEST := $(BIN)/pytest $(PARALLEL)
 
-.PHONY: run serve quick test lint bench fuzz lock schema system
+.PHONY: run serve quick floors test lint bench fuzz lock schema system
 
 run: $(VENV)/.core  ## a secured file update against the bundled card, in process
 	$(BIN)/simcard send --verbose --update DF.GSM/EF.SPN 0048656C6C6FFFFF
@@ -17,6 +19,13 @@ serve: $(VENV)/.core  ## put the card in the virtual reader
 
 quick: $(VENV)/.dev  ## the tests that run in process
 	$(PYTEST) -m "not slow" $(ARGS)
+
+floors: $(VENV)/.core  ## the quick tests, on the oldest version of each dependency that pyproject.toml allows
+	$(PIP) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(FLOORS)
+	$(BIN)/uv pip compile --quiet --python $(FLOORS) --resolution lowest-direct pyproject.toml > $(FLOORS)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(FLOORS) --constraint $(FLOORS)/pins.txt --group test --editable .
+	$(FLOORS)/bin/pytest $(PARALLEL) -m "not slow" $(ARGS)
 
 test: system $(VENV)/.dev
 	$(PYTEST) $(ARGS)
