@@ -1,14 +1,27 @@
 """The command table and session that a script runs on, in either format, and its tracing."""
 
+from collections.abc import Generator
 from typing import Generic
 
 from attrs import define
 
+from simcard.codec.apdu import Reply
+from simcard.codec.cat import ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError, is_length_error
 from simcard.codec.status import CommandError
 from simcard.commands import findings as event
 from simcard.commands.link import Command, S, Table, status_word
 from simcard.trace import Trace
+
+Exchange = Generator[ProactiveCommand, TerminalResponse, Reply]
+"""The part of a command that needs the terminal. It returns the command's reply."""
+
+
+class Suspended(Exception):
+    """Raised by a command of a script that can answer only after an exchange with the terminal."""
+
+    def __init__(self, task: Exchange) -> None:
+        self.task = task
 
 
 @define
@@ -20,6 +33,8 @@ class Script(Generic[S]):
     """How many bytes the response may take."""
     in_dialogue: bool = False
     """Whether it came over a channel, so that the proactive session under way is its own."""
+    can_wait: bool = False
+    """Whether it may stop for the terminal, since its response can still be sent afterwards."""
 
     def failed(self, command: Command[S] | None, raw: bytes, error: CommandError | InputError) -> int:
         """The status word of a command that was refused."""

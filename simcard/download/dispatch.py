@@ -1,6 +1,7 @@
 """A whole Command Packet: through the Receiving Entity, to its application, and its PoR out."""
 
 from simcard.codec.apdu import DONE, Reply
+from simcard.codec.sms import MAX_USER_DATA
 from simcard.codec.status import OK, WARNING
 from simcard.download import findings
 from simcard.download.envelopes import envelope_for
@@ -12,6 +13,7 @@ from simcard.ota.rules import Limits, Rules
 from simcard.ota.verdicts import ACCEPTED, ANNOUNCEMENTS, PorStatus, Refusal
 from simcard.registry import Application
 from simcard.remote.manager import RemoteManager
+from simcard.remote.waiting import at_once, until_response
 from simcard.toolkit.base import Dialogue, Message
 from simcard.toolkit.events import FORMATTED
 from simcard.toolkit.proactive import Task, resumed
@@ -63,9 +65,25 @@ class Dispatcher:
         self._trace.emit(findings.PacketAccepted, application=accepted.application.name)
         if accepted.application.kind == "applet":
             return self._run_applet(accepted, builder, route)
-        capacity = self._capacity(builder, route)
-        response = self._remote.run(accepted.application, accepted.data, accepted.keyset, capacity)
-        return self._answer(builder, route, ACCEPTED, response)
+        return self._run_script(accepted, builder, route)
+
+    def _run_script(self, accepted: Accepted[Application], builder: PorBuilder, route: PorRoute) -> Reply:
+        proactive, capacity = self._toolkit.proactive, self._capacity(builder, route)
+        can_wait = route.can_send(proactive) or not builder.wanted
+        run = self._remote.start(
+            accepted.application, accepted.data, accepted.keyset, capacity, can_wait=can_wait
+        )
+        try:
+            stop = next(run)
+        except StopIteration as end:
+            return self._answer(builder, route, ACCEPTED, end.value)
+        rest = until_response(stop, run, proactive)
+        if isinstance(stop, bytes):
+            return self._answer(builder, route, ACCEPTED, at_once(rest))
+        is_awaited = builder.wanted and not route.wants_separate(builder.packet.spi)
+        reply = self._answer(builder, route, PorStatus.MORE_TIME, b"") if is_awaited else DONE
+        proactive.add(self._answer_later(rest, builder, route))
+        return reply
 
     def _by_tar(self, tar: bytes) -> Application:
         registry = self._toolkit.registry
@@ -80,12 +98,11 @@ class Dispatcher:
     def _capacity(self, builder: PorBuilder, route: PorRoute) -> int:
         """The room for a script's output: one short message (TS 23.048 8.2.2), unless more can be sent."""
         proactive, limit = self._toolkit.proactive, self.limits.response_size
-        can_send = route.wants_separate(builder.packet.spi) or (
-            proactive.profile is not None and proactive.supports(route.command)
-        )
+        is_separate = route.wants_separate(builder.packet.spi)
+        can_send = is_separate or (proactive.profile is not None and route.can_send(proactive))
         if (can_send and self._rules.long_responses) or not route.room or not builder.wanted:
             return limit
-        fitting = builder.capacity(route.room)
+        fitting = builder.capacity(MAX_USER_DATA if is_separate else route.room)
         return fitting if 3 <= fitting < limit else limit  # an RSA signature alone may fill a message
 
     def _run_applet(self, accepted: Accepted[Application], builder: PorBuilder, route: PorRoute) -> Reply:

@@ -14,7 +14,7 @@ from simcard.ota.spi import Spi
 from simcard.ota.verdicts import PorStatus
 from simcard.toolkit.base import Bearer
 from simcard.toolkit.commands import submit, ussd_command
-from simcard.toolkit.proactive import Task, each_of
+from simcard.toolkit.proactive import Proactive, Task, each_of
 
 
 @define
@@ -46,6 +46,10 @@ class PorRoute:
     def wants_separate(self, spi: Spi) -> bool:
         return False
 
+    def can_send(self, proactive: Proactive) -> bool:
+        """Whether a Response Packet that comes later is not lost for that reason."""
+        return proactive.supports(self.command)
+
     def send(self, por: bytes, reference: int) -> Task:
         return each_of(())
 
@@ -53,7 +57,7 @@ class PorRoute:
 @define
 class SmsRoute(PorRoute):
     bearer: ClassVar[Bearer] = "sms"
-    room: ClassVar[int] = sms.MAX_USER_DATA
+    room: ClassVar[int] = 128  # TS 31.111 7.1.1.2; TS 51.014 7.1.2
     inline_words: ClassVar[str] = "in the delivery report"
     separate_words: ClassVar[str] = "by SMS-SUBMIT"
     command: ClassVar[int] = Kind.SEND_SHORT_MESSAGE
@@ -109,6 +113,9 @@ class StreamRoute(PorRoute):
     separate_words: ClassVar[str] = "on the connection"
 
     later: Callable[[bytes], object] | None
+
+    def can_send(self, proactive: Proactive) -> bool:
+        return self.later is not None
 
     def send(self, por: bytes, reference: int) -> Task:
         if self.later:

@@ -5,10 +5,12 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import MORE_DATA, WRONG_LENGTH, CommandError, is_error
 from simcard.commands import findings as event
 from simcard.commands.link import GET_RESPONSE, S, look_up, run_t0
-from simcard.commands.script import Script
+from simcard.commands.script import Script, Suspended
+from simcard.remote.waiting import ScriptRun, awaited
+from simcard.toolkit.proactive import Proactive
 
 
-def run_compact(script: Script[S], data: bytes) -> bytes:
+def run_compact(script: Script[S], data: bytes, proactive: Proactive) -> ScriptRun:
     """Run the script. Returns the number of commands run, and the last status word and output."""
     if not data:
         return b""
@@ -33,6 +35,11 @@ def run_compact(script: Script[S], data: bytes) -> bytes:
                 command.quiet(session, apdu)
                 continue
             output, sw = run_t0(command, session, apdu, is_output)
+        except Suspended as suspended:
+            output, sw = yield from awaited(script, suspended, proactive)
+            script.record(command, data[start:at], output, sw)
+            if is_error(sw):
+                break
         except (CommandError, InputError) as error:
             output, sw = b"", script.failed(command, data[start:at], error)
             if is_error(sw):

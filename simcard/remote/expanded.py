@@ -1,22 +1,25 @@
 """Runs a script in the expanded format: its commands and its actions (TS 102 226 5.2).
 
-Proactive commands of action TLVs are queued in script order and reach the terminal after the
-script has ended; a real card suspends the script for each.
+A C-APDU runs only when the terminal has answered the immediate actions before it. Actions that no
+C-APDU follows cannot change the response, so that leaves without waiting for them.
 """
 
+from collections.abc import Generator
 from typing import Generic
 
 from simcard.codec import scripting
 from simcard.codec.apdu import CommandApdu
-from simcard.codec.cat import Kind, ProactiveCommand, parse_command_objects
+from simcard.codec.cat import DETAILS, Kind, ProactiveCommand, TerminalResponse, parse_command_objects
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.codec.scripting import BAD_FORMAT, UNKNOWN_TAG, WRONG_LENGTH, ScriptError
 from simcard.codec.status import MORE_DATA, CommandError, is_error
-from simcard.codec.tlv import read_value, tlv
+from simcard.codec.tlv import encode_length, read_value, tlv
 from simcard.commands import findings as event
 from simcard.commands.link import S, look_up
-from simcard.commands.script import Script
+from simcard.commands.script import Script, Suspended
+from simcard.remote import findings
+from simcard.remote.waiting import ScriptRun, awaited
 from simcard.toolkit.proactive import each_of
 from simcard.toolkit.runtime import Toolkit
 
@@ -49,41 +52,63 @@ class ExpandedRun(Generic[S]):
         self._toolkit = toolkit
         self._resumed = resumed
         self._was_busy = toolkit.proactive.busy and not script.in_dialogue
-        self._indefinite = False
+        self._indefinite = self._has_waited = self._is_full = False
         self._count = self._sw = 0
         self._items = b""
         self._unreported = b""
         """The R-APDU of the latest command if it asked for no data: reported only if it is the last."""
+        self._due: tuple[ProactiveCommand, ...] = ()
+        """The actions that have been met, and not yet issued."""
         self._error_action: ProactiveCommand | None = None
         self._early: bytes | None = None
-        self.failed = False
 
-    def run(self, data: bytes) -> bytes:
-        self._indefinite = data[:1] == bytes((scripting.INDEFINITE,))
+    def run(self, data: bytes) -> ScriptRun:
+        script, self._indefinite = self._script, data[:1] == bytes((scripting.INDEFINITE,))
         try:
             for tag, value in scripting.command_tlvs(data):
-                self.failed = not self._execute(tag, value)
+                if self._is_full:
+                    script.trace.emit(findings.ResponseFull, count=self._count)
+                    break
+                goes_on = True
+                if tag == scripting.C_APDU:
+                    if self._due and script.can_wait:
+                        yield from self._issue(wait=True)
+                    try:
+                        goes_on = self._command(value)
+                    except Suspended as suspended:
+                        goes_on = yield from self._await(value, suspended)
+                elif (tag, value) == (scripting.IMMEDIATE_ACTION, _EARLY_RESPONSE):
+                    yield from self._respond_early()
+                else:
+                    self._take(tag, value)
                 self._count += 1
-                if self.failed:
+                if not goes_on:
                     break
         except ScriptError as stop:  # the item in error counts, and stands in place of the last R-APDU
-            self._script.trace.emit(event.ScriptStopped, cause=str(stop), item=stop.item)
-            self.failed, self._unreported = True, stop.item
-            self._count += 1
-        if self._script.trace.listener and self._sw:
-            self._script.record_end(self._count, self._sw)
-        return self._early or self._response()
+            script.trace.emit(event.ScriptStopped, cause=str(stop), item=stop.item)
+            self._unreported, self._count = stop.item, self._count + 1
+        if script.trace.listener and self._sw:
+            script.record_end(self._count, self._sw)
+        if self._due:
+            yield from self._issue(wait=self._has_waited)
+        return self._early or self._response(self._count)
 
-    def _response(self) -> bytes:
+    def _response(self, count: int) -> bytes:
         items = self._items + self._unreported
         if self._indefinite:
             return scripting.indefinite_template(scripting.INDEFINITE_RESPONSE, items)
-        return scripting.definite_response(self._count, items)
+        return scripting.definite_response(count, items)
 
-    def _execute(self, tag: int, value: bytes) -> bool:
-        """Whether the script goes on."""
-        if tag == scripting.C_APDU:
-            return self._command(value)
+    def _respond_early(self) -> Generator[ProactiveCommand | bytes, TerminalResponse, None]:
+        if self._early is None:
+            yield from self._issue(wait=self._has_waited)
+            self._early = self._response(self._count + 1)
+            if self._script.can_wait:
+                self._has_waited = True
+                yield self._early
+
+    def _take(self, tag: int, value: bytes) -> None:
+        """A command TLV that is neither a C-APDU nor an early response."""
         if tag == scripting.ERROR_ACTION:
             self._error_action = self._action(tag, value) if value else None
         elif tag == scripting.CHAINING:
@@ -95,39 +120,53 @@ class ExpandedRun(Generic[S]):
                 raise ScriptError(
                     scripting.CHAINING, _NO_EARLIER_SCRIPT, "no earlier script of this chain is open"
                 )
-        elif value == _EARLY_RESPONSE:
-            if self._early is None:
-                self._count += 1
-                self._early = self._response()
         elif value == _SESSION_INDICATION:
             if self._was_busy:
                 raise ScriptError(
                     scripting.IMMEDIATE_ACTION, _SUSPENSION_ERROR, "a proactive session is under way"
                 )
         else:
-            self._queue(self._action(tag, value))
-        return True
+            self._due += (self._action(tag, value),)
 
-    def _queue(self, action: ProactiveCommand) -> None:
-        """After an early response, it waits for that to leave: a REFRESH may reset the card."""
-        proactive = self._toolkit.proactive
-        (proactive.add if self._early is None else proactive.add_after_response)(each_of([action]))
+    def _issue(self, *, wait: bool) -> Generator[ProactiveCommand, TerminalResponse, None]:
+        """Hand the actions that are due to the terminal, or to the queue. Its result changes nothing."""
+        proactive, due, self._due = self._toolkit.proactive, self._due, ()
+        for action in due:
+            if self._was_busy:
+                self._script.trace.emit(findings.ActionIgnored, kind=b"%c" % action.kind)
+            elif wait:
+                self._has_waited = True
+                yield action
+            else:  # after an early response, it waits for that to leave: a REFRESH may reset the card
+                (proactive.add if self._early is None else proactive.add_after_response)(each_of([action]))
 
     def _command(self, raw: bytes) -> bool:
+        """Whether the script goes on."""
         if len(raw) < 4:
             raise ScriptError(BAD_FORMAT, WRONG_LENGTH, "a C-APDU has at least four bytes")
-        output, sw, asks = self._run_apdu(raw)
-        output, reported = output if asks else b"", asks or self._indefinite
-        # Room for one more R-APDU is kept, to say why the script ended.
-        room = self._script.capacity - _ENVELOPE_SIZE - len(self._items) - 2 * _R_APDU_SIZE
-        if cut := (reported and len(output) > room and self._early is None and not is_error(sw)):
-            self._script.record_cut(len(output), kept := max(room + _R_APDU_SIZE, 0))
-            output, sw = output[:kept], MORE_DATA
+        return self._report(*self._run_apdu(raw))
+
+    def _await(self, raw: bytes, suspended: Suspended) -> Generator[ProactiveCommand, TerminalResponse, bool]:
+        script = self._script
+        self._has_waited = script.can_wait
+        output, sw = yield from awaited(script, suspended, self._toolkit.proactive)
+        script.record(look_up(script.table, raw[0], raw[1]), raw, output, sw)
+        return self._report(output, sw, asks=is_error(sw) or CommandApdu.parse(raw).le is not None)
+
+    def _report(self, output: bytes, sw: int, asks: bool) -> bool:
+        """Add a command's R-APDU to the response, and say whether the script goes on."""
+        output, reported, cut = output if asks else b"", asks or self._indefinite, False
+        room = self._script.capacity - _ENVELOPE_SIZE - len(self._items) - _R_APDU_SIZE
+        if reported and self._early is None and not is_error(sw):
+            self._is_full = len(output) > room - _R_APDU_SIZE
+            if cut := len(output) > (kept := max(room, 0)):
+                self._script.record_cut(len(output), kept)
+                output, sw = output[:kept], MORE_DATA
         self._sw, self._unreported = sw, tlv(scripting.R_APDU, output, sw.to_bytes(2))
         if reported:
             self._items, self._unreported = self._items + self._unreported, b""
         if is_error(sw) and self._error_action:
-            self._queue(self._error_action)
+            self._due += (self._error_action,)
         return not (cut or is_error(sw))
 
     def _run_apdu(self, raw: bytes) -> tuple[bytes, int, bool]:
@@ -165,6 +204,9 @@ class ExpandedRun(Generic[S]):
         if not 1 <= number <= min(len(records), 0x7F):
             raise InputError(f"EF.RMA has no record {number}")
         record, at = records[number - 1], 0
-        while at < len(record) and record[at] != 0xFF:
+        if (record[0] & 0x7F, record[1:2]) != (DETAILS, b"\x03"):
+            return read_value(record, 0)[0]
+        while at < len(record) and record[at] != 0xFF:  # release 1.1 had no length, only the objects
             at = read_value(record, at + 1)[1]
+        self._script.trace.emit(findings.RecordLacksLength, number=number, length=encode_length(at))
         return record[:at]

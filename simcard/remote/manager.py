@@ -19,6 +19,7 @@ from simcard.ota.rules import Rules
 from simcard.registry import Application
 from simcard.remote import expanded, rfm
 from simcard.remote.compact import run_compact
+from simcard.remote.waiting import ScriptRun, at_once
 from simcard.toolkit import triggers
 from simcard.toolkit.runtime import Toolkit
 
@@ -27,17 +28,17 @@ from simcard.toolkit.runtime import Toolkit
 class _Chain:
     """A chain of expanded scripts that is waiting for its next one (TS 102 226 5.2.1.4)."""
 
-    aid: bytes
     session: CardSession
     survives_reset: bool
 
 
 @define
 class ChainState:
-    """The command sequences and the chained script that a later packet may continue."""
+    """The command sequences and the chained scripts that a later packet may continue."""
 
     domains: dict[bytes, DomainState] = Factory(dict)
-    chain: _Chain | None = None
+    chains: dict[bytes, _Chain] = Factory(dict)
+    """By the AID of their application."""
 
 
 @frozen
@@ -65,11 +66,11 @@ class RemoteManager:
 
     @property
     def idle(self) -> bool:
-        return not (self.chain_state.chain or self.chain_state.domains)
+        return not (self.chain_state.chains or self.chain_state.domains)
 
     def reset(self) -> None:
-        chain = self.chain_state.chain
-        self.chain_state = ChainState(chain=chain if chain and chain.survives_reset else None)
+        kept = {aid: chain for aid, chain in self.chain_state.chains.items() if chain.survives_reset}
+        self.chain_state = ChainState(chains=kept)
 
     def session_with(
         self,
@@ -81,20 +82,32 @@ class RemoteManager:
         return SecurityDomain(self.toolkit, self._bindings, self.rules, domain.domain_id, context, state)
 
     def run(self, application: Application, data: bytes, keyset: int, capacity: int) -> bytes:
-        """The additional response data, of at most `capacity` bytes.
+        """Run a script to its end. Its proactive commands are queued."""
+        return at_once(self.start(application, data, keyset, capacity, can_wait=False))
+
+    def start(
+        self, application: Application, data: bytes, keyset: int, capacity: int, *, can_wait: bool
+    ) -> ScriptRun:
+        """A script that gives additional response data of at most `capacity` bytes.
 
         `keyset` is the version that protected `data`, among those of the associated Security Domain.
         """
-        toolkit = self.toolkit
         if application.kind == "rfm":
-            return self._run_on_files(application, data, capacity)
+            return self._run_on_files(application, data, capacity, can_wait=can_wait)
+        return self._run_on_domain(application, data, keyset, capacity, can_wait)
+
+    def _run_on_domain(
+        self, application: Application, data: bytes, keyset: int, capacity: int, can_wait: bool
+    ) -> ScriptRun:
+        toolkit = self.toolkit
         if data and data[0] == scp81.TRIGGER and application.script_format != "compact":
             return self.https.trigger(self, application, data)
         domains = self.chain_state.domains
         cell, for_packets = toolkit.registry.keys_of(application).keysets[keyset], keyset in PACKET_VERSIONS
         context = SecurityContext(capacity, authenticated=True, keyset_cell=cell, own_dek_first=for_packets)
         domain = self.session_with(application, context, domains.pop(application.domain_id, None))
-        response = self._run(application, Script(self.https.commands, domain, toolkit.trace, capacity), data)
+        script = Script(self.https.commands, domain, toolkit.trace, capacity, can_wait=can_wait)
+        response = yield from self._run(application, script, data)
         for gone in [domain_id for domain_id in domains if not toolkit.registry.domain(domain_id)]:
             del domains[gone]
         if not domain.state.idle:
@@ -107,46 +120,40 @@ class RemoteManager:
         """Run a script that came over HTTPS, as expanded. For a Security Domain, the caller has `script`."""
         application = evolve(application, script_format="expanded")
         if script is None:
-            return self._run_on_files(application, data, capacity, in_dialogue=True)
-        return self._run(application, evolve(script, in_dialogue=True), data)
+            return at_once(self._run_on_files(application, data, capacity, in_dialogue=True))
+        return at_once(self._run(application, evolve(script, in_dialogue=True), data))
 
     def _run_on_files(
-        self, application: Application, data: bytes, capacity: int, in_dialogue: bool = False
-    ) -> bytes:
-        toolkit, chain = self.toolkit, self.chain_state.chain
-        if chain and chain.aid == application.aid and _continues(application, data):
+        self,
+        application: Application,
+        data: bytes,
+        capacity: int,
+        in_dialogue: bool = False,
+        can_wait: bool = False,
+    ) -> ScriptRun:
+        toolkit, chain = self.toolkit, self.chain_state.chains.get(application.aid)
+        if chain and _continues(application, data):
             session = chain.session
         else:
             session = rfm.fresh_session(toolkit.files, application, toolkit.trace, self.rules)
         updates = session.selection.updates = [] if triggers.is_watching(toolkit) else None
-        script = Script(self._file_commands, session, toolkit.trace, capacity, in_dialogue)
-        response = self._run(application, script, data)
+        script = Script(self._file_commands, session, toolkit.trace, capacity, in_dialogue, can_wait)
+        response = yield from self._run(application, script, data)
         if updates:
             triggers.files_updated(toolkit, updates, remote=True)
         return response
 
-    def _run(self, application: Application, script: Script[Any], data: bytes) -> bytes:
-        chain = self.chain_state.chain
-        if chain and chain.aid == application.aid:
-            self.chain_state.chain = None  # any script for the application ends it, unless it continues it
-        else:
-            chain = None
-        if is_expanded(application, data):
-            return self._run_expanded(application, script, data, chain)
-        return run_compact(script, data)
-
-    def _run_expanded(
-        self, application: Application, script: Script[Any], data: bytes, chain: _Chain | None
-    ) -> bytes:
+    def _run(self, application: Application, script: Script[Any], data: bytes) -> ScriptRun:
+        chains = self.chain_state.chains
+        chain = chains.pop(application.aid, None)  # any script ends it, unless it continues it
+        if not is_expanded(application, data):
+            return run_compact(script, data, self.toolkit.proactive)
         chaining = expanded.chaining_of(data)
         if chaining in (expanded.FIRST, expanded.FIRST_KEPT):
-            kept = chaining == expanded.FIRST_KEPT and application.kind == "rfm"
-            chain = _Chain(application.aid, script.session, kept)
-        run = expanded.ExpandedRun(script, self.toolkit, resumed=chain is not None)
-        response = run.run(data)
-        if chain and chaining not in (b"", expanded.LAST) and not run.failed:
-            self.chain_state.chain = chain
-        return response
+            chain = _Chain(script.session, chaining == expanded.FIRST_KEPT and application.kind == "rfm")
+        if chain and chaining in (expanded.FIRST, expanded.FIRST_KEPT, expanded.MIDDLE):
+            chains[application.aid] = chain  # even if a command fails (TS 102 226 7.0)
+        return expanded.ExpandedRun(script, self.toolkit, resumed=chain is not None).run(data)
 
 
 def _continues(application: Application, data: bytes) -> bool:

@@ -1,5 +1,10 @@
 """Remote file management: the commands that a script may use (TS 23.048 8.2; TS 102 226 7)."""
 
+from attrs import evolve
+
+from simcard.codec.apdu import CommandApdu, Reply
+from simcard.codec.status import MORE_DATA
+from simcard.commands.data_objects import retrieve_data
 from simcard.commands.link import CardSession, Table
 from simcard.commands.table import GSM_FILE_COMMANDS, SCRIPT_SELECT, UICC_FILE_COMMANDS
 from simcard.fs.pins import Pins
@@ -9,11 +14,24 @@ from simcard.ota.rules import Rules
 from simcard.registry import Application
 from simcard.trace import Trace
 
+_NEXT_BLOCK = CommandApdu(0x80, 0xCB, 0x00, 0x00, le=0)
+
+
+def _retrieve_all(session: CardSession, apdu: CommandApdu) -> Reply:
+    """RETRIEVE DATA gives all the rest of the object, unless Le asks for less (TS 102 226 7.1)."""
+    data, sw = retrieve_data(session, apdu)
+    while sw == MORE_DATA and not apdu.le:
+        block, sw = retrieve_data(session, _NEXT_BLOCK)
+        data += block
+    return data, sw
+
+
 SIM_COMMANDS: Table[CardSession] = GSM_FILE_COMMANDS
 UICC_COMMANDS: Table[CardSession] = {
     **GSM_FILE_COMMANDS,
     **UICC_FILE_COMMANDS,
     0x00A4: SCRIPT_SELECT,
+    0x80CB: evolve(UICC_FILE_COMMANDS[0x80CB], handler=_retrieve_all),
 }
 
 

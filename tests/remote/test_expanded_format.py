@@ -3,8 +3,8 @@
 import pytest
 
 from tests.commands.test_file_commands import FILES
-from tests.support.cards import ADM1, make, proactive, run, talk
-from tests.support.reference import H, tlv
+from tests.support.cards import make, proactive, run
+from tests.support.reference import H, Reference, tlv
 
 SELECT, MISSING = tlv(0x22, "00A4000C022F10"), tlv(0x22, "00A4000C021234")
 READ, UPDATE = tlv(0x22, "00B0000002"), tlv(0x22, "00D6000001AA")
@@ -63,21 +63,38 @@ def test_a_profile_can_pin_the_format():
 def test_a_response_that_does_not_fit_ends_the_script(lab):
     response = script(lab, tlv(0x22, "00A4000C022F14"), tlv(0x22, "00B0000000"), SELECT, UPDATE)
     assert response[2:5] + response[-2:] == H("800102 62F1")
-    assert 100 < len(response) <= 113
+    assert 90 < len(response) <= 97
     assert lab.read_file("EF.T")[0] == 0
 
 
-def test_an_immediate_action(lab):
-    assert script(lab, "810181", tlv(0x81, DISPLAY), SELECT) == tlv(0xAB, "800103 23029000")
-    assert [H(command) for command in proactive(lab)] == [tlv(0xD0, DISPLAY)]
+@pytest.mark.parametrize("size", range(78, 84))
+def test_a_full_response_ends_the_script_and_62f1_is_only_for_what_is_cut(lab, size):
+    """5.2.1.1. The PoR has room for 97 bytes."""
+    response = script(lab, tlv(0x22, "00A4000C022F14"), tlv(0x22, f"00B00000{size:02X}"), SELECT, UPDATE)
+    assert response == tlv(0xAB, "800102", tlv(0x23, "5A" * size, "9000"))
+    assert lab.read_file("EF.T")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("commands", "response"),
+    [
+        (tlv(0xAA, tlv(0x22, "80CB00930180 00")), lambda item: tlv(0xAB, "800101", tlv(0x23, item, "9000"))),
+        ("80CB00930180 00C0000000", lambda item: H("029000") + item),
+    ],
+    ids=["expanded", "compact"],
+)
+def test_retrieve_data_with_le_00_gives_the_whole_object(commands, response):
+    """7.1."""
+    item = tlv(0x80, bytes(range(250)) + bytes(range(100)))
+    card = make(files={"EF.B": {**FILES["EF.B"], "content": item.hex()}})
+    sender = Reference(identifiers=(b"\1", b"\2"))
+    por = card.receive_packet(sender.command(commands, "B00120"))
+    assert por == sender.response(response(item), "B00120")
+
+
+def test_only_three_commands_are_actions(lab):
     assert script(lab, tlv(0x81, "8103011300 82028183")) == tlv(0xAB, "800101 900101")
-
-
-def test_an_action_from_ef_rma(lab):
-    talk(lab, f"{ADM1} \n 00A4080C047F106F53 \n 00DC020440 {H(DISPLAY).ljust(64, bytes([255])).hex()}")
-    script(lab, "810102")
-    assert [H(command) for command in proactive(lab)] == [tlv(0xD0, DISPLAY)]
-    assert script(lab, "810109") == tlv(0xAB, "800101 900102")
+    assert script(lab, tlv(0x82, "8103010104 82028182")) == tlv(0xAB, "800101 900101")
 
 
 def test_the_latest_error_action_runs_only_on_an_error(lab):
@@ -121,3 +138,17 @@ def test_a_chain_belongs_to_its_application_and_ends_with_any_other_script(lab):
     assert script(lab, "830102", READ) == READ_AGAIN
     run(lab, "00A4000C023F00")
     assert script(lab, "830103", READ) == NO_EARLIER
+
+
+def test_each_application_keeps_its_own_chain_and_a_failed_command_does_not_end_it(lab):
+    """7.0; and 5.2.2, which lists the chaining errors."""
+    script(lab, "830101", SELECT, MISSING)
+    script(lab, "830101", tar="B00140")
+    assert script(lab, "830103", READ) == READ_AGAIN
+    assert script(lab, "830103", tar="B00140") == tlv(0xAB, "800101")
+
+
+def test_errors_in_the_indefinite_form_have_no_count(lab):
+    """Tables 5.10a and 5.15a."""
+    assert H(run(lab, H("AE80 830102 0000"))) == H("AF80 830101 0000")
+    assert H(run(lab, H("AE80 5500 0000"))) == H("AF80 900101 0000")

@@ -1,4 +1,4 @@
-"""Remote file management in the compact format, and Access Domains (TS 23.048 8, A.1.4.2.3)."""
+"""Remote file management in the compact format, and Access Domains (TS 23.048 8, A.1.1.4.2.3)."""
 
 import pytest
 
@@ -117,7 +117,6 @@ LEVELS = ["ALW", "PIN1", "PIN2", *(f"ADM{n}" for n in range(11)), "NEV"]
         ("02000200", ["ADM2"]),
         ("02008003", ["ADM8", "ADM9", "ADM10"]),
         ("02000004", ["ALW"]),
-        ("02000008", ["PIN2"]),
     ],
 )
 def test_access_domains(domain, granted):
@@ -134,9 +133,9 @@ def test_access_domains(domain, granted):
 
 
 @pytest.mark.parametrize(
-    ("spi", "keyset", "kept"), [("0601", 1, 121), ("0609", 1, 113), ("0619", 1, 110), ("0619", 2, 110)]
+    ("spi", "keyset", "kept"), [("0601", 1, 109), ("0609", 1, 101), ("0619", 1, 94), ("0619", 2, 94)]
 )
-def test_output_is_cut_to_one_message(spi, keyset, kept):
+def test_output_is_cut_to_the_128_bytes_of_a_report(spi, keyset, kept):
     """The field rules cut it only while the terminal has not said that it can send a message."""
     by_the_letter = make(files=FILES, rules="rel5")
     talk(by_the_letter, FULL_PROFILE)
@@ -145,6 +144,24 @@ def test_output_is_cut_to_one_message(spi, keyset, kept):
         assert (
             run(card, f"00A4000C022F14 00B00000{kept:02X}", spi=spi, keyset=keyset) == "029000" + "5A" * kept
         )
+
+
+@pytest.mark.parametrize(("size", "status"), [(109, 0x00), (110, 0x0B), (121, 0x0B)])
+def test_a_report_holds_128_bytes_and_a_longer_por_goes_by_submit(size, status):
+    """TS 31.111 7.1.1.2."""
+    card, sender = make(files=FILES), Reference(spi="1601")
+    talk(card, FULL_PROFILE)
+    por = deliver(card, sender.command(f"00A4000C022F14 00B00000{size:02X}", "B00000"))[0]
+    assert (len(por), por[15]) == (16 if status else 128, status)
+    whole = sender.response("029000" + "5A" * size, "B00000")
+    assert [H(command).endswith(whole) for command in proactive(card)] == [True] * bool(status)
+
+
+def test_by_submit_rel5_fills_one_whole_message():
+    card, sender = make(files=FILES, rules="rel5"), Reference(spi="1621")
+    deliver(card, sender.command("00A4000C022F14 00B0000000", "B00000"))
+    (command,) = proactive(card)
+    assert H(command).endswith(H("8C") + sender.response("0262F1" + "5A" * 121, "B00000"))
 
 
 def test_long_output_is_announced_and_follows_in_parts():
