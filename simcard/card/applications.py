@@ -16,6 +16,7 @@ from simcard.commands.select import BY_NAME
 
 _SELECT, _MANAGE_CHANNEL, _STATUS = 0xA4, 0x70, 0xF2
 _TERMINAL_PROFILE, _FETCH, _TERMINAL_RESPONSE, _ENVELOPE = 0x10, 0x12, 0x14, 0xC2
+_R_MAC = 0x10
 
 
 def channel_for(apdu: CommandApdu, channels: Mapping[int, LogicalChannel]) -> LogicalChannel | None:
@@ -83,3 +84,9 @@ def process(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
             channel.repeat = evolve(apdu, le=len(data) & 0xFF)
             return b"", wrong_le(len(data)).uicc
     return channel.hold(data, sw)
+
+
+def has_r_mac(raw: bytes, channels: Mapping[int, LogicalChannel]) -> bool:
+    """Whether the response to this command has an R-MAC. That covers 9000, so 91xx cannot replace it."""
+    channel = channel_for(CommandApdu.parse(raw), channels)
+    return bool(channel and channel.domain and channel.domain.channel.level & _R_MAC)

@@ -73,8 +73,8 @@ class Chip(CardState):
         except Exception:
             log.exception("this is a bug in simcard: it answers 6F00 to %s", raw[:5].hex().upper())
             data, sw = b"", status.BUG
-        if sw == OK:
-            sw = self.toolkit.proactive.announcement or OK
+        if sw == OK and (announcement := self.toolkit.proactive.announcement):
+            sw = OK if data and applications.has_r_mac(raw, self.channels) else announcement
         return data + sw.to_bytes(2)
 
     def receive_packet(self, packet: bytes, later: Callable[[bytes], object] | None) -> bytes:
