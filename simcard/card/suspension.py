@@ -61,6 +61,10 @@ def _suspend(chip: CardState, durations: bytes) -> Reply:
         raise InputError("the minimum duration is longer than the maximum")
     if chip.toolkit.proactive.busy:
         raise CommandError(status.NOT_ALLOWED, "a proactive command awaits FETCH or its TERMINAL RESPONSE")
+    if chip.toolkit.resources.channels:
+        raise CommandError(status.NOT_ALLOWED, "a BIP channel is open")
+    if any(each.domain and each.domain.channel.is_open for each in chip.channels.values()):
+        raise CommandError(status.NOT_ALLOWED, "a secure channel is open")
     if chip.suspension:
         give_up(chip, "another SUSPEND UICC")
     if chip.toolkit.has_bytecode:

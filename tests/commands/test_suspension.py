@@ -3,7 +3,9 @@
 import pytest
 
 from tests.support.cards import ADM1, FULL_PROFILE, USIM, fetch, make, proactive, talk, tx
+from tests.support.java_toolkit import CALL_CONTROL, UICC, UNKNOWN, add, pending, start
 from tests.support.javacard import ask, by_instruction, running
+from tests.support.scp_host import Scp02Host
 
 OFFER = {"files": {"EF.UMPC": {"content": "3C 05 02 0000"}}}
 SUSPEND = "80760000 04 0101 020C"
@@ -81,3 +83,21 @@ def test_with_no_reset_the_session_simply_goes_on():
     talk(card, f"8076010008{token} -> 6985 \n 00A4080C047F206F07 \n 00D600000108")
     card.reset()
     talk(card, f"8076010008{token} -> 6985")
+
+
+def test_not_while_a_bip_channel_is_open():
+    card = make(applications={"isd": {"msl": None}}, **OFFER)
+    opening, closing = (f"proactive.init {each}" for each in ("0x40 1 0x82", "0x41 0 0x21"))
+    handlers = {-1: [opening, "proactive.send"], 9: [closing, "proactive.send"]}
+    add(card, UICC, ["registry.setEvent -1", "registry.setEvent 9"], handlers, channels=1)
+    start(card)
+    for envelope, sw in ((UNKNOWN, "6985"), (CALL_CONTROL, "610A")):
+        tx(card, envelope)
+        assert len(pending(card, extra="B8028100")) == 1
+        assert tx(card, SUSPEND) == sw
+
+
+def test_not_while_a_secure_channel_is_open():
+    card = make(**OFFER)
+    Scp02Host().open(card.transmit)
+    talk(card, f"00700001 \n 81{SUSPEND[2:]} -> 6985 \n 00A4000C023F00 \n {SUSPEND} -> 610A")

@@ -79,17 +79,9 @@ def test_an_applet_shortens_a_suspension_and_hears_of_the_resume(answer, agreed)
     assert ask(card) == -H(agreed)[1]
 
 
-@pytest.mark.parametrize(
-    ("code", "sw"),
-    [
-        ("sconst_m1", "6985"),
-        ("sspush 0x0501", "6985"),
-        ("aconst_null; athrow", "6985"),
-        ("bspush 59", "9864"),
-    ],
-)
-def test_an_applet_refuses_a_suspension(code, sw):
+@pytest.mark.parametrize("code", ["sconst_m1", "sspush 0x0501", "aconst_null; athrow", "bspush 59"])
+def test_an_applet_refuses_a_suspension(code):
     card = answering(code)
-    assert tx(card, "8076000004 0101 0202") == sw
+    assert tx(card, "8076000004 0101 0202") == "9864"
     select(card)
     assert ask(card) == 0

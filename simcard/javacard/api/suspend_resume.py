@@ -4,7 +4,6 @@ import operator
 from collections.abc import Iterator
 from enum import IntEnum
 
-from simcard.codec import status
 from simcard.codec.durations import UNIT_SECONDS, seconds_of
 from simcard.codec.status import CommandError, Status
 from simcard.javacard.api.lang import OBJECT
@@ -31,7 +30,7 @@ _SUSPENDED = MECHANISM.abstract(1, "void suspendOperation(byte, short)")
 _RESUMED = MECHANISM.abstract(2, "void resumeIndication()")
 _COMPARISONS = {1: operator.eq, 2: operator.lt, 3: operator.gt, 4: operator.ne}
 _LONGEST_BY_UNIT = (277, 16_650, 934_200, 22_248_000, 221_183_999)
-_MINIMUM_TOO_LONG = Status(0x9864, 0x9864)
+_REFUSED = Status(0x9864, 0x9864)  # TS 102 241 10.2.2.2
 
 
 def _seconds(unit: int, value: int) -> int:
@@ -74,10 +73,10 @@ def _tell_each(vm: Machine, method: ApiMethod, *arguments: int) -> Iterator[tupl
 def suspend(vm: Machine, minimum: bytes, maximum: bytes) -> bytes:
     for name, answer in _tell_each(vm, _REQUEST, *minimum, *maximum):
         if not isinstance(answer, int) or answer >> 8 not in range(len(UNIT_SECONDS)):
-            raise CommandError(status.NOT_ALLOWED, f"{name} does not agree to a suspension")
+            raise CommandError(_REFUSED, f"{name} does not agree to a suspension")
         accepted = answer.to_bytes(2)
         if seconds_of(accepted) < seconds_of(minimum):
-            raise CommandError(_MINIMUM_TOO_LONG, f"{name} agrees to {seconds_of(accepted)} seconds at most")
+            raise CommandError(_REFUSED, f"{name} agrees to {seconds_of(accepted)} seconds at most")
         maximum = min(maximum, accepted, key=seconds_of)
     list(_tell_each(vm, _SUSPENDED, *maximum))
     return maximum
