@@ -164,6 +164,8 @@ def manage_channel(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
         or (apdu.p1 and not (apdu.p2 or channel.number))
     ):
         raise apdu.wrong_parameters()
+    if apdu.p2 and not (apdu.p1 or channel.lenient_select):
+        raise CommandError(status.WRONG_PARAMETERS, "the card chooses a new channel's number: P2 must be 00")
     if apdu.p1:
         if (closed := channels.pop(apdu.p2 or channel.number, None)) is None:
             raise CommandError(status.NO_SUCH_CHANNEL, f"channel {apdu.p2} is not open")

@@ -37,7 +37,9 @@ class LogicalChannel(CardSession):
     def __init__(self, chip: "CardState", number: int) -> None:
         selection = Selection(chip.files, chip.pins.rights_for, chip.trace)
         rules = chip.blueprint.rules
-        super().__init__(selection, chip.pins, rules.lenient_select, rules.unsuccessful_search)
+        super().__init__(
+            selection, chip.pins, rules.lenient_select, rules.unsuccessful_search, rules.lenient_increase
+        )
         self.chip: CardState = weakref.proxy(chip)
         """Weak, so that a card is no cycle of references, and is freed as soon as it is let go."""
         self.number = number

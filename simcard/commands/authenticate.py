@@ -22,6 +22,7 @@ _ANY_FIRST, _CHECK_STEP, _CHECK_AGE, _CHECK = 0x80, 0x40, 0x20, 0x10
 
 _DF_GSM = "3F00/7F20"
 _GSM_CONTEXT, _AKA_CONTEXT = 0x80, 0x81
+_CONTEXTS = (_GSM_CONTEXT, _AKA_CONTEXT, 0x82, 0x84)  # TS 31.102 table 7.1.2-1
 _EF_UST, _GSM_ACCESS, _GSM_SECURITY_CONTEXT = 0x6F38, 27, 38
 _RESYNC_AMF = b"\xff\xff"
 
@@ -54,7 +55,7 @@ def run_gsm_algorithm(session: CardSession, apdu: CommandApdu) -> Reply:
 
 
 def authenticate(session: CardSession, apdu: CommandApdu) -> Reply:
-    if apdu.p1 or apdu.p2 & 0xF8 != 0x80:
+    if apdu.p1 or apdu.p2 not in _CONTEXTS:
         raise apdu.wrong_parameters()
     selection, files = session.selection, session.selection.files
     adf = selection.current_adf()

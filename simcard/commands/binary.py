@@ -15,8 +15,11 @@ def sfi_in_p1(apdu: CommandApdu) -> int:
 
 
 def _target(session: CardSession, apdu: CommandApdu) -> tuple[File, int]:
-    if apdu.p1 & 0x80 and apdu.cla != GSM_CLASS:  # class A0 has no SFI, and offsets of 16 bits
-        return session.selection.current_ef(sfi_in_p1(apdu)), apdu.p2
+    if apdu.p1 & 0x80:
+        if apdu.cla != GSM_CLASS:
+            return session.selection.current_ef(sfi_in_p1(apdu)), apdu.p2
+        if not session.lenient_select:  # GSM 11.11 has offsets of 16 bits, and TS 51.011 9.2.3 of 15
+            raise apdu.wrong_parameters()
     return session.selection.current_ef(), apdu.p1 << 8 | apdu.p2
 
 

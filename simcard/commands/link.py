@@ -44,7 +44,7 @@ class CardSession:
         self.selection = selection
         self.pins = pins
         self.lenient_select = lenient_select
-        """Whether SELECT takes more than its text does: a P2 of 00, a path in class A0, and any ADF's FID."""
+        """Whether files, channels and PINs can be addressed in more ways than the texts have."""
         self.unsuccessful_search = unsuccessful_search
         """The status word when SEARCH RECORD finds nothing."""
         self.lenient_increase = lenient_increase

@@ -19,6 +19,8 @@ def _key_reference(session: CardSession, apdu: CommandApdu) -> int:
         if p2 & 0x60 or not p2 & 0x1F:
             raise apdu.wrong_parameters()
         return p2
+    if p2 == 1 and apdu.ins == _UNBLOCK and not session.lenient_select:  # TS 51.011 9.2.13 has 00 for it
+        raise apdu.wrong_parameters()
     if p2 in (1, 2) or (p2 == 0 and apdu.ins == _UNBLOCK):
         return PIN2 if p2 == 2 else PIN1
     # TS 51.011 leaves ADM numbers to the maker. Tools use the UICC's key reference, or the value of

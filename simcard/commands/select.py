@@ -45,7 +45,10 @@ def enter_gsm(session: CardSession, apdu: CommandApdu) -> int:
     selection = session.selection
     if apdu.p2 or apdu.p1 not in (0x00, 0x08, 0x09):
         raise apdu.wrong_parameters()
-    settle_gsm(selection, locate(selection, apdu))
+    file = locate(selection, apdu)
+    if not session.lenient_select:
+        _require_current_application(selection, file)
+    settle_gsm(selection, file)
     return OK
 
 
@@ -71,6 +74,8 @@ def enter_uicc(session: CardSession, apdu: CommandApdu) -> int:
         raise CommandError(status.WRONG_PARAMETERS, "a script cannot select by DF name (TS 23.048 8.2.3)")
     if p2 != _NO_DATA and p2 != _RETURN_FCP and (p2 != _RETURN_FCI or not session.lenient_select):
         raise apdu.wrong_parameters()
+    if not (apdu.data or apdu.p1 or p2 == _NO_DATA or session.lenient_select):
+        raise CommandError(status.WRONG_PARAMETERS, "SELECT with no data needs P2 0C")
     file = locate(selection, apdu) if apdu.data or apdu.p1 else selection.files[MF]
     if not session.lenient_select:
         _require_current_application(selection, file)

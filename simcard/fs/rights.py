@@ -1,4 +1,4 @@
-"""Access levels, and the Access Domains that grant them (TS 23.048 A.1.4.2.3).
+"""Access levels, and the Access Domains that grant them (TS 23.048 A.1.1.4.2.3).
 
 A level is its key reference (TS 102 221 table 9.3). A set of rights is an integer with one bit for
 each level. A condition is a tuple of such sets, any one of which is enough; the empty one is NEV.

@@ -91,3 +91,9 @@ def test_the_test_algorithm_resynchronises_on_amf_ffff():
     vector = auc("-a", "XOR", "-s", "64", "-f", "ffff")
     answer = authenticate(card, RAND, vector["AUTN"])[0]
     assert answer[:8] == H("DC0E" + vector["AUTN"][:12])
+
+
+@pytest.mark.parametrize(("p2", "sw"), [("82", "9864"), ("84", "9864"), ("83", "6A86"), ("85", "6A86")])
+def test_authenticate_tells_a_missing_context_from_a_reserved_one(p2, sw):
+    """TS 31.102 table 7.1.2-1."""
+    talk(make(), f"{USIM} \n 008800{p2}11 10{'00' * 16} -> {sw}")
