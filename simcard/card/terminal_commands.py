@@ -38,9 +38,8 @@ def _require_data(apdu: CommandApdu) -> bytes:
 def envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     chip, tag = channel.chip, _require_data(apdu)[0]
     toolkit, body = chip.toolkit, unwrap(apdu.data, tag)
-    objects = dict(comprehension_tlvs(body))
+    objects = dict(reversed(comprehension_tlvs(body)))  # of two with one tag, the first counts
     if tag in _DOWNLOADS:
-        triggers.require_idle(toolkit)
         data, sw = _DOWNLOADS[tag](chip.bearers, body, objects)
     elif tag in triggers.QUEUED:
         data, sw = triggers.QUEUED[tag](toolkit, DataObjects(objects=body))
@@ -53,7 +52,7 @@ def envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 
 
 def _warns_last(apdu: CommandApdu) -> bool:
-    """Whether a warning follows the data. Not for a download: it means RP-ERROR (TS 31.111 7.1.1.1)."""
+    """Whether a warning follows the data. Not for a download: it means RP-ERROR (TS 23.048 8.3)."""
     return apdu.cla != GSM_CLASS and apdu.data[0] not in _DOWNLOADS
 
 

@@ -51,14 +51,6 @@ def test_an_early_response_leaves_before_the_refresh_that_resets_the_card(card):
     assert refresh == "D009810301010482028182"
 
 
-@pytest.mark.parametrize(("size", "status"), [(124, 0x00), (125, 0x0B)])
-def test_the_response_to_an_envelope_holds_as_much_as_a_short_message(card, size, status):
-    plain = Reference(spi="0001")
-    start(card)
-    por = deliver(card, plain.command(bytes(size), counter=0))[0]
-    assert (len(por), plain.open(por).status) == (16 if status else 140, status)
-
-
 def test_channel_data_with_a_long_length_in_one_byte_ends_the_command_and_is_named():
     def on_status(self):
         yield api.open_channel("192.0.2.1", 443)

@@ -8,12 +8,14 @@ from simcard.javacard.api.toolkit.lists import TlvList
 from simcard.javacard.machine import Machine
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import JavaObject
-from simcard.toolkit.events import event_name
+from simcard.toolkit.events import ToolkitEvent, event_name
 from simcard.toolkit.program import Trigger
 
 COMMAND_CAPACITY = 253
 """With its tag and length, a command then has the 256 bytes that FETCH can carry."""
 APDU_CAPACITY = 255
+_UNANSWERED = (ToolkitEvent.FORMATTED_SMS_PP_UPD, ToolkitEvent.FORMATTED_SMS_CB)
+"""Their packets may have a PoR, but bytecode cannot add to it (TS 31.130 6.6)."""
 
 Role = Literal["envelope", "envelope response", "proactive", "proactive response"]
 
@@ -36,7 +38,7 @@ class Invocation:
             return "" if trigger.envelope else f"{event_name(trigger.event)} has no ENVELOPE"
         if role != "envelope response":
             return trigger.refusal
-        if trigger.answer is None:
+        if trigger.answer is None or trigger.event in _UNANSWERED:
             return f"{event_name(trigger.event)} takes no response"
         return "" if trigger.answer.is_open else "the ENVELOPE is answered already"
 
