@@ -1,8 +1,8 @@
 """Assembled toolkit applets, written as lists of API calls, and a terminal that speaks in raw APDUs.
 
 A call is ``TARGET.METHOD ARGUMENT...``. The target is a class, or one of `envelope`, `response`,
-`proactive`, `result`, `registry` and `built`. An argument is a number, ``null``, ``out`` (the applet's
-buffer) or ``#HEX`` (an array). What a call throws is caught. Any other line is assembler.
+`proactive`, `result`, `registry` and `built`. An argument is a number, ``null``, ``#HEX`` (an array) or
+a static field, such as the buffer ``out``. What a call throws is caught. Any other line is assembler.
 """
 
 import re
@@ -61,7 +61,9 @@ class _Source:
         if word.startswith("#"):
             self.arrays.append(f"static byte[] a{len(self.arrays)} {word[1:]}")
             return f"getstatic_a Main.a{len(self.arrays) - 1}"
-        return {"null": "aconst_null", "out": "getstatic_a Main.out"}.get(word) or f"sspush {word}"
+        if word.isalpha():
+            return "aconst_null" if word == "null" else f"getstatic_a Main.{word}"
+        return f"sspush {word}"
 
     def _call(self, line):
         (target, _, method), *words = line.split()[0].partition("."), *line.split()[1:]
@@ -125,6 +127,18 @@ def add(card, api, setup=(), handlers=None, number=1, form=uicc_form, **granted)
         fields = lv(package.aid, module, module, "00", parameters, "")
         assert javacard.manage(card, "80E60C00", fields) == "9000"
     return outcomes(steps)
+
+
+def copying(api):
+    """Assembler that copies the secured data into the buffer, as applets do."""
+    cls = "EnvelopeHandler" if api is SIM else "USATEnvelopeHandler"
+    handler = f"invokestatic {cls}{'' if api is SIM else 'System'}.getTheHandler"
+
+    def call(name, words=1):
+        return f"{'invokevirtual' if api is SIM else f'invokeinterface {words}'} {cls}.{name}"
+
+    offset, length = (f"{handler}; {call(f'getSecuredData{each}')}" for each in ("Offset", "Length"))
+    return f"{handler}; {offset}; getstatic_a Main.out; sconst_0; {length}; {call('copyValue', 5)}; pop"
 
 
 def new_card():

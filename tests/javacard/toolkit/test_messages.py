@@ -11,6 +11,7 @@ from tests.support.java_toolkit import (
     USIM,
     add,
     buffer_of,
+    copying,
     new_card,
     outcomes,
     pending,
@@ -24,18 +25,6 @@ from tests.support.reference import H, Reference, envelope, tlv, toolkit_envelop
 both = pytest.mark.parametrize("api", [SIM, USIM], ids=["sim", "usim"])
 TAR, SECURED, ON_PACKET = "AB0001", Reference(), ["registry.setEvent 2"]
 SPANS = ["envelope.getSecuredDataOffset", "envelope.getSecuredDataLength"]
-
-
-def copying(api):
-    """Assembler that copies the secured data into the buffer, as applets do."""
-    cls = "EnvelopeHandler" if api is SIM else "USATEnvelopeHandler"
-    handler = f"invokestatic {cls}{'' if api is SIM else 'System'}.getTheHandler"
-
-    def call(name, words=1):
-        return f"{'invokevirtual' if api is SIM else f'invokeinterface {words}'} {cls}.{name}"
-
-    offset, length = (f"{handler}; {call(f'getSecuredData{each}')}" for each in ("Offset", "Length"))
-    return f"{handler}; {offset}; getstatic_a Main.out; sconst_0; {length}; {call('copyValue', 5)}; pop"
 
 
 @both
