@@ -72,11 +72,14 @@ class SelectedDomain:
             return DONE
         clear = channel.unwrap(whole)
         context = SecurityContext(_CAPACITY, channel.is_open, channel.level, channel.dek, channel.key_version)
+        earlier = b"".join(each.data for each in domain.state.chain if each.ins == clear.ins)
         data, sw = self._run(
             context, CommandApdu(clear.cla & 0x80, clear.ins, clear.p1, clear.p2, clear.data)
         )
         if domain.state.chain and sw == OK:  # a part that is not the last gets no R-MAC (11.1.5.1)
             return data, sw
+        if earlier and not is_secured(whole.cla):  # with no C-MAC on each part, the R-MAC is over them all
+            clear = evolve(clear, data=earlier + clear.data)
         return channel.wrap(clear, data, sw), sw
 
     def _reassembled(self, apdu: CommandApdu) -> CommandApdu | None:

@@ -305,3 +305,14 @@ def test_a_session_hears_of_its_own_keys_first(card, kind):
 def test_a_locked_card_warns_after_its_fci():
     card = make(life_cycle="7F")
     assert (tx(card, "00A4040000"), tx(card, "00C0000012")) == ("6112", f"6F108408{ISD}A5049F6501FF6283")
+
+
+def test_at_level_10_the_r_mac_of_a_chain_covers_the_whole_command(card):
+    """GlobalPlatform 11.1.5.1: security is applied before the command is cut."""
+    host = Scp02Host().open(card.transmit, 0x10)
+    whole = lv(ECHO_FILE, ECHO, INSTANCE, "00") + H("820130 C982012C") + bytes(300) + b"\0"
+    assert exchange(card.transmit, apdu("80E68C00", whole[:255])) == (b"", "9000")
+    data, sw = exchange(card.transmit, apdu("80E60C00", whole[255:]))
+    host.header, host.data = H("80E60C00"), whole
+    assert (host.unwrap(data, H(sw)), sw) == (b"\0", "9000")
+    assert host.send(ISD_STATUS) == ISD_ENTRY
