@@ -14,7 +14,7 @@ from simcard.codec import status
 from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
-from simcard.fs.rights import domain_rights
+from simcard.fs.rights import PIN2, domain_rights
 from simcard.fs.tree import File
 from simcard.ota.keys import ISSUER_KEYS, KeyCells, key_cells
 from simcard.ota.keys import REGISTRY as REGISTRY
@@ -30,6 +30,7 @@ OLDER_ISD = bytes.fromhex("A000000003000000")
 """The Issuer Security Domain answers to this AID too, since many tools look for no other."""
 NO_ACCESS = b"\xff"
 MAX_TIMERS, MAX_CHANNELS, MAX_SERVICES, MAX_ENTRIES = 8, 7, 8, 255
+_UICC_MECHANISM = 0x02
 _FRAMEWORK_ITEMS = range(128, 256)
 _PROTOCOLS: Mapping[int, Sequence[int]] = {
     0x02: (0x15, 0x55),
@@ -153,10 +154,17 @@ class Application:
             for aid, domain in self.admin_domains
             if (top.startswith(to_hex(aid)) if aid and len(top) > 4 else not aid and len(top) <= 4)
         )
-        return domain_rights(next(fitting, NO_ACCESS))
+        return _rights(next(fitting, NO_ACCESS), file)
 
     def rights_for(self, file: File) -> int:
-        return domain_rights(self.access_domain if self.adf_domains is None else self.domain_for(file))
+        return _rights(self.access_domain if self.adf_domains is None else self.domain_for(file), file)
+
+
+def _rights(domain: bytes, file: File) -> int:
+    """The local PIN of the UICC access mechanism counts only in an ADF (TS 102 226 8.2.1.3.2.5.2)."""
+    if domain[0] == _UICC_MECHANISM and len(file.path[5:].partition("/")[0]) <= 4:
+        return domain_rights(domain) & ~(1 << PIN2)
+    return domain_rights(domain)
 
 
 @frozen
