@@ -230,6 +230,13 @@ class RecordOverflow(HttpsFault, kind="record-overflow", clause="RFC 6066 4"):
     limit: int
 
 
+class AgreedLengthExceeded(RecordOverflow):
+    wording = (
+        "a TLS record has {size} bytes, over the {which} length of {limit}: some libraries, such as GnuTLS,"
+        " agree to it and do not cut, so hand yours no more than that at a time"
+    )
+
+
 class BadRecord(HttpsFault, kind="bad-record", clause="RFC 5246 6.2.3"):
     wording = "the MAC or padding of TLS record {number} is wrong"
     number: int

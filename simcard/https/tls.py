@@ -136,9 +136,9 @@ class Client:
         return length
 
     def _overflow(self, size: int) -> SessionFailure:
-        which = "agreed" if self.fragment == FRAGMENT else "greatest"
-        fault = findings.RecordOverflow(size=size, which=which, limit=self.fragment)
-        return self._fail(Alert.RECORD_OVERFLOW, fault)
+        if self.fragment == FRAGMENT:
+            return self._fail(Alert.RECORD_OVERFLOW, findings.AgreedLengthExceeded(size, "agreed", FRAGMENT))
+        return self._fail(Alert.RECORD_OVERFLOW, findings.RecordOverflow(size, "greatest", MAX_FRAGMENT))
 
     def _unprotect(self, kind: int, body: bytes) -> bytes:
         if self._reading is None:

@@ -96,7 +96,7 @@ CASES = {
     "plain HTTP": ({"hello": raw(b"HTTP/1.1 400 Bad")}, "not-tls", "it sends HTTP/1.1 400 Bad", "020A"),
     "huge record": ({"hello": raw(H("1603034001"))}, "record-overflow", "16385 bytes", "0216"),
     "other alert": ({"hello": record(ALERT, "0250")}, "alert", "80, internal_error", None),
-    "long record": (lambda link: link.write(LONG, 513), "record-overflow", "agreed length of 512", "0216"),
+    "long record": (lambda link: link.write(LONG, 513), "record-overflow", "512: some libraries", "0216"),
     "long header": (raw(H("1703030400")), "record-overflow", "1024 bytes, over the agreed length", "0216"),
     "wrong MAC": (spoilt, "bad-record", "record 1", "0214"),
     "replay": (replayed, "bad-record", "record 2", "0214"),
