@@ -27,6 +27,8 @@ PROFILE_BYTES = {6: 0x0C, 12: 0x1F, 13: MAX_CHANNELS << 5 | 0x02, 17: 0x01}
 
 _MAX_CHANNEL_DATA = 237  # what one TERMINAL RESPONSE can carry
 _ADDRESS_SIZES = {0x21: 4, 0x57: 16}
+_OWN_ADDRESS = data_object(cat.OTHER_ADDRESS, bytes((0x21, 192, 0, 2, 100)))
+"""What a card gets that asks for a dynamic local address: one that RFC 5737 keeps for examples."""
 _SEND_NOW, _ESTABLISHED, _LINK_DROPPED = 0x01, 0x80, 0x05
 # Results (8.12)
 _INCOMPLETE, _MODIFIED = 0x02, 0x07
@@ -65,7 +67,7 @@ class _Refusal(TerminalResponse):
 
     def encode(self, number: int, command: ProactiveCommand) -> bytes:
         plain = TerminalResponse(self.result).encode(number, command)
-        return plain[:-3] + data_object(cat.RESULT, bytes((self.result,)), self.additional)
+        return plain[:-3] + data_object(cat.RESULT, bytes((self.result,)), self.additional) + self.objects
 
 
 @define
@@ -82,13 +84,16 @@ class _Channel:
     expects: bool = True
     """Whether to look for data: not again after a wait in vain, until there is a reason."""
     unreported: bool = False
-    """Whether the card has yet to hear that the link is gone, or was made in the background."""
+    """Whether the card has yet to hear that the link is gone, or how one in the background turned out."""
+    background: bytes = b""
+    """The data objects that only the event after the background mode has (7.5.11.2)."""
+    was_dropped: bool = False
 
     @property
     def status(self) -> bytes:
         if self.link:
             return _status(self.number | _ESTABLISHED)
-        return _status(self.number, 0 if self.deferred else _LINK_DROPPED)
+        return _status(self.number, _LINK_DROPPED if self.was_dropped else 0)
 
 
 def _status(channel: int, detail: int = 0) -> bytes:
@@ -97,6 +102,27 @@ def _status(channel: int, detail: int = 0) -> bytes:
 
 def _length(count: int) -> bytes:
     return data_object(cat.CHANNEL_DATA_LENGTH, bytes((min(count, 0xFF),)))
+
+
+def _bearer(command: ProactiveCommand) -> bytes:
+    """The bearer description of OPEN CHANNEL, as the response repeats it."""
+    return data_object(cat.BEARER, bearer[:32]) if (bearer := _value(command, cat.BEARER)) else b""
+
+
+def _wanted(command: ProactiveCommand) -> int:
+    return min(int.from_bytes(_value(command, cat.BUFFER_SIZE)), 0xFFFF)
+
+
+def _value(command: ProactiveCommand, tag: int) -> bytes:
+    """Empty if the objects are malformed, since even that refusal repeats what it can."""
+    try:
+        return command.find(tag) or b""
+    except InputError:
+        return b""
+
+
+def _buffer(size: int) -> bytes:
+    return data_object(cat.BUFFER_SIZE, size.to_bytes(2)) if size else b""
 
 
 def _cause(error: OSError) -> str:
@@ -124,7 +150,8 @@ class Channels:
         except _RefusedError as error:
             refusal = error
         self._trace.emit(ChannelRefused, command.kind, str(refusal))
-        return _Refusal(refusal.result[0], refusal.result[1:])
+        echoed = _bearer(command) + _buffer(_wanted(command)) if command.kind == Kind.OPEN_CHANNEL else b""
+        return _Refusal(refusal.result[0], refusal.result[1:], objects=echoed)  # 6.8.20, 6.8.21
 
     def expect(self) -> None:
         """Look for data on every channel again, since time has passed."""
@@ -153,8 +180,8 @@ class Channels:
         if channel.link and channel.expects and not channel.unreported and self._fill(channel, channel.link):
             return cat.DATA_AVAILABLE_EVENT, channel.status + _length(len(channel.incoming))
         if channel.unreported:
-            channel.unreported = False
-            return cat.CHANNEL_STATUS_EVENT, channel.status
+            background, channel.background, channel.unreported = channel.background, b"", False
+            return cat.CHANNEL_STATUS_EVENT, channel.status + background
         return None
 
     def _fill(self, channel: _Channel, link: Link) -> bool:
@@ -172,7 +199,7 @@ class Channels:
 
     def _drop(self, channel: _Channel, cause: str) -> None:
         _hang_up(channel)
-        channel.unreported = True
+        channel.unreported = channel.was_dropped = True
         self._trace.emit(LinkDropped, channel=channel.number, cause=cause)
 
     def _addressed(self, command: ProactiveCommand) -> _Channel:
@@ -181,36 +208,46 @@ class Channels:
         return channel
 
     def open_channel(self, command: ProactiveCommand) -> TerminalResponse:
-        """OPEN CHANNEL. In the background mode too the link is made now, but an event says so."""
-        bearer, wanted = command.find(cat.BEARER), int.from_bytes(command.find(cat.BUFFER_SIZE) or b"")
-        transport = command.find(cat.TRANSPORT) or b""
+        """OPEN CHANNEL. In the background mode too the link is tried now, but an event tells the outcome."""
+        bearer, wanted, transport = _bearer(command), _wanted(command), command.find(cat.TRANSPORT) or b""
         if len(transport) != 3 or transport[0] != cat.TCP_CLIENT:
             raise _RefusedError(_NO_TRANSPORT, "it carries only TCP to a remote server, transport level 02")
-        if not (bearer and wanted):
-            raise _RefusedError(_VALUES_MISSING, "it needs a bearer description and a buffer size")
+        host, port = _host(command), int.from_bytes(transport[1:])
+        if not (bearer and wanted and host):
+            raise _RefusedError(
+                _VALUES_MISSING, "it needs a bearer description, a buffer size and a destination address"
+            )
         number = next((each for each in range(1, MAX_CHANNELS + 1) if each not in self.open), None)
         if number is None:
             raise _RefusedError(_NO_CHANNEL, f"all {MAX_CHANNELS} channels are in use")
-        host, port = _host(command), int.from_bytes(transport[1:])
         channel = _Channel(number, None, min(wanted, MAX_BUFFER))
-        if command.qualifier & (cat.LINK_AT_ONCE | cat.IN_BACKGROUND) or not self.connector:
+        own_address = _OWN_ADDRESS if b"" in command.find_all(cat.OTHER_ADDRESS) else b""
+        if command.qualifier & cat.IN_BACKGROUND and self.connector:
+            channel.link = self._connect_in_background(host, port)
+            channel.unreported, channel.background = True, bearer + own_address
+        elif command.qualifier & cat.LINK_AT_ONCE or not self.connector:
             channel.link = self._connect(host, port)
-            channel.unreported = bool(command.qualifier & cat.IN_BACKGROUND)
         else:
             channel.deferred = host, port
         self.open[number] = channel
-        self._trace.emit(ChannelOpened, channel=number, address=host_and_port(host, port))
-        granted = data_object(cat.BEARER, bearer[:32]) + data_object(
-            cat.BUFFER_SIZE, channel.size.to_bytes(2)
-        )
+        if channel.link or channel.deferred:
+            self._trace.emit(ChannelOpened, channel=number, address=host_and_port(host, port))
         result = cat.PERFORMED if channel.size == wanted else _MODIFIED
         status = _status(number) if channel.unreported else channel.status
-        return TerminalResponse(result, objects=status + granted)
+        return TerminalResponse(result, objects=status + bearer + _buffer(channel.size) + own_address)
 
-    def _connect(self, host: str, port: int) -> Link:
+    def _connect_in_background(self, host: str, port: int) -> Link | None:
+        try:
+            return self._connect(host, port)
+        except _RefusedError as error:
+            self._trace.emit(ChannelRefused, Kind.OPEN_CHANNEL, str(error))
+            return None
+
+    def _connect(self, host: str, port: int, result: bytes = _NO_NETWORK) -> Link:
+        """A link, or a refusal with `result`."""
         if self.connector is None:
             raise _RefusedError(
-                _NO_NETWORK,
+                result,
                 f"the card asks for {host_and_port(host, port)}, but nobody has said where channels go"
                 " (serve --bip, send --https, or a Terminal's connector)",
             )
@@ -219,7 +256,7 @@ class Channels:
         except BlockingIOError:
             raise
         except OSError as error:
-            raise _RefusedError(_NO_NETWORK, _cause(error)) from None
+            raise _RefusedError(result, _cause(error)) from None
 
     def close_channel(self, command: ProactiveCommand) -> TerminalResponse:
         channel = self.open.pop(self._addressed(command).number)
@@ -236,7 +273,7 @@ class Channels:
         if len(channel.outgoing) + len(data) > channel.size:
             raise _RefusedError(_NO_BUFFER, f"the channel's buffer holds {channel.size} bytes")
         if channel.deferred and command.qualifier & _SEND_NOW:
-            channel.link, channel.deferred = self._connect(*channel.deferred), None
+            channel.link, channel.deferred = self._connect(*channel.deferred, _CLOSED), None
         channel.outgoing += data
         if channel.link and command.qualifier & _SEND_NOW:
             data, channel.outgoing, channel.expects = channel.outgoing, b"", True

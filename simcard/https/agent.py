@@ -119,6 +119,8 @@ class AdminAgent:
                 data, available = yield from channel.receive(available)
                 session.receive(data)
                 yield from self._flush(session, channel)
+        elif not (event.connected or channel.is_up):
+            raise Breakdown("the terminal has made no link in the background")
         elif not event.connected:
             channel.is_up = False
             raise Breakdown(f"the link has dropped{session.stage.value}")

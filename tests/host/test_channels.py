@@ -10,6 +10,8 @@ from tests.support.reference import H
 EVENTS = "8103010500 82028182 9902090A"
 OPEN = "8103014001 82028182 350103 39020578 3C030201BB 3E0521C0000201"
 OPENED = "8103014001 82028281 830100 B8028100 B50103 B9020578"
+ECHOED = "B50103 B9020578"
+"""A refused OPEN CHANNEL has these too (6.8.20, 6.8.21)."""
 SEND = "8103014301 82028121 B603414243"
 CLOSE = "8103014100 82028121"
 STATUS = "8103014400 82028182"
@@ -81,12 +83,15 @@ def refuse(host, port):
 @pytest.mark.parametrize(
     ("commands", "connector", "result"),
     [
-        ([OPEN], None, "83022100"),
-        ([OPEN], refuse, "83022100"),
-        ([OPEN.replace("3C0302", "3C0301")], ..., "83023A06"),
-        ([OPEN.replace("39020578", "")], ..., "830136"),
-        ([OPEN.replace("3E0521", "3E0557")], ..., "830132"),
-        ([OPEN] * 8, ..., "83023A01"),
+        ([OPEN], None, f"83022100 {ECHOED}"),
+        ([OPEN], refuse, f"83022100 {ECHOED}"),
+        ([OPEN.replace("3C0302", "3C0301")], ..., f"83023A06 {ECHOED}"),
+        ([OPEN.replace("39020578", "")], ..., "830136 B50103"),
+        ([OPEN.replace("3E0521C0000201", "")], ..., f"830136 {ECHOED}"),
+        ([OPEN.replace("3C03", "3E00 3C03")], ..., f"830100 B8028100 {ECHOED} BE0521C0000264"),  # 6.8.25
+        ([OPEN.replace("4001", "4000"), SEND], refuse, "83023A02"),  # 6.4.30
+        ([OPEN.replace("3E0521", "3E0557")], ..., f"830132 {ECHOED}"),
+        ([OPEN] * 8, ..., f"83023A01 {ECHOED}"),
         ([SEND], ..., "83023A03"),
         ([OPEN.replace("0578", "0002"), SEND], ..., "83023A04"),
         ([OPEN.replace("0578", "FFFF")], ..., "830107 B8028100 B50103 B9024000"),

@@ -3,7 +3,7 @@
 import pytest
 
 from simcard import Terminal
-from tests.host.test_channels import EVENTS, OPEN, SEND, STATUS, PlayedCard
+from tests.host.test_channels import ECHOED, EVENTS, OPEN, SEND, STATUS, PlayedCard
 from tests.support.reference import H, tlv
 from tests.support.tls_peer import CONNECTION, Server, call, retries, trigger
 
@@ -31,17 +31,29 @@ def test_a_link_on_demand_is_made_for_the_first_data_to_send():
 def test_with_no_connector_even_that_channel_is_refused():
     card = PlayedCard([opening("00")])
     Terminal(card)
-    assert card.heard == [H("8103014000 82028281 83022100")]
+    assert card.heard == [H("8103014000 82028281 83022100" + ECHOED)]
 
 
-def test_an_event_tells_of_a_link_that_was_made_in_the_background():
+@pytest.mark.parametrize(("refusals", "status"), [(0, "8100"), (1, "0100")])
+def test_an_event_tells_whether_a_link_was_made_in_the_background(refusals, status):
+    """6.4.27.2 and 7.5.11.2."""
     card = PlayedCard([EVENTS, opening("05")])
-    Terminal(card, connector=Server())
-    assert (card.heard[1][12:16], card.heard[2:]) == (H("B8020100"), [H("D60B 82028281 99010A B8028100")])
+    Terminal(card, connector=Server(refusals=refusals))
+    assert card.heard[1:] == [
+        H("8103014005 82028281 830100 B8020100" + ECHOED),
+        H(f"D60E 82028281 99010A B802{status} B50103"),
+    ]
 
 
-@pytest.mark.parametrize(("qualifier", "refused"), [("00", "SEND DATA"), ("04", "OPEN CHANNEL")])
-def test_a_session_runs_and_retries_in_either_mode(qualifier, refused):
+@pytest.mark.parametrize(
+    ("qualifier", "cause"),
+    [
+        ("00", "SEND DATA has failed with the result 3A02"),
+        ("03", "OPEN CHANNEL has failed with the result 2100"),
+        ("04", "the terminal has made no link in the background"),
+    ],
+)
+def test_a_session_runs_and_retries_in_each_mode(qualifier, cause):
     session = call(data=asking_for(qualifier, retries(1)), refusals=1).wait(10)
-    assert session.of(event="retry")[0].text.startswith(f"{refused} has failed with the result 2100")
+    assert session.of(event="retry")[0].text.startswith(cause)
     assert session.is_clean
