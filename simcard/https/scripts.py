@@ -118,7 +118,7 @@ class CommandSession:
             raise _Refused(NOT_A_DOMAIN, f"{target.name} is an applet, and takes no script")
         if not (registry.is_reachable(target) and registry.is_served(target)):
             raise _Refused(UNKNOWN, f"{target.name} is locked or not selectable, or its Security Domain is")
-        if (addressed := (target.aid, response.content_type)) != self._addressed:
+        if (addressed := (target.aid, response.target is None, response.content_type)) != self._addressed:
             self.end()
             self._addressed = addressed
         associated_sd = registry.associated_sd(target)

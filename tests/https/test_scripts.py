@@ -179,9 +179,11 @@ def test_a_load_spans_scripts():
     assert loaded(call(*load_scripts()))
 
 
-def test_a_script_for_another_target_ends_the_load():
+@pytest.mark.parametrize("between", [ok(READ, target(FILES), kind=RFM), ok(GET, target(ISD))])
+def test_a_script_with_another_target_header_ends_the_load(between):
+    """Amendment B 3.6: even one that names the domain which was meant before."""
     first, *rest = load_scripts()
-    session = call(first, ok(READ, target(FILES), kind=RFM), *rest, card=card_with())
+    session = call(first, between, *rest, card=card_with())
     assert (loaded(session), len(session.of(kind="load-abandoned"))) == (False, 1)
 
 
