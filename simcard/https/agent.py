@@ -5,12 +5,13 @@ One session at a time is `_current`, and has the channel. The others are `_ready
 lives in `Toolkit.agents`, and only while it has work: a reset ends it.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from simcard.codec import cat
 from simcard.codec.cat import ProactiveCommand
 from simcard.https import findings
-from simcard.https.channel import BipChannel, Talk, open_with
+from simcard.https.channel import BipChannel, Talk, TerminalRefusal, open_with
 from simcard.https.findings import Breakdown, SessionFailure
 from simcard.https.session import AdminSession
 from simcard.registry import Application
@@ -176,8 +177,8 @@ class AdminAgent:
 
     # PUSH
 
-    def push(self, opening: ProactiveCommand) -> Dialogue:
-        """Open the channel that PUSH asks for, in place of any earlier one."""
+    def push(self, opening: ProactiveCommand, on_refusal: Callable[[bytes], object]) -> Dialogue:
+        """Open the channel that PUSH asks for, in place of any earlier one. `on_refusal` gets the Result."""
         if earlier := self._pushed:
             self._pushed = None
             yield from self._close(earlier)
@@ -185,6 +186,8 @@ class AdminAgent:
             self._pushed = yield from open_with(opening)
         except (SessionFailure, Breakdown) as error:
             self._trace.emit(findings.PushFailed, cause=str(error))
+            if isinstance(error, TerminalRefusal):
+                on_refusal(error.result)
         else:
             self._trace.emit(findings.PushOpened, channel=self._pushed.number)
         return None

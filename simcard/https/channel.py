@@ -8,7 +8,7 @@ from attrs import define
 from simcard.codec import cat
 from simcard.codec.cat import MisreadResponse, ProactiveCommand, TerminalResponse
 from simcard.codec.hexes import chunks
-from simcard.codec.tlv import comprehension_tlvs
+from simcard.codec.tlv import comprehension_tlvs, tlv
 from simcard.https import findings
 from simcard.https.findings import Breakdown, SessionFailure
 from simcard.toolkit.commands import receive_data, send_data
@@ -27,6 +27,18 @@ _RESULTS = {
     0x36: "required values are missing",
     cat.CHANNEL_ERROR: "an error of the Bearer Independent Protocol",
 }
+
+
+class TerminalRefusal(Breakdown):
+    """The terminal has not performed a command."""
+
+    def __init__(self, command: str, response: TerminalResponse) -> None:
+        value = response.find(cat.RESULT) or bytes((response.result,))
+        words = f" ({_RESULTS[response.result]})" if response.result in _RESULTS else ""
+        super().__init__(f"{command} has failed with the result {value.hex().upper()}{words}")
+        flagged, plain = cat.data_object(cat.RESULT, value), tlv(cat.RESULT, value)
+        self.result = plain if plain in response.objects and flagged not in response.objects else flagged
+        """The Result object, as the terminal wrote it."""
 
 
 @define
@@ -65,14 +77,14 @@ class BipChannel:
     def _require(self, response: TerminalResponse, command: str) -> None:
         if not response.ok:
             self.is_up = False
-            raise _failure(command, response)
+            raise TerminalRefusal(command, response)
 
 
 def open_with(opening: ProactiveCommand) -> Talk[BipChannel]:
     """In the background mode, the channel is not up until an event says so."""
     response = yield opening
     if not response.ok:
-        raise _failure("OPEN CHANNEL", response)
+        raise TerminalRefusal("OPEN CHANNEL", response)
     if not response.channel:
         raise SessionFailure(
             findings.TerminalFault("the response to OPEN CHANNEL names no channel in a status (38)")
@@ -80,9 +92,3 @@ def open_with(opening: ProactiveCommand) -> Talk[BipChannel]:
     granted, asked = (int.from_bytes(each.find(cat.BUFFER_SIZE) or b"") for each in (response, opening))
     is_up = response.connected or not opening.qualifier & cat.IN_BACKGROUND
     return BipChannel(response.channel, granted or asked or _MOST_SENT, is_up)
-
-
-def _failure(command: str, response: TerminalResponse) -> Breakdown:
-    result = response.find(cat.RESULT) or bytes((response.result,))
-    words = f" ({_RESULTS[response.result]})" if response.result in _RESULTS else ""
-    return Breakdown(f"{command} has failed with the result {result.hex().upper()}{words}")

@@ -1,9 +1,8 @@
-"""The trigger, the parameters that a Security Domain stores, and PUSH."""
+"""The trigger, and the parameters that a Security Domain stores."""
 
 import pytest
 
 from simcard import Card, Sender, SimcardError, explain
-from simcard.facade import inner
 from simcard.https import parameters
 from tests.support.cards import make
 from tests.support.management import apdu, toolkit
@@ -184,46 +183,15 @@ def test_the_builder_refuses_what_the_card_would(wrong):
         parameters.trigger("192.0.2.1", 443, **wrong)
 
 
-# PUSH
-
-
-@pytest.mark.parametrize("p2", ["01", "03"])
-def test_push_opens_a_channel_until_its_link_drops(p2):
-    session = Call(Server(), make(data_objects={"85": tlv(0x84, "470201 41 3C030201BB").hex()}))
-    assert session.send(apdu(f"80EC01{p2}", "BE0521C0000207")) == "019000"
-    assert opening(session) == tlv(
-        0xD0, "8103014001 82028182 350103 39020578 47020141 3C030201BB BE0521C0000207"
-    )
-    (link,) = session.server.links
-    link.waiting, link.is_dropped = bytes(300), True
-    assert session.wait().of(kind="push")[-1].inputs["count"] == 300
-    assert (link.is_closed, inner(session.card).idle) == (True, True)
-
-
-def test_a_second_push_takes_the_place_of_the_first_and_a_session_runs_beside_it():
-    session = Call(Server())
-    for data in (apdu("80EC0101", CONNECTION[2:]),) * 2 + (trigger(),):
-        session.send(data)
-    assert ([link.is_closed for link in session.server.links], session.is_clean) == (
-        [True, False, True],
-        True,
-    )
-
-
-@pytest.mark.parametrize(
-    ("command", "sw"),
-    [
-        ("80EC010200", "6A81"),
-        ("80EC800100", "6A86"),
-        ("80EC0101023E00", "6A80"),
-        ("80EC0101030D0104", "6A80"),
-    ],
+# A live operator's card, in a phone's trace among the samples of joostone-ahn/sim-apdu-analyzer
+LIVE_CONNECTION = "350103 39020800 3C03021F90 3E11570064FF9B00000000000000000A71150B 470403494D53"
+LIVE_OPENING = (
+    "D02E 8103014003 82028182 350103 39020800 470403494D53 3C03021F90 3E11570064FF9B00000000000000000A71150B"
 )
-def test_push_is_refused(command, sw):
-    assert Call(Server()).send(H(command)) == f"01{sw}"
 
 
-def test_a_push_that_the_terminal_refuses_is_reported():
-    session = Call(Server(refusals=1))
-    session.send(apdu("80EC0101", CONNECTION[2:]))
-    assert ("result 2100" in session.faults[0][1], inner(session.card).idle) == (True, True)
+@pytest.mark.parametrize(("stored", "qualifier"), [("", "01"), ("8103014003", "03")])
+def test_the_channel_of_a_live_card_whose_qualifier_can_be_stored(stored, qualifier):
+    card = make(data_objects={"85": tlv(0x84, stored).hex()})
+    session = call(card=card, data=trigger(connection=tlv(0x84, LIVE_CONNECTION)))
+    assert (opening(session), session.is_clean) == (H(LIVE_OPENING.replace("4003", "40" + qualifier)), True)
