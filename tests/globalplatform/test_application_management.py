@@ -274,7 +274,7 @@ def test_get_status_pages_across_packets(card):
     pages = [H(ram(card, apdu("80F24000", tlv(0x4F, "A0")), GET))]
     while pages[-1][1:3] == H("6310"):
         pages.append(H(ram(card, apdu("80F24001", tlv(0x4F, "A0")), GET)))
-    assert len(pages) == 2
+    assert len(pages) == 3
     assert b"".join(page[3:] for page in pages) == b"".join(
         lv(f"A000000009{n:02X}") + H("0700") for n in range(20)
     )

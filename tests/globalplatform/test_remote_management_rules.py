@@ -126,3 +126,16 @@ def test_an_applet_is_reached_under_its_instance_aid_until_it_is_deleted(card):
     assert status_of(card, Reference(), tar="AB0001") == 0
     assert [ram(card, apdu("80E40000", tlv(0x4F, aid))) for aid in (ECHO_FILE, INSTANCE)] == ["016985", DONE]
     assert status_of(card, Reference(), tar="AB0001", counter=2) == 0x09
+
+
+@pytest.mark.parametrize(
+    ("command", "sw"),
+    [
+        ("80F2C002024F00", "6A86"),  # 8.2.1.6.0
+        ("80CABF3000", "6A88"),  # 10.3
+        ("8050300008" + "00" * 8, "6D00"),  # 10.2
+        (for_load(digest="00" * 8), "6A80"),  # TS 23.048 A.1.1.4.1
+    ],
+)
+def test_what_is_not_built_is_refused(card, command, sw):
+    assert ram(card, command) == "01" + sw
