@@ -145,7 +145,9 @@ def text_object(text: str) -> bytes:
 
 
 def envelope(tag: int, source: int, *objects: bytes) -> bytes:
-    return tlv(tag, b"\x82\x02%c\x81" % source, *objects)
+    """The device identities come first, but behind the event list of an event (TS 102 223 7.5)."""
+    body, at = b"".join(objects), 3 if tag == EVENT_DOWNLOAD else 0
+    return tlv(tag, body[:at], b"\x82\x02%c\x81" % source, body[at:])
 
 
 def encode_duration(seconds: int) -> bytes:

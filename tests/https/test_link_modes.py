@@ -41,7 +41,7 @@ def test_an_event_tells_whether_a_link_was_made_in_the_background(refusals, stat
     Terminal(card, connector=Server(refusals=refusals))
     assert card.heard[1:] == [
         H("8103014005 82028281 830100 B8020100" + ECHOED),
-        H(f"D60E 82028281 99010A B802{status} B50103"),
+        H(f"D60E 99010A 82028281 B802{status} B50103"),
     ]
 
 
