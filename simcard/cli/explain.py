@@ -54,9 +54,10 @@ def explain(
 ) -> None:
     """Explain an ENVELOPE, an SMS TPDU, user data, a Command Packet, the parts of one, or a PoR.
 
-    The hex may stand in an AT command, a gateway's URL, an SMPP PDU, a hex dump or a log. Give parts, or a
-    command and its PoR, as separate arguments; - reads lines from standard input. It works on a copy of the
-    card, so nothing is changed.
+    The hex may stand in an AT command, a gateway's URL, an SMPP PDU, an RP message, a hex dump or a log. Give
+    parts, or a command and its PoR, as separate arguments; - reads lines from standard input. In a log of
+    APDUs it names each command, and checks SCP02 and SCP03 sessions. It works on a copy of the card, so
+    nothing is changed.
     """
     texts = list(_texts(inputs))
     keys = {"--kic": kic, "--kid": kid, "--algorithm": algorithm, "--cc-length": cc_length}

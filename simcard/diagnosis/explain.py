@@ -4,16 +4,19 @@ The steps are the events of the real Receiving Entity, on a scratch copy of the 
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 from attrs import evolve, field, frozen
 
 from simcard.api import Card
 from simcard.card.chip import Chip
+from simcard.codec.errors import InputError
 from simcard.commands.findings import CardWarning
 from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.delivery import DeliveryDiagnosis
+from simcard.diagnosis.evidence import Evidence
 from simcard.diagnosis.handover import try_out
 from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
 from simcard.diagnosis.layout import Layout, carrier_layout, command_layout
@@ -23,6 +26,7 @@ from simcard.diagnosis.por.parts import GivenPor, split_off
 from simcard.diagnosis.por.responses import PorVerdict
 from simcard.diagnosis.reading import inputs as reading
 from simcard.diagnosis.reading.recognise import PastedItem
+from simcard.diagnosis.real_answers import RealAnswers
 from simcard.diagnosis.summary import summarise
 from simcard.download.findings import PacketReceived, UdlDiffers
 from simcard.facade import inner
@@ -42,7 +46,7 @@ class Explanation:
     status: int | None
     """The PoR status, whether or not a PoR is sent; None if the packet was discarded or never whole."""
     ok: bool
-    """Whether the packet reached the card, was accepted, and its script ran without an error."""
+    """Whether all was read, and the packet reached the card, was accepted, and ran without an error."""
     summary: str
     steps: Sequence[Step]
     hints: Sequence[Hint]
@@ -64,20 +68,56 @@ class Explanation:
 
 
 def explain(*inputs: bytes | str, card: Card | Profile | Source = "usim") -> Explanation:
-    """Take an ENVELOPE, a TPDU, user data, a packet, the parts of one, or a PoR through a copy of `card`."""
+    """Take an ENVELOPE, a TPDU, user data, a packet or its parts, a PoR or a log through a copy of `card`."""
     original = inner(card if isinstance(card, Card) else Card.from_profile(card))
-    given = reading.read(inputs)
-    items, pors = split_off(given.items)
+    return explain_evidence(reading.gather(inputs), original)
+
+
+def explain_evidence(given: Evidence, original: Chip) -> Explanation:
+    """Explain what has been read already. `original` is not changed."""
+    items, pors, strays = split_off(given.items)
+    if strays and not (items or pors or given.exchanges):
+        raise InputError(next(iter(strays.values())))
+    given = evolve(given, unread=given.unread + [(given.line_of[item], why) for item, why in strays.items()])
     delivery = DeliveryDiagnosis(try_out(original, items), items)
+    real = RealAnswers(given, original, delivery.steps, has_packets=bool(items), has_por=bool(pors))
+    if items or pors:
+        found = _outranked(_of_packets(delivery, pors, original, real), real)
+    else:
+        summary = real.failure or real.outline
+        found = Explanation(None, not real.failure, summary, real.steps, [], [], real.kinds, real.layouts)
+    if lines := _ranges(given.passed_over):
+        found = evolve(found, steps=[findings.LinesPassedOver(lines).step(), *found.steps])
+    return found
+
+
+def _outranked(found: Explanation, real: RealAnswers) -> Explanation:
+    """What the real card and phone answered outranks this card, and nothing is OK while a line is unread."""
+    found = evolve(found, steps=[*found.steps, *real.steps], warnings=[*found.warnings, *real.warnings])
+    if not real.failure:
+        return found
+    if found.ok:
+        return evolve(found, ok=False, status=found.status if real.has_por else None, summary=real.failure)
+    if real.has_por:
+        return evolve(found, summary=f"{found.summary}; {real.failure}")
+    return evolve(found, summary=f"{real.failure}; on this card: {found.summary}")
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    runs = ([number for _, number in run] for _, run in groupby(enumerate(numbers), lambda at: at[1] - at[0]))
+    return ", ".join(f"{run[0]} to {run[-1]}" if run[2:] else ", ".join(map(str, run)) for run in runs)
+
+
+def _of_packets(
+    delivery: DeliveryDiagnosis, pors: Sequence[GivenPor], original: Chip, real: RealAnswers
+) -> Explanation:
     built = [sent.packet for sent in events_in(delivery.steps, PorSent)]
     verdicts = [responses.judge(por, original, delivery.diagnoses, built) for por in pors]
-    found = _explanation(delivery, verdicts, pors)
+    found = _explanation(delivery, verdicts, pors, real)
     needs_keys = any(diagnosis.needs_other_keys for diagnosis in delivery.diagnoses)
     has_asked = bool(verdicts) and _deciding(verdicts).asks_for_keys
     if needs_keys and not (found.ok or has_asked or hint.PARTS_MISNUMBERED() in found.hints):
         found = evolve(found, summary=f"{found.summary}. {ASK_FOR_KEYS[:-1]}")
-    if lines := ", ".join(map(str, given.passed_over)):
-        found = evolve(found, steps=[findings.LinesPassedOver(lines).step(), *found.steps])
     return found
 
 
@@ -92,12 +132,15 @@ def describe(before: Chip, steps: list[Step], items: Sequence[PastedItem] = ()) 
 
 
 def _explanation(
-    delivery: DeliveryDiagnosis, pors: Sequence[PorVerdict], given: Sequence[GivenPor]
+    delivery: DeliveryDiagnosis,
+    pors: Sequence[PorVerdict],
+    given: Sequence[GivenPor],
+    real: RealAnswers | None = None,
 ) -> Explanation:
     """Put it all together. The PoRs that a real card gave outrank what this card would have answered."""
     refusals, hints, warnings = list(delivery.refusals()), list(delivery.hints()), list(_warnings(delivery))
     carriers = [item for item in delivery.items if item.kind in ("envelope", "tpdu", "user-data")]
-    layouts = list(map(carrier_layout, carriers))
+    layouts = [*(real.layouts if real else ()), *map(carrier_layout, carriers)]
     for diagnosis in delivery.diagnoses:
         warnings += diagnosis.warnings()
         layouts += _packet_layouts(diagnosis, with_pors=not pors)

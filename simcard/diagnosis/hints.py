@@ -405,3 +405,7 @@ POR_OF_OTHER_DOMAIN = HintTemplate(
 LONG_POR = HintTemplate(
     "too-long", "The PoR has {size} bytes, and a message holds 140. It can only have come in parts."
 )
+POR_NOT_SHOWN = HintTemplate(
+    "por-not-shown",
+    "With {sw:04X} the real card announces an answer that the log does not show. The result is this card's.",
+)

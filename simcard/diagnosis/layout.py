@@ -11,6 +11,7 @@ from simcard.codec.hexes import to_hex
 from simcard.codec.text import UNPACKED, alphabet_of
 from simcard.codec.tlv import Cursor, read_length
 from simcard.diagnosis.reading.recognise import PastedItem
+from simcard.diagnosis.reading.relay import RelayMessage
 from simcard.ota.keys import algorithm_words
 from simcard.ota.packets import COMMAND_HEADER, RESPONSE_HEADER, Framing
 from simcard.ota.spi import INTEGRITY_WORDS, Integrity, Protection, parse_spi
@@ -95,6 +96,13 @@ def carrier_layout(item: PastedItem) -> Layout:
             _tpdu(layout, len(item.raw))
         else:
             _user_data(layout, len(item.raw), has_header=item.message is None or item.message.has_header)
+    return layout
+
+
+def relay_layout(relay: RelayMessage) -> Layout:
+    with _labelling(relay.name, relay.raw) as layout:
+        for field in relay.fields:
+            layout.add(*field)
     return layout
 
 

@@ -68,7 +68,7 @@ class KeyTargets:
 
 
 def targets_of(chip: Chip, texts: Sequence[str], keyset: int | None) -> KeyTargets:
-    items, pors = split_off(inputs.read(texts).items)
+    items, pors, _ = split_off(inputs.gather(texts).items)
     return KeyTargets(chip, DeliveryDiagnosis(try_out(chip, items), items).headers(), bool(pors), keyset)
 
 

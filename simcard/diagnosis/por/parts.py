@@ -49,8 +49,8 @@ class _PorPart:
         return sms.RESPONSE_ELEMENT in self.marks or is_like_one
 
 
-def split_off(items: Sequence[PastedItem]) -> tuple[list[PastedItem], list[GivenPor]]:
-    """Split the items into those that go to the card, and the PoRs."""
+def split_off(items: Sequence[PastedItem]) -> tuple[list[PastedItem], list[GivenPor], dict[PastedItem, str]]:
+    """Those items that go to the card; the PoRs; and what is wrong with each message that is neither."""
     pieces = {piece.item: piece for piece in _pieces(items)}
     pors = []
     for item in items:
@@ -60,10 +60,13 @@ def split_off(items: Sequence[PastedItem]) -> tuple[list[PastedItem], list[Given
             pors.append(_joined(pieces[item], list(pieces.values())))
     carriers = {item for por in pors for item in por.carriers}
     commands = [item for item in items if item not in carriers and item.kind != "por"]
-    if stray := next((pieces[item] for item in commands if item.kind == "fetch"), None):
-        held = f"part {stray.number} of a message: give part 1 too" if stray.number > 1 else "no PoR"
-        raise InputError(f"this SEND SHORT MESSAGE holds {held}")
-    return commands, pors
+    strays = {item: _why_stray(pieces[item].number) for item in commands if item.kind == "fetch"}
+    return [item for item in commands if item not in strays], pors, strays
+
+
+def _why_stray(number: int) -> str:
+    held = f"part {number} of a message: give part 1 too" if number > 1 else "no PoR"
+    return f"this SEND SHORT MESSAGE holds {held}"
 
 
 def _pieces(items: Sequence[PastedItem]) -> Iterator[_PorPart]:

@@ -8,10 +8,15 @@ from attrs import define, evolve
 
 from simcard.codec import cat, sms
 from simcard.codec.errors import InputError
-from simcard.codec.hexes import as_bytes, parse_hex
+from simcard.codec.hexes import as_bytes, parse_hex, to_hex
 from simcard.codec.sms import ShortMessage
+from simcard.codec.status import is_error
 from simcard.diagnosis import hints as hint
+from simcard.diagnosis.apdus.exchanges import LoggedExchange, exchanges_of
+from simcard.diagnosis.apdus.placing import is_activation, place
+from simcard.diagnosis.evidence import Evidence
 from simcard.diagnosis.hints import Hint
+from simcard.diagnosis.reading.apdu_logs import Row, has_answers, keys_in, split_log
 from simcard.diagnosis.reading.gateways import message_in_fields, message_in_pdu, rows_of
 from simcard.diagnosis.reading.hex_extraction import (
     ExtractedBytes,
@@ -29,6 +34,7 @@ from simcard.diagnosis.reading.recognise import (
     packet_offset,
     parsed,
     recognise,
+    relayed,
 )
 from simcard.diagnosis.reading.script_form import is_script
 
@@ -39,16 +45,10 @@ _COUNTS_DIGITS = re.compile(
 )
 _COUNTS_TPDU = re.compile(r"(\+CMG[SW]) *= *(\d+)\b", re.IGNORECASE)
 _MISTYPED = re.compile(r"\b\w*?[0-9A-Fa-f]{14}\w*")
+_PACKET_START = re.compile("027[01]000[0-9A-F]{19}")
 _FEWEST_FIELDS = 4
 _TRANSPORT = (0xC0, 0x12, 0x14, 0x10, 0xF2)
 """GET RESPONSE, FETCH, TERMINAL RESPONSE, TERMINAL PROFILE and STATUS."""
-
-
-@define
-class PastedInput:
-    items: list[PastedItem]
-    passed_over: list[int]
-    """The numbers of the lines that hold no item."""
 
 
 @define
@@ -61,6 +61,12 @@ class _Line:
     is_plain: bool = False
     faults: tuple[Hint, ...] = ()
     text: str = ""
+    error: str = ""
+    """What is wrong with the hex that it seems to hold."""
+
+    @property
+    def is_a_word(self) -> bool:
+        return len(self.text.split()) == 1 and self.text.isalnum()
 
     @property
     def is_transport(self) -> bool:
@@ -71,44 +77,112 @@ class _Line:
         return len(raw) >= 5 and raw[0] in (0x00, 0x80, 0xA0) and raw[1] in _TRANSPORT and raw[2] < 3
 
 
-def read(inputs: Iterable[bytes | str]) -> PastedInput:
-    """Find the items. Each argument or line is one, unless that fails: then several are the pieces of one."""
-    lines = list(_lines(inputs))
-    held = [line for line in lines if line.raw]
-    if not lines or sum(len(line.raw) for line in held) > MAX_INPUT:
-        raise InputError(f"expected 1 to {MAX_INPUT} bytes of hex")
-    given = PastedInput([], [line.number for line in lines if not line.raw])
-    whole = None if all(line.items for line in held) else _joined(held)
-    if whole and _is_complete(whole):
-        given.items.append(whole)
-    else:
-        for group in _groups(held):
-            _take(group, given)
+def read(inputs: Iterable[bytes | str]) -> Evidence:
+    """As `gather`, for one who will send the items: there must be some, and no line may be in doubt."""
+    given = gather(inputs)
+    answers = {each.exchange.answer.number for each in given.exchanges if each.exchange.answer}
+    for number, cause in given.unread:
+        if number not in answers:
+            raise InputError(f"line {number}: {cause}")
     if not given.items:
-        if len(lines) == 1 and not held and len(lines[0].text.split()) == 1:
-            parse_hex(lines[0].text)  # names what is wrong with it
-        raise InputError(_what_else(max((line.raw for line in lines), key=len)))
-    given.passed_over.sort()
+        raise InputError("expected a packet, but this log or report holds none")
     return given
 
 
-def _lines(inputs: Iterable[bytes | str]) -> Iterator[_Line]:
+def gather(inputs: Iterable[bytes | str]) -> Evidence:
+    """Find the items. Each argument or line is one, unless that fails: then several are the pieces of one."""
+    given = Evidence()
+    lines = list(_lines(_numbered(inputs), given))
+    held = [line for line in lines if line.raw]
+    if not (lines or given.exchanges or given.unread) or sum(len(line.raw) for line in held) > MAX_INPUT:
+        raise InputError(f"expected 1 to {MAX_INPUT} bytes of hex")
+    whole = None if all(line.items for line in held) else _joined(held)
+    left = [line for line in lines if not line.raw]
+    if whole and _is_complete(whole):
+        given.add(whole, held[0].number)
+    else:
+        left += [line for group in _groups(held) for line in _take(group, given)]
+    if not (given.items or given.relays or any(each.exchange.sw for each in given.exchanges)):
+        raise InputError(_why_nothing(lines, given))
+    for line in sorted(left, key=lambda each: each.number):
+        if cause := _why_unread(line, given):
+            given.unread.append((line.number, cause))
+        else:
+            given.passed_over.append(line.number)
+    return given
+
+
+def _why_nothing(lines: Sequence[_Line], given: Evidence) -> str:
+    causes = [(line.number, line.error) for line in lines if line.error] + given.unread
+    if causes:
+        return f"line {causes[0][0]}: {causes[0][1]}" if len(lines) + len(given.unread) > 1 else causes[0][1]
+    if len(lines) == 1 and not lines[0].raw and len(lines[0].text.split()) == 1:
+        parse_hex(lines[0].text)  # names what is wrong with it
+    found = [line.raw for line in lines] + [each.exchange.command for each in given.exchanges]
+    return _what_else(max(found, key=len))
+
+
+def _why_unread(line: _Line, given: Evidence) -> str:
+    """Why a line that gave no item may not be passed over: it is bare hex, or shows a packet or a PoR."""
+    digits = re.sub(r"0x|[\s,:]", "", line.text).upper()
+    start = _PACKET_START.search(digits)
+    if start and not any(start[0] in to_hex(item.raw) for item in given.items):
+        return line.error or "it seems to hold a packet or a PoR, in a form that is not known"
+    raw = line.raw
+    if len(raw) == 2 and line.is_plain and line.is_transport and is_error(int.from_bytes(raw)):
+        return f"the status word {to_hex(raw)} follows no command"
+    if line.is_plain and not (line.is_transport or is_script(raw) or raw[0] == cat.PROACTIVE):
+        return _what_else(raw)
+    return ""
+
+
+def _numbered(inputs: Iterable[bytes | str]) -> list[Row]:
     given = [each if isinstance(each, str) else as_bytes(each).hex() for each in inputs]
     if sum(map(len, given)) > MAX_TEXT:
         raise InputError(f"expected at most {MAX_TEXT} characters")
-    rows = [tidied(row) for text in given for row in _rows(text)]
+    return list(undumped(tidied(row) for text in given for row in _rows(text)))
+
+
+def _lines(rows: Sequence[Row], given: Evidence) -> Iterator[_Line]:
+    """The lines that may hold an item. A log's exchanges and keys go straight to `given`."""
+    log = split_log(rows)
+    given.keys = keys_in(log.other_rows)
+    lines = [_guarded(*row) for row in log.other_rows]
+    if not log.frames and (typo := next((each for each in lines if each.error and each.is_a_word), None)):
+        raise InputError(f"line {typo.number}: {typo.error}" if len(rows) > 1 else typo.error)
+    for exchange in exchanges_of(log.frames):
+        lines += _of_exchange(exchange, given)
     announcement = None
-    for number, text in undumped(rows):
-        if not text:
-            continue
-        try:
-            line = _line(number, text)
-        except InputError as error:
-            raise InputError(f"line {number}: {error}" if len(rows) > 1 else str(error)) from None
-        announcement = _COUNTS_TPDU.search(text) or announcement
-        line.text, line.faults = text, tuple(_modem_faults(text, line, announcement))
+    for line in sorted(lines, key=lambda each: each.number):
+        announcement = _COUNTS_TPDU.search(line.text) or announcement
+        line.faults = tuple(_modem_faults(line.text, line, announcement))
         announcement = None if line.raw else announcement
         yield line
+
+
+def _of_exchange(exchange: LoggedExchange, given: Evidence) -> Iterator[_Line]:
+    sent, answer = exchange.sent, exchange.answer
+    if is_activation(exchange):
+        yield from (_Line(frame.number, b"", []) for frame in (sent, answer) if frame)
+        return
+    if sent and sent.fault:
+        given.unread.append((sent.number, sent.fault))
+    elif sent and exchange.is_download:
+        line = _guarded(sent.number, sent.text if sent.text and not exchange.is_apdu else sent.raw.hex())
+        yield evolve(line, text=sent.text or line.text)
+    placed = place(exchange)
+    given.exchanges.append(placed)
+    if answer and placed.item:
+        yield _Line(answer.number, placed.item.raw, [placed.item], text=answer.text)
+    elif answer and placed.unread:
+        given.unread.append((answer.number, placed.unread))
+
+
+def _guarded(number: int, text: str) -> _Line:
+    try:
+        return evolve(_line(number, text), text=text)
+    except InputError as error:
+        return _Line(number, b"", [], text=text, error=str(error))
 
 
 def _rows(text: str) -> Sequence[str]:
@@ -116,7 +190,7 @@ def _rows(text: str) -> Sequence[str]:
     rows = rows_of(text)
     digits = annotated(rows)
     raw = plain_hex("".join(digits))
-    if len(digits) < 2 or not raw or all(map(plain_hex, rows)):
+    if len(digits) < 2 or not raw or all(map(plain_hex, rows)) or has_answers(rows):
         return rows
     whole = recognise(raw)
     is_in_fields = len(digits) >= _FEWEST_FIELDS and len(digits[0]) < 2 * SHORTEST
@@ -212,20 +286,22 @@ def _is_complete(item: PastedItem) -> bool:
     return item.message is None or item.message.announced_size == len(item.message.user_data)
 
 
-def _take(group: list[_Line], given: PastedInput) -> None:
+def _take(group: list[_Line], given: Evidence) -> Iterator[_Line]:
+    """Add the group's items to `given`, and yield the lines that hold none."""
     while group:
         item, count = _at_start(group)
         first = group[0]
         if count == 1 and first.items:
-            given.items += [_with_faults(first.items[0], first), *first.items[1:]]
+            for each in (_with_faults(first.items[0], first), *first.items[1:]):
+                given.add(each, first.number)
         elif item:
-            given.items.append(item)
-        elif first.is_plain and not (
-            first.is_transport or is_script(first.raw) or first.raw[0] == cat.PROACTIVE
-        ):
-            raise InputError(_what_else(first.raw, first.number if given.items else 0))
+            given.add(item, first.number)
+        elif (first.is_plain or "RP" in first.text) and (item := relayed(first.raw)):  # it can be very short
+            given.add(item, first.number)
+            count = 1
         else:
-            given.passed_over.append(first.number)
+            yield first
+            yield from () if first.is_plain else group[1:count]
         group = group[count:]
 
 
@@ -252,13 +328,12 @@ def _continues(first: _Line, line: _Line) -> bool:
     return (is_wrapped and (other is None or other.kind == "packet")) and line.is_plain == first.is_plain
 
 
-def _what_else(raw: bytes, number: int = 0) -> str:
-    subject = f"line {number}" if number else "this"
+def _what_else(raw: bytes) -> str:
     with suppress(InputError):
         name = cat.kind_name(cat.parse_command(raw)[1].kind)
-        return f"{subject} is the proactive command {name}, and has no PoR in it"
+        return f"this is the proactive command {name}, and has no PoR in it"
     if is_script(raw):
-        return f"{subject} is a bare script or APDU, not a packet; `simcard send` secures one, and runs it"
+        return "this is a bare script or APDU, not a packet; `simcard send` secures one, and runs it"
     if not raw:
         return "expected hex, but found none in this text"
-    return f"{subject} is no ENVELOPE, FETCH data, SMS TPDU, SMPP PDU, user data, Command Packet or PoR"
+    return "this is no ENVELOPE, FETCH data, SMS TPDU, SMPP PDU, user data, Command Packet or PoR"

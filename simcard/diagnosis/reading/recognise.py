@@ -14,6 +14,7 @@ from simcard.codec.sms import ShortMessage
 from simcard.codec.tlv import comprehension_tlvs, read_value, unwrap
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.hints import Hint
+from simcard.diagnosis.reading.relay import RelayMessage, parse_relay
 from simcard.diagnosis.reading.tpdu_repair import slipped
 from simcard.ota import packets
 from simcard.ota.packets import COMMAND_HEADER, RESPONSE_HEADER, Framing, parse_command
@@ -32,7 +33,7 @@ _HEX_DIGITS = re.compile(rb"(?:[0-9A-Fa-f]{2} ?){5,}")
 @define(eq=False)
 class PastedItem:
     kind: str
-    """envelope, fetch, tpdu, user-data, packet, stream-packet or por."""
+    """envelope, fetch, tpdu, user-data, packet, stream-packet or por; or relay, for one with none of them."""
     raw: bytes
     message: ShortMessage | None = None
     """The short message in it, if there is one."""
@@ -41,6 +42,8 @@ class PastedItem:
     framing: Framing = packets.SMS
     is_repaired: bool = False
     """Whether `message` is what was meant, and not what `raw` says."""
+    relay: RelayMessage | None = None
+    """The message of the relay layer in which it came."""
 
 
 Test = Callable[[bytes], PastedItem | None]
@@ -305,11 +308,24 @@ def _report(raw: bytes) -> PastedItem | None:
     return _por(raw[at:])
 
 
+def relayed(raw: bytes, *, leniently: bool = False) -> PastedItem | None:
+    """What RP-DATA, RP-ACK or RP-ERROR carries. With `leniently`, though its length is wrong."""
+    relay = parse_relay(raw)
+    if relay is None or (relay.miscount and not leniently):
+        return None
+    item = _first(relay.payload, (partial(_tpdu, leniently=True),) if relay.is_data else (_por, _broken_por))
+    if relay.miscount is None:
+        return evolve(item, relay=relay) if item else PastedItem("relay", raw, relay=relay)
+    fault = hint.MISCOUNTED(name="RP-User data", announced=relay.miscount[0], found=relay.miscount[1])
+    return item and evolve(item, relay=relay, faults=(fault, *item.faults))
+
+
 _CERTAIN: tuple[Test, ...] = (
     _envelope,
     _fetch,
     _por,
     _packet,
+    relayed,
     _por_behind_a_wrong_header,
     _user_data,
     _stream_packet,
@@ -320,6 +336,7 @@ _LIKELY: tuple[Test, ...] = (
     _broken_envelope,
     _broken_fetch,
     _broken_por,
+    partial(relayed, leniently=True),
     partial(_tpdu, leniently=True),
     _broken_user_data,
     _anything_before_a_packet,

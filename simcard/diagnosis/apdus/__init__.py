@@ -1,0 +1,1 @@
+"""The APDUs of a log, whatever recorded them: pairing, naming and judging them."""
