@@ -89,12 +89,12 @@ def _watched(level=logging.ERROR):
     card = Card.from_profile(PROFILE)
     with _bugs_raised(level), card.listen():
         yield card
-    stored = inner(card).memory.get(HEAP)
-    assert _of_the_victim(stored) == _of_the_victim(inner(card).memory.base[HEAP])
+    stored = list(inner(card).memory.get(HEAP))
+    assert _of_the_victim(stored) == _of_the_victim(list(inner(card).memory.base[HEAP]))
     assert sum(SECRET.lower() in each for each in stored) == 1
     machine = inner(card).toolkit.bytecode
     machine.read_heap()
-    assert all(records.encode_object(each) == stored[each.handle] for each in machine.vm.heap)
+    assert all("".join(records.encode_object(each)) == stored[each.handle] for each in machine.vm.heap)
 
 
 def _of_the_victim(stored):

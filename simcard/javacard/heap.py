@@ -17,6 +17,7 @@ from simcard.javacard.api.types import (
     SystemReason,
     TransactionReason,
 )
+from simcard.javacard.image import HeapImage, Record
 from simcard.javacard.objects import (
     BYTES_AN_INSTRUCTION,
     CLEAR_ON_DESELECT,
@@ -25,10 +26,12 @@ from simcard.javacard.objects import (
     JavaClass,
     JavaObject,
 )
-from simcard.javacard.records import Roots
+from simcard.javacard.records import PIECE, Roots
 
 COMMIT_CAPACITY = 8192
 _COST_AN_OBJECT = 10
+_ELEMENTS_A_NOTE = 128
+"""Noting one write takes about as long as saving this many elements."""
 HEADER_SIZE = 8
 """The persistent memory that any object takes."""
 
@@ -36,11 +39,15 @@ HEADER_SIZE = 8
 class Heap:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
-        self._records: tuple[str, ...] | None = None
+        self._records: HeapImage | None = None
         self._objects: list[JavaObject | None] = [None]
         """By handle. The first record holds the roots."""
         self._vacant: list[int] = []
         self._changed: set[int] = set()
+        self._written: dict[int, list[int]] = {}
+        """For those of `_changed` that need not be saved whole, the piece of each write."""
+        self._clearable: set[JavaObject] = set()
+        """The objects that have a `clear`."""
         self._take(Roots())
         self._used = self._used_volatile = 0
         self.undo: list[Callable[[], object]] | None = None
@@ -66,10 +73,14 @@ class Heap:
         return self._memory.get(HEAP) is self._records
 
     def read(self, find_class: Callable[[str], JavaClass]) -> None:
-        stored, self._records = self._memory.get(HEAP), ("",)  # one that cannot be read is tried again
-        roots, self._objects = records.decode(stored, self._objects, find_class)
+        """Read the cell. If it has whole texts, as from a profile, it gets their image instead."""
+        stored, self._records = self._memory.get(HEAP), HeapImage()  # one that cannot be read is tried again
+        roots, self._objects = records.decode(list(stored or ()), self._objects, find_class)
+        if isinstance(stored, tuple):
+            self._memory.set(HEAP, stored := records.image_of(stored))
         self._take(roots)
-        self._records, self._changed, self.undo = stored, set(), None
+        self._records, self._changed, self._written, self.undo = stored, set(), {}, None
+        self._clearable = {each for each in self if each.clear}
         self._recount()
 
     def _recount(self) -> None:
@@ -85,22 +96,44 @@ class Heap:
     def save(self) -> None:
         if not self._changed:
             return
-        stored = list(self._records or ())
-        stored += [""] * (self.extent - len(stored))
-        for handle in self._changed:
-            if handle:
-                stored[handle] = records.encode_object(self._objects[handle])
-            else:
-                self._pay()
-                stored[0] = records.encode_roots(self._roots)
+        if 0 in self._changed:
+            self._pay()
+        image = self._records or HeapImage()
+        self._records = image.replacing({handle: self._encode(handle, image) for handle in self._changed})
         self._changed.clear()
-        if not stored[-1]:
-            while not stored[-1]:
-                stored.pop()
-                self._objects.pop()
+        self._written.clear()
+        if len(self._records) < self.extent:
+            del self._objects[len(self._records) :]
             self._recount()
-        self._records = tuple(stored)
         self._memory.set(HEAP, self._records)
+
+    def _encode(self, handle: int, image: HeapImage) -> Record:
+        if not handle:
+            return records.encode_roots(self._roots)
+        target = self._objects[handle]
+        if target and handle in self._written:
+            return records.encode_elements(target, image.record(handle), set(self._written[handle]))
+        return records.encode_object(target)
+
+    def _rewrite(self, *handles: int) -> None:
+        """Have `save` write these records whole."""
+        self._changed.update(handles)
+        for handle in handles:
+            self._written.pop(handle, None)
+
+    def _note_write(self, target: JavaObject, index: int, count: int) -> bool:
+        """Returns whether the whole object will be saved. Of a long array, only the written pieces are."""
+        handle, size = target.handle, len(target.data)
+        if size > PIECE and handle not in self._changed:
+            self._written[handle] = []
+        self._changed.add(handle)
+        if (written := self._written.get(handle)) is None:
+            return True
+        if 0 <= index < size:
+            written += range(index // PIECE, (min(index + count, size) - 1) // PIECE + 1)
+        if len(written) > size // _ELEMENTS_A_NOTE:
+            self._rewrite(handle)
+        return handle not in self._written
 
     def _owed(self) -> tuple[int, int]:
         """The persistent and volatile memory in use, less what INSTALL reserved and what has been paid."""
@@ -140,7 +173,9 @@ class Heap:
             self._objects.append(None)
         created.handle = self._vacant.pop()
         self._objects[created.handle] = created
-        self._changed.update((0, created.handle))
+        self._rewrite(0, created.handle)
+        if created.clear:
+            self._clearable.add(created)
         self._used += size
         self._used_volatile += volatile
         if atomic:
@@ -150,7 +185,8 @@ class Heap:
     def _remove(self, doomed: JavaObject) -> None:
         self._objects[doomed.handle] = None
         self._vacant.append(doomed.handle)
-        self._changed.update((0, doomed.handle))
+        self._rewrite(0, doomed.handle)
+        self._clearable.discard(doomed)
         self._used -= _persistent_size(doomed)
         self._used_volatile -= _volatile_size(doomed)
         doomed.handle = 0
@@ -172,9 +208,9 @@ class Heap:
         """Record that fields or elements will change. Returns whether later changes need no record."""
         if not target.handle or (target.clear and isinstance(target.cls, ArrayClass)):
             return True
-        self._changed.add(target.handle)
+        is_whole = self._note_write(target, index, count)
         if self.undo is None:
-            return True
+            return is_whole
         if atomic and index >= 0 and count:
             self._log(count * (target.cls.width if isinstance(target.cls, ArrayClass) else 2))
             old = target.data[index : index + count]
@@ -187,7 +223,7 @@ class Heap:
 
     def store(self, target: JavaObject, state: Mapping[str, object], *, atomic: bool) -> None:
         if target.handle:
-            self._changed.add(target.handle)
+            self._rewrite(target.handle)
             if atomic and self.undo is not None:
                 self._log(sum(len(each) or 1 if isinstance(each, bytes) else 2 for each in state.values()))
                 old = {name: target.state[name] for name in state if name in target.state}
@@ -233,7 +269,7 @@ class Heap:
             step()
         if len(self._vacant) == vacant:
             return 0
-        holders = (*frames, *(each.data for each in self if each.clear and type(each.data) is list))
+        holders = (*frames, *(each.data for each in self._clearable if type(each.data) is list))
         for values in holders:
             for index, value in enumerate(values):
                 if type(value) is JavaObject and not value.handle and value.access < Access.TEMPORARY:
@@ -242,7 +278,7 @@ class Heap:
 
     def clear_transient(self, context: bytes | None = None) -> None:
         """Clear a context's CLEAR_ON_DESELECT objects; with no context, all that a reset clears."""
-        for each in self:
+        for each in self if context is None else self._clearable:
             if context is None or (each.clear == CLEAR_ON_DESELECT and each.owner.context == context):
                 each.transient.clear()
                 if each.clear and isinstance(each.cls, ArrayClass):

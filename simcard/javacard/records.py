@@ -6,20 +6,27 @@ This is part of the state and profile formats. An object is
 
 in which `data` is hex for bytes, the length for a transient array, and otherwise a list. A reference is
 ``{"@": handle}``, and bytes in `state` are ``{"#": hex}``. A vacant handle is empty. Index 0 has the roots.
+
+The text of an array with more than `PIECE` elements is kept in pieces: what precedes the elements, each
+run of `PIECE` of them, and what follows. A state file counts on just these cuts.
 """
 
 import json
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from attrs import Factory, define
 
 from simcard.codec.errors import InputError
 from simcard.javacard import MAX_HEAP
+from simcard.javacard.image import HeapImage, Record
 from simcard.javacard.objects import BYTES, Access, ArrayClass, JavaClass, JavaObject, Owner
 
 _MAX_LENGTH = 0x7FFF
+PIECE = 256
+"""The elements in each piece of a long array."""
 
 
 @define
@@ -39,33 +46,71 @@ def _tagged(value: object) -> object:
         return {"@": value.handle}
     if isinstance(value, bytes):
         return {"#": value.hex()}
+    if isinstance(value, bytearray):
+        return value.hex()
+    if isinstance(value, array):
+        return value.tolist()
     raise TypeError(f"a heap cannot hold {type(value).__name__}")
 
 
 _encode = json.JSONEncoder(separators=(",", ":"), default=_tagged, check_circular=False).encode
 
 
-def encode_object(each: JavaObject | None) -> str:
+def encode_object(each: JavaObject | None) -> Record:
     if each is None:
-        return ""
-    data = each.data
-    if each.clear and isinstance(each.cls, ArrayClass):
-        data = len(data)
-    elif type(data) is not list:
-        data = data.hex() if type(data) is bytearray else data.tolist()
+        return ()
+    data = len(each.data) if each.clear and isinstance(each.cls, ArrayClass) else each.data
     context, applet = each.owner
-    return _encode(
-        [each.cls.key, context.hex(), applet.hex(), each.access, each.clear, each.size, data, each.state]
-    )
+    head = [each.cls.key, context.hex(), applet.hex(), each.access, each.clear, each.size]
+    return _in_pieces(head, data, each.state)
 
 
-def encode_roots(roots: Roots) -> str:
+def encode_elements(each: JavaObject, record: Record, pieces: Iterable[int]) -> Record:
+    """The record of a long array in which only these pieces, each of `PIECE` elements, have changed."""
+    texts = list(record)
+    for number in pieces:
+        texts[1 + number] = _piece(each.data, number * PIECE)
+    return tuple(texts)
+
+
+def _in_pieces(head: list[object], data: Any, state: object) -> Record:
+    if isinstance(data, int) or len(data) <= PIECE:
+        return (_encode([*head, data, state]),)
+    opening, closing = '""' if type(data) is bytearray else "[]"
+    pieces = (_piece(data, start) for start in range(0, len(data), PIECE))
+    return f"{_encode(head)[:-1]},{opening}", *pieces, f"{closing},{_encode(state)}]"
+
+
+def _piece(data: Any, start: int) -> str:
+    elements = data[start : start + PIECE]
+    if type(elements) is bytearray:
+        return elements.hex()
+    return ("," if start else "") + _encode(elements)[1:-1]
+
+
+def image_of(texts: Iterable[str]) -> HeapImage:
+    """Whole texts, as a profile has them, cut as `encode_object` would. `decode` finds what is wrong."""
+    return HeapImage.of(map(_cut, texts))
+
+
+def _cut(text: str) -> Record:
+    if len(text) > 2 * PIECE:
+        with suppress(ValueError, TypeError, RecursionError):
+            match json.loads(text):
+                case [str(key), *head, str(data), state]:
+                    return _in_pieces([key, *head], bytearray.fromhex(data), state)
+                case [str(key), *head, list(data), state]:
+                    return _in_pieces([key, *head], data, state)
+    return (text,) if text else ()
+
+
+def encode_roots(roots: Roots) -> Record:
     tables = (roots.applets, roots.statics, roots.entry_points, roots.reserved)
-    return _encode([*(list(table.items()) for table in tables), roots.paid])
+    return (_encode([*(list(table.items()) for table in tables), roots.paid]),)
 
 
 def decode(
-    stored: Sequence[str] | None, live: Sequence[JavaObject | None], find_class: Callable[[str], JavaClass]
+    stored: Sequence[str], live: Sequence[JavaObject | None], find_class: Callable[[str], JavaClass]
 ) -> tuple[Roots, list[JavaObject | None]]:
     """Read a stored heap. `live` objects keep their identity and their RAM: a waiting call may hold them."""
     if not stored:

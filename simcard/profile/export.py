@@ -68,7 +68,7 @@ def export(blueprint: Blueprint, memory: Memory) -> Json:
             for each in registry.load_files
         },
         "modules": blueprint.bindings,
-        "java_heap": memory.get(HEAP),
+        "java_heap": tuple(memory.get(HEAP) or ()) or None,
         "life_cycle": bytes((registry.life_cycle,)),
         "data_objects": {encode_tag(tag): value for tag, value in registry.data_objects},
         "mf": {key: value for key, value in mf.items() if key not in ("fid", "files")},

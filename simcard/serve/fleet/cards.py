@@ -57,6 +57,8 @@ class Fleet:
         self.blueprint = blueprint
         self.inventory = inventory
         self.store = store
+        if store:
+            store.profile_cells = blueprint.cells
         self.resident: dict[int, MobileStation] = {}
         self._releasable: OrderedDict[int, MobileStation] = OrderedDict()
         """The least recently used first. One that is found busy is left out until its next use."""
@@ -142,7 +144,7 @@ class Fleet:
         self._touched = {}
         try:
             if changed:
-                self.store.save((station.number, _own_cells(station)) for station in changed)
+                self.store.save((each.number, _own_cells(each), each.saved) for each in changed)
         except StateError:
             for station in changed:
                 if station.settled is None:

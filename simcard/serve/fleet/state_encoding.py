@@ -17,8 +17,10 @@ from simcard.fs.pins import PINS, Pin
 from simcard.fs.randomness import RANDOM
 from simcard.fs.tree import MF, File
 from simcard.javacard import HEAP
+from simcard.javacard.image import HeapImage
 from simcard.ota.keys import KeySet
 from simcard.registry import REGISTRY, Registry
+from simcard.serve.fleet.heap_rows import image_of
 from simcard.toolkit.entries import ENTRIES, ToolkitEntry
 
 _TYPES: Mapping[str, Any] = {
@@ -33,13 +35,14 @@ _TYPES: Mapping[str, Any] = {
     SQN: dict[str, tuple[int, ...]],
     REGISTRY: Registry,
     RANDOM: bytes,
-    HEAP: tuple[str, ...],
+    HEAP: HeapImage,  # only in format 2
     ENTRIES: dict[str, ToolkitEntry],
 }
 
 _converter = Converter()
 _converter.register_unstructure_hook(bytes, bytes.hex)
 _converter.register_structure_hook(bytes, lambda text, _: bytes.fromhex(text))
+_converter.register_structure_hook(HeapImage, lambda texts, _: image_of(texts))
 _encode = json.JSONEncoder(separators=(",", ":"), default=_converter.unstructure).encode
 
 

@@ -6,13 +6,20 @@ profile as it was resolved and the fleet's plan, so it opens the same under any 
 
 Format 1 had the tables `settings` and `cards`, and kept a fleet file as one setting. Format 2 adds
 `listed`, with an indexed row for each row of that file, and `code`, with one copy of each load file.
+Format 3 adds `heap`, and no longer keeps a card's Java heap in its row: see `heap_rows`.
+
+To add a table, put its statement in `_ADDED_IN` under the format that is not yet released, and its name in
+`_OF_CARDS` if making the cards new should empty it. Older files get it when they are opened for writing.
+Then write that format's sample again: tests/serve/fleet/test_stored_heap.py says how.
 """
 
+import json
 import os
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
+from functools import cached_property
 from itertools import starmap
 from pathlib import Path
 from typing import Any
@@ -21,10 +28,13 @@ from cattrs import BaseValidationError
 
 from simcard.codec.errors import SimcardError
 from simcard.fs.memory import Cells
+from simcard.javacard import HEAP
+from simcard.javacard.image import HeapImage
+from simcard.serve.fleet import heap_rows
 from simcard.serve.fleet.columns import IDENTITY
 from simcard.serve.fleet.state_encoding import decode_cells, encode_cells
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION_ID = int.from_bytes(b"SIMC")
 _ADDED_IN = {
     1: (
@@ -37,7 +47,9 @@ _ADDED_IN = {
         " msisdn TEXT UNIQUE, record BLOB NOT NULL, crc INTEGER NOT NULL)",
         "CREATE TABLE code (name TEXT PRIMARY KEY, value BLOB NOT NULL, crc INTEGER NOT NULL)",
     ),
+    3: (heap_rows.TABLE,),
 }
+_OF_CARDS = ("cards", "code", "heap")
 _CODE = "code:"
 """Cells of this kind are named for the hash of their bytes, so equal names have equal values."""
 _KEPT_CODE = 256
@@ -58,9 +70,12 @@ class StateFile:
         """A writer excludes other writers. A reader may look while a server runs."""
         self.path = path
         self._connections: list[sqlite3.Connection] = []
+        self._read_only = read_only
         self._has_written = False
         self._code: dict[str, bytes] = {}
         """Stored code that cards in memory may share."""
+        self.profile_cells: Cells = {}
+        """The cells that the cards share. Heaps are read and compared faster if they share this one's."""
         try:
             with self._reporting("opened"):
                 self._open(path.resolve(), read_only)
@@ -194,7 +209,25 @@ class StateFile:
                 db.executemany(
                     "INSERT INTO listed VALUES (?, ?, ?, ?, ?, ?)", starmap(_listed, enumerate(records))
                 )
+            if self.format == 2:
+                self._move_heaps()
         self.format = FORMAT
+
+    def _move_heaps(self) -> None:
+        """Take the heaps out of the cards' rows. A damaged row stays, and is refused when it is read."""
+        query = f"""SELECT number FROM cards WHERE instr(cells, CAST('"{HEAP}":[' AS BLOB))"""
+        for (number,) in self._db.execute(query).fetchall():
+            try:
+                cells = self.load(number)
+            except StateError:
+                continue
+            self._write([(number, cells, {})])
+
+    @cached_property
+    def _profile_heap(self) -> HeapImage:
+        stored = heap_rows.image_of(json.loads(self.setting("profile")).get("java_heap", ()))
+        shared: HeapImage = self.profile_cells.get(HEAP, stored)
+        return shared if shared == stored else stored
 
     def record(self, number: int) -> str:
         record, crc = self._row("SELECT record, crc FROM listed WHERE number = ?", number) or (None, None)
@@ -213,14 +246,35 @@ class StateFile:
             return [number for (number,) in self._db.execute("SELECT number FROM cards")]
 
     def load(self, number: int) -> Cells:
-        """A card's row is its cells as JSON; then, a line each, the names of those that are in `code`."""
+        """A card's row is its cells as JSON; then, a line each, the names of those in other tables."""
+        with self._at_one_moment() if self._read_only else nullcontext():
+            return self._load(number)
+
+    @contextmanager
+    def _at_one_moment(self) -> Iterator[None]:
+        """A reader must not get a card's row from before a server's commit, and its heap from after."""
+        with self._reporting("read"):
+            self._db.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self._db.rollback()
+
+    def _load(self, number: int) -> Cells:
         if not (row := self._row("SELECT cells, crc FROM cards WHERE number = ?", number)):
             return {}
-        cells, *names = self._verified(f"card {number + 1}", row[0], row[1], number).split(b"\n")
+        raw, *names = self._verified(f"card {number + 1}", row[0], row[1], number).split(b"\n")
         try:
-            return decode_cells(cells) | {name: self._load_code(name) for name in map(bytes.decode, names)}
+            cells = decode_cells(raw)
+            for name in map(bytes.decode, names):
+                cells[name] = self._load_heap(number) if name == HEAP else self._load_code(name)
         except (ValueError, KeyError, BaseValidationError) as error:
             raise self._damaged(f"card {number + 1} cannot be read: {error!r}") from None
+        return cells
+
+    def _load_heap(self, number: int) -> HeapImage:
+        with self._reporting("read"):
+            return heap_rows.read(self._db, number, self._profile_heap)
 
     def _load_code(self, name: str) -> bytes:
         if name not in self._code:
@@ -233,37 +287,50 @@ class StateFile:
             del self._code[next(iter(self._code))]
         self._code[name] = value
 
-    def save(self, cards: Iterable[tuple[int, Cells]]) -> None:
-        """Store these cards' cells: all of them, or none."""
-        rows, new_code = [], dict[str, bytes]()
-        for number, cells in cards:
-            if code := {name: value for name, value in cells.items() if name.startswith(_CODE) and value}:
-                cells = {name: value for name, value in cells.items() if name not in code}
-                new_code |= {name: value for name, value in code.items() if name not in self._code}
-            raw = b"\n".join([encode_cells(cells), *map(str.encode, code)])
-            rows.append((number, raw, zlib.crc32(raw, number)))
-        with self._transaction() as db:
-            for name, value in new_code.items():
-                db.execute("INSERT OR IGNORE INTO code VALUES (?, ?, ?)", (name, value, zlib.crc32(value)))
-            db.executemany("REPLACE INTO cards VALUES (?, ?, ?)", rows)
+    def save(self, cards: Iterable[tuple[int, Cells, Cells]]) -> None:
+        """Store cards, all or none. Each is its number, its cells, and the cells that were stored last."""
+        with self._transaction():
+            new_code = self._write(cards)
         for name, value in new_code.items():
             self._keep_code(name, value)
 
+    def _write(self, cards: Iterable[tuple[int, Cells, Cells]]) -> dict[str, bytes]:
+        """Returns the code that was not known to be stored."""
+        rows, new_code = [], dict[str, bytes]()
+        for number, cells, before in cards:
+            apart = {name: value for name, value in cells.items() if name.startswith(_CODE) and value}
+            if apart:
+                new_code |= {name: value for name, value in apart.items() if name not in self._code}
+            if (heap := cells.get(HEAP)) is not before.get(HEAP):
+                heap_rows.write(self._db, number, self._profile_heap, before.get(HEAP), heap)
+            if heap is not None:
+                apart[HEAP] = heap
+            if apart:
+                cells = {name: value for name, value in cells.items() if name not in apart}
+            raw = b"\n".join([encode_cells(cells), *map(str.encode, apart)])
+            rows.append((number, raw, zlib.crc32(raw, number)))
+        for name, value in new_code.items():
+            self._db.execute("INSERT OR IGNORE INTO code VALUES (?, ?, ?)", (name, value, zlib.crc32(value)))
+        self._db.executemany("REPLACE INTO cards VALUES (?, ?, ?)", rows)
+        return new_code
+
     def drop_unused_code(self) -> None:
         """Delete the load files that no card has. It may read every card, so it is for a server's start."""
-        unused = "FROM code WHERE NOT EXISTS (SELECT 1 FROM cards WHERE instr(cells, CAST(name AS BLOB)))"
         with self._reporting("read"):
-            names = self._db.execute(f"SELECT name {unused}").fetchall()
-        if names:
+            unused = {name.encode() for (name,) in self._db.execute("SELECT name FROM code")}
+            with closing(self._db.execute("SELECT CAST(cells AS BLOB) FROM cards")) as rows:
+                while unused and (row := rows.fetchone()):
+                    unused.difference_update(row[0].split(b"\n")[1:])
+        if unused:
             self._code.clear()
             with self._transaction() as db:
-                db.executemany("DELETE FROM code WHERE name = ?", names)
+                db.executemany("DELETE FROM code WHERE name = ?", ([name.decode()] for name in unused))
 
     def clear(self) -> None:
         self._code.clear()
         with self._transaction() as db:
-            db.execute("DELETE FROM cards")
-            db.execute("DELETE FROM code")
+            for table in _OF_CARDS:
+                db.execute(f"DELETE FROM {table}")
 
     def close(self) -> None:
         while self._connections:

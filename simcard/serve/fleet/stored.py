@@ -67,6 +67,7 @@ class StoredFleet:
     def __init__(self, store: StateFile, applets: Iterable[type[Applet]]) -> None:
         self._store = store
         self.blueprint = inner(Profile.load(json.loads(store.setting("profile")), applets=applets)).blueprint
+        store.profile_cells = self.blueprint.cells
         plan = FleetPlan(int(store.setting("cards")), bytes.fromhex(store.setting("master key")))
         self._digest, self._listing_format, listing = "", store.format, None
         if store.format == 1:  # it kept the text of the fleet file

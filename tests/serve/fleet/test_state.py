@@ -187,7 +187,7 @@ def test_rows_may_be_added_to_a_fleet_file(tmp_path):
         (lambda raw: raw[: len(raw) // 2], "damaged"),
         (lambda raw: raw[:4096] + bytes(4096) + raw[8192:], "damaged"),
         (lambda raw: raw[:68] + b"ABCD" + raw[72:], "not a simcard state"),
-        (lambda raw: raw[:63] + b"\x03" + raw[64:], "format 3, which needs a newer simcard"),
+        (lambda raw: raw[:63] + b"\x04" + raw[64:], "format 4, which needs a newer simcard"),
         (
             lambda raw: raw.replace(b'"packet_size": 8192', b'"packet_size": 8193'),
             "its profile fails its checksum",

@@ -150,7 +150,7 @@ def test_format_1_keeps_its_cards_through_the_migration(state):
     with Server("usim", "--http", 0, "--state", state, "--fleet", source, "--master-key", MASTER) as server:
         assert server.api("/cards/4917000002/files/EF.PL")["hex"][:4] == "6465"
         assert "NOT read: 'PIN2', 'OTA_KID'" in server.errors
-    assert (exported(state), query(state, "PRAGMA user_version")) == (expected, [(2,)])
+    assert (exported(state), query(state, "PRAGMA user_version")) == (expected, [(3,)])
     source.write_text(f"{OLD_FLEET}three;4917000003;8900101000000000043;;;{B};")
     assert exported(state, "--fleet", source)[:2] == expected
 
