@@ -1,15 +1,20 @@
-"""INSTALL, GET STATUS and scripts, on card and sender, against bytes that neither of them made.
+"""The commands of RAM and their scripts, on card and sender, against bytes that neither of them made.
 
-They come from the tables of TS 102 226 and TS 23.048, from pySim's tests, from a live card's sessions in the
+They come from the tables of the standards, from pySim's tests, from a live card's sessions in the
 notes of SIMple (anttro/simple), and from an eUICC's answers in the tests of kaoh/globalplatform.
 """
+
+import hashlib
+from types import SimpleNamespace
 
 import pytest
 
 from simcard.applet import Applet
+from simcard.host import management
 from simcard.host.answers import status_entries
 from simcard.host.management import Installation, install_command
 from simcard.host.scripts import ScriptResult, build_script, parse_result
+from simcard.ota.keys import Key, KeySet
 from tests.support.cards import FULL_PROFILE, deliver, make, proactive, run, status_of, talk
 from tests.support.management import (
     DONE,
@@ -24,7 +29,7 @@ from tests.support.management import (
     toolkit,
     warnings_of,
 )
-from tests.support.reference import H, Reference, lv, tlv
+from tests.support.reference import H, Reference, card_key, crypt, lv, tlv
 
 EUICC_APPLICATION = (
     "E330 4F09A00000055910100001 9F70020700 C503000000 C407A0000001515350 CE020100 CC08A000000151000000"
@@ -109,6 +114,32 @@ def test_a_list_of_forbidden_load_files_has_no_effect(card):
 @pytest.mark.parametrize("command", ["84F28002024F00", "82F28002024F00"])
 def test_ram_has_no_secure_messaging_and_no_logical_channel(card, command):
     assert ram(card, command) == "016E00"
+
+
+# The sender's other commands
+
+
+def test_the_sender_writes_the_tables_of_globalplatform():
+    """11.2.2, 11.10.2, 11.5.2.3.4, and 11.5.2.3.1 with 11.6.2."""
+    aid, domain = H("A000000009"), H("A000000001")
+    assert management.delete_command(aid, with_related=True) == H("80E40080 07 4F05A000000009 00")
+    assert management.lock_command(aid, locked=True) == H("80F04080 05 A000000009")
+    assert management.extradite_command(aid, domain) == H(
+        "80E61000 10 05A000000001 00 05A000000009 000000 00"
+    )
+    assert management.load_commands(SimpleNamespace(aid=aid), bytes(200), domain) == [
+        H("80E60200 15 05A000000009 05A000000001 00 06EF04C60200C8 00 00"),
+        H("80E80000 C8 C481C8") + bytes(197) + b"\0",
+        H("80E88001 03 000000 00"),
+    ]
+
+
+def test_the_sender_writes_a_pre_shared_key_as_amendment_b_has_it():
+    """Table 3-11."""
+    psk, dek = bytes(range(20)), card_key(2, 6)
+    field = H("85 21 14") + crypt(2, dek, psk + bytes(12)) + b"\3" + hashlib.sha1(psk).digest()[:3]
+    change = management.KeyChange(0x41, None, KeySet(), [psk])
+    assert change.command(Key("aes", dek)) == apdu("80D80081", "41", field) + b"\0"
 
 
 # GET STATUS

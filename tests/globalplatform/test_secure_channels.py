@@ -5,7 +5,7 @@ import pytest
 from simcard import Card
 from tests.support import capfile
 from tests.support.capfile import MODULE, PACKAGE
-from tests.support.cards import make, run, tx
+from tests.support.cards import FULL_PROFILE, make, proactive, run, tx
 from tests.support.management import (
     ECHO,
     ECHO_FILE,
@@ -316,3 +316,14 @@ def test_at_level_10_the_r_mac_of_a_chain_covers_the_whole_command(card):
     host.header, host.data = H("80E60C00"), whole
     assert (host.unwrap(data, H(sw)), sw) == (b"\0", "9000")
     assert host.send(ISD_STATUS) == ISD_ENTRY
+
+
+@pytest.mark.parametrize("kind", [Scp02Host, Scp03Host])
+@pytest.mark.parametrize(("level", "sw1"), [(0x01, "91"), (0x11, "90")])
+def test_a_response_with_an_r_mac_announces_no_proactive_command(card, kind, level, sw1):
+    """The R-MAC covers the status bytes (GlobalPlatform E.4.5; Amendment D 6.2.5)."""
+    tx(card, FULL_PROFILE)
+    proactive(card)
+    host = kind().open(card.transmit, level)
+    assert host.send(install(sim_form(menu=[(0, 5)], text=1)))[:4] == "00" + sw1
+    assert proactive(card)[0].endswith("8F020541")

@@ -195,3 +195,16 @@ def test_the_channel_of_a_live_card_whose_qualifier_can_be_stored(stored, qualif
     card = make(data_objects={"85": tlv(0x84, stored).hex()})
     session = call(card=card, data=trigger(connection=tlv(0x84, LIVE_CONNECTION)))
     assert (opening(session), session.is_clean) == (H(LIVE_OPENING.replace("4003", "40" + qualifier)), True)
+
+
+def test_the_trigger_of_a_live_operator_on_card_and_sender():
+    """Its identity, key and retry policy, byte for byte."""
+    security, policy = "8513 0F436C69656E745F6964656E74697479 024001", "8607 0000 2503000000"
+    session = call(data=trigger(security, policy, connection=tlv(0x84, LIVE_CONNECTION)))
+    assert (session.server.identities, session.is_clean) == ([b"Client_identity"], True)
+    built = parameters.trigger(
+        "64:ff9b::a71:150b", 8080, identity="Client_identity", retries=0, delay=0, buffer_size=2048
+    )
+    assert built == trigger(
+        security, policy, connection=tlv(0x84, LIVE_CONNECTION.removesuffix("470403494D53"))
+    )
