@@ -3,10 +3,10 @@
 import io
 import re
 import zipfile
-import zlib
 
 from attrs import frozen
 
+from simcard.codec.archive import ZIP_ERRORS, unpacked
 from simcard.codec.errors import InputError
 from simcard.codec.tlv import Cursor
 
@@ -126,6 +126,6 @@ def load_file_of(cap: bytes, *, debug: bool = False) -> bytes:
             wanted = [members[key] for name in names if (key := f"{name.lower()}.cap") in members]
             if sum(info.file_size for info in wanted) > MAX_LOAD_FILE:
                 raise InputError(f"its components hold more than {MAX_LOAD_FILE} bytes")
-            return b"".join(archive.read(info) for info in wanted)
-    except (zipfile.BadZipFile, zlib.error, ValueError, RuntimeError, EOFError, OSError) as error:
+            return b"".join(piece for info in wanted for piece in unpacked(archive, info))
+    except ZIP_ERRORS as error:
         raise InputError(f"the CAP archive cannot be read: {error}") from None
