@@ -95,11 +95,14 @@ def open_fleet(given: dict[str, Any], *, serves: bool) -> Fleet:
     algorithms = _algorithms(given["algorithms"])
     exports_state = bool(target and state and not (serves or given["cards"] or path))
     only_looks = exports_state and _has_bytes(state)
+    notes: list[str] = []
     try:
         text, notes = read_fleet_file(path) if path else ("", [])
         plan = FleetPlan(given["cards"], given["master_key"] or b"", text, algorithms, given["share"])
         fleet = Fleet.open(profile, plan, state, applets, read_only=only_looks)
     except InputError as error:
+        for note in notes:  # it may be the cause
+            log.warning("%s: %s", path, note)
         raise InputError(
             f"{path}: {error}" if path and not isinstance(error, ProfileError) else str(error)
         ) from None
