@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from simcard.codec.errors import InputError
+
 IDENTITY = ("iccid", "imsi", "msisdn")
 KEYS = ("kic", "kid", "dek")
 ALL_KEYS = (*KEYS, "psk")
@@ -27,7 +29,24 @@ class Column(NamedTuple):
         return f"{self.role}{'_' * bool(self.role)}{self.name}{number}".upper()
 
 
-PSK_IDENTITY = Column("psk_identity")
+PSK_IDENTITY, KEYSET = Column("psk_identity"), Column("keyset")
+
+
+class OptionConflict(InputError):
+    """A fleet file and ``--algorithm`` disagree, which leaving out columns would only hide."""
+
+
+class ColumnError(InputError):
+    """A fault that ends if one of `columns` is left out. With `is_harmless`, that would hide no wrong key."""
+
+    def __init__(self, text: str, *columns: Column, is_harmless: bool = False) -> None:
+        super().__init__(text)
+        self.columns = columns
+        self.is_harmless = is_harmless
+
+    def in_row(self, line: int) -> "ColumnError":
+        return ColumnError(f"row {line}: {self}", *self.columns, is_harmless=self.is_harmless)
+
 
 _FORMAT_1_SPELLINGS = {
     "iccid": "iccid",

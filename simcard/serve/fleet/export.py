@@ -21,6 +21,8 @@ from simcard.serve.fleet.secrets import CODE_LEVELS
 from simcard.serve.fleet.values import NONE
 
 _ORDER = ("algorithm", *ALL_KEYS, "counter")
+_MISREAD = re.compile(rb"^0x|[\"']$|[,;|][\"']*[=+@-]|^[0-9]([.,][0-9]+E\+?|E\+)[0-9]+$", re.IGNORECASE)
+"""Hex, a quote that a reader strips, a formula behind another locale's delimiter, or a rounded number."""
 _VERSIONS = {cell: version for version, cell in enumerate(ISSUER_KEYS.keysets)}
 
 
@@ -39,7 +41,7 @@ def export_keys(fleet: Fleet, file: TextIO) -> None:
 
 def _as_cell(identity: bytes) -> str:
     """A PSK identity as hex, or as text if that reads back the same and looks like no formula."""
-    is_plain = re.fullmatch(rb"(?!0[xX])([0-9A-Za-z][!-~]*)?", identity)
+    is_plain = re.fullmatch(rb"([0-9A-Za-z][!-~]*)?", identity) and not _MISREAD.search(identity)
     return identity.decode() if is_plain else f"0x{to_hex(identity)}"
 
 

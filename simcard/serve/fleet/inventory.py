@@ -9,7 +9,7 @@ from simcard.fs.memory import Memory
 from simcard.fs.tree import DATA, USIM_AID, FileSystem
 from simcard.ota.keys import ISSUER_KEYS
 from simcard.profile.files.identity import Identity, IdentityFiles
-from simcard.serve.fleet.columns import KEYS, PSK_IDENTITY, Column
+from simcard.serve.fleet.columns import KEYS, PSK_IDENTITY, Column, ColumnError
 from simcard.serve.fleet.listing import Listing, parse_fleet
 from simcard.serve.fleet.plan import WHOLE, FleetPlan
 from simcard.serve.fleet.psk_identity import add_identity
@@ -34,20 +34,27 @@ class Inventory:
     def __init__(self, blueprint: Blueprint, plan: FleetPlan, listing: Listing | None = None) -> None:
         """`listing` stands in for the plan's text."""
         self.plan = plan
-        self.listing = listing or (parse_fleet(plan.csv_text) if plan.csv_text else None)
-        self.size = self.listing.count if self.listing else 1 if plan.count is None else plan.count
-        """How many cards the whole fleet has."""
         self.share = plan.share or WHOLE
         self.base = blueprint.cells
         files = FileSystem(Memory(self.base))
         self._files = IdentityFiles(files)
         self.access_class_cells = _access_class_cells(files)
         self._first = self.profile_identity = self._files.identity
-        if self.listing and not self._first.msisdn.isdigit():
+        if (listing or plan.csv_text) and not self._first.msisdn.isdigit():
             self._first = Identity(self._first.iccid, self._first.imsi, _FIRST_MSISDN)
         iccid = self._first.iccid
         self._has_check_digit = iccid.isdigit() and luhn_digit(iccid[:-1]) == iccid[-1]
         self._secrets = Secrets(self.base, plan.master_key, plan.algorithms)
+        if plan.csv_text and not listing:
+            self.listing: Listing | None = parse_fleet(plan.csv_text, check=self._take)
+        else:
+            self._take(listing)
+
+    def _take(self, listing: Listing | None) -> None:
+        """Make these the fleet's cards, or raise if they do not fit the profile and the plan."""
+        self.listing = listing
+        self.size = listing.count if listing else 1 if self.plan.count is None else self.plan.count
+        """How many cards the whole fleet has."""
         self._check_size()
         if not self.listing:
             self._check_algorithms(set())
@@ -76,8 +83,10 @@ class Inventory:
             given |= listing.row(index).values.keys()
             try:
                 self.cells(index, self.identity(index))
+            except ColumnError as error:
+                raise error.in_row(lines[index]) from None
             except InputError as error:
-                raise InputError(f"row {lines[index]}: {error}") from None
+                raise type(error)(f"row {lines[index]}: {error}") from None
         for index, line in enumerate(lines):
             counted = "" if listing.identity(index).msisdn else _plus(self._first.msisdn, index)
             if (other := listing.find("msisdn", counted)) is not None:

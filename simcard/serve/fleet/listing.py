@@ -1,34 +1,40 @@
 """A fleet's identities, keys and PINs from the text of a fleet file."""
 
 import csv
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from simcard.codec.errors import InputError
-from simcard.ota.keys import MAX_VERSION
 from simcard.profile.files.identity import Identity
 from simcard.serve.fleet.columns import (
     ALL_KEYS,
+    CODES,
     IDENTITY,
     KEYS,
+    KEYSET,
     PER_KEYSET,
     SECRETS,
     Column,
-    column_of,
-    format_1_column_of,
-    is_ambiguous,
-    looks_secret,
+    ColumnError,
+    OptionConflict,
 )
-from simcard.serve.fleet.layout import Table, find_table
-from simcard.serve.fleet.values import NONE, CellReader
+from simcard.serve.fleet.header import Header, quoted
+from simcard.serve.fleet.layout import find_table
+from simcard.serve.fleet.values import NONE, CellReader, UnknownAuthentication
 
 _IDENTITY_COLUMNS = tuple(Column(name) for name in IDENTITY)
-_KEYSET = Column("keyset")
-_HEX = re.compile("[0-9A-Fa-fx +.,:-]+")
+_DISPENSABLE = (*CODES, "acc", "authentication")
+"""Columns of which a card can go without its cell: no key depends on them."""
+_WITHOUT_GAPS = {*SECRETS, "iccid", "imsi"}.difference(_DISPENSABLE)
+_IN_PLACE_OF_EMPTY = {
+    "msisdn": "the card gets one by its row",
+    "keyset": "key set 1 is taken",
+    "algorithm": "the algorithm is assumed",
+    "psk_identity": "the card has its default identity",
+}
 
 
 class Row(NamedTuple):
@@ -53,7 +59,8 @@ class _Records:
         index = len(self.records)
         for (kind, known), digits in zip(self.indexes.items(), cells, strict=False):
             if digits and (other := known.setdefault(digits, index)) != index:
-                raise InputError(f"row {line}: {kind.upper()} {digits} is in row {self.lines[other]} too")
+                words = f"{kind.upper()} {digits} is in row {self.lines[other]} too"
+                raise ColumnError(words, Column(kind)).in_row(line)
         self.records.append(",".join(cells))
         self.lines.append(line)
 
@@ -97,24 +104,53 @@ class Listing:
 
 
 def _by_keyset(cells: dict[Column, str]) -> dict[Column, str]:
-    version = int(cells.pop(_KEYSET, "") or 1)
+    version = int(cells.pop(KEYSET, "") or 1)
     values = {column: cell for column, cell in cells.items() if cell}
     for column in [each for each in values if each.number is None and each.name in PER_KEYSET]:
         values[Column(column.name, version, column.role)] = values.pop(column)
     return values
 
 
-def parse_fleet(text: str, *, format_1: bool = False) -> Listing:
-    """Read and check a fleet file; with `format_1`, as was done for a state file of that format."""
-    try:
-        return _Parser(find_table(text, format_1=format_1), format_1).parse(ends_line=text[-1].isspace())
-    except csv.Error as error:
-        raise InputError(f"this is not CSV: {error}") from None
+def parse_fleet(
+    text: str, *, format_1: bool = False, check: Callable[[Listing], None] = lambda listing: None
+) -> Listing:
+    """Read a fleet file and `check` the result; with `format_1`, as simcard 1.0 read it.
+
+    A column that cannot be used is left out with a warning, if that hides no wrong key. A file that 1.0
+    took is never refused: it goes without any column that 1.0 did not read, or is read as 1.0 read it.
+    """
+    left_out: dict[int, str] = {}
+    while True:
+        parser = None
+        try:
+            parser = _Parser(text, left_out, format_1=format_1)
+            check(listing := parser.parse())
+            return listing
+        except csv.Error as error:
+            fault = InputError(f"this is not CSV: {error}")
+        except InputError as error:
+            fault = error
+        if format_1 or isinstance(fault, OptionConflict):
+            raise fault
+        blamed, is_harmless = (
+            (fault.columns, fault.is_harmless) if isinstance(fault, ColumnError) else ((), False)
+        )
+        place = parser.header.place_to_leave_out(blamed, any_title=is_harmless) if parser else None
+        if place is None or not is_harmless:
+            try:
+                former = parse_fleet(text, format_1=True, check=check)
+            except InputError:
+                raise fault from None
+            if place is None:
+                said = f"warning: the file is read as simcard 1.0 read it, because of this: {fault}"
+                return evolve(former, notes=[said, *former.notes])
+        left_out[place] = str(fault)
 
 
 class _Parser:
-    def __init__(self, table: Table, format_1: bool) -> None:
-        self._table = table
+    def __init__(self, text: str, left_out: Mapping[int, str], *, format_1: bool) -> None:
+        self._table = table = find_table(text, format_1=format_1)
+        self._ends_line = text[-1].isspace()
         self._format_1 = format_1
         self._values = CellReader(format_1=format_1)
         rows = (
@@ -125,63 +161,35 @@ class _Parser:
         if (first := next(rows, None)) is None:
             raise InputError("it has a header but no cards")
         self._rows = chain([first], rows)
-        self._places: dict[Column, int] = {}
-        self._duplicates: dict[int, Column] = {}
-        """The places of columns that say what another one says."""
-        self._choose_columns(first[1])
+        self.header = Header(table.titles, first[1], left_out, format_1=format_1)
+        self._places = self.header.places
         self._columns = [*_IDENTITY_COLUMNS, *(each for each in self._places if each.name not in IDENTITY)]
         self._readers = [
             (slot, self._places[column], column, self._values.reader(column.name))
             for slot, column in enumerate(self._columns)
             if column in self._places
         ]
-        self._first_empty: dict[Column, int] = {}
+        self._gaps: dict[Column, tuple[int, int]] = {}
+        """The first line in which a column is empty, and in how many it is."""
         self._filled: set[Column] = set()
-        self._assumed: dict[tuple[Column, str], tuple[str, int]] = {}
+        self._used: set[Column] = set()
+        self._remarks: dict[object, tuple[str, int]] = {}
+        """For each kind of remark, the first one, and how many there are."""
 
-    def _choose_columns(self, first_row: list[str]) -> None:
-        """Of two titles with one meaning, that with a value is read; if both have one, the plainer title."""
-        titles, cells = self._table.titles, dict(enumerate(first_row))
-        candidates = []
-        for place, title in enumerate(titles):
-            if not (column := (format_1_column_of if self._format_1 else column_of)(title)):
-                continue
-            if column.name in PER_KEYSET and (column.number or 0) > MAX_VERSION:
-                raise InputError(f"{title}: key set versions run from 0 to {MAX_VERSION}")
-            cell = cells.get(place, "")
-            fits = self._fits(column, cell)
-            may_be_meant = not cell or (column.name in SECRETS and _HEX.fullmatch(cell))
-            if fits or may_be_meant or not is_ambiguous(title):
-                candidates.append((not fits, not format_1_column_of(title), place, column))
-        ranks: dict[Column, list[bool]] = {}
-        for *rank, place, column in sorted(candidates):
-            if (other := self._places.setdefault(column, place)) == place:
-                ranks[column] = rank
-            elif rank == ranks[column] == [False, False]:
-                raise InputError(f"the header names a column twice: {titles[other]!r} and {titles[place]!r}")
-            else:
-                self._duplicates[place] = column
-        self._places = dict(sorted(self._places.items(), key=lambda each: each[1]))
-        if not self._places:
-            raise InputError("its first row has no ICCID, IMSI or MSISDN")
-
-    def _fits(self, column: Column, cell: str) -> bool:
-        try:
-            return bool(cell and CellReader(format_1=self._format_1).reader(column.name)(cell))
-        except InputError:
-            return False
-
-    def parse(self, *, ends_line: bool) -> Listing:
+    def parse(self) -> Listing:
         titles, records, needed = self._table.titles, _Records(), max(self._places.values()) + 1
+        untitled = [place for place, title in enumerate(titles) if not title]
         above = latest = ""
         for line, cells in self._rows:
             if any(cells[len(titles) :]) or len(cells) < needed:
-                raise InputError(f"row {line}: it has {len(cells)} cells, but the header has {len(titles)}")
+                cells.extend(self._missing_cells(line, len(cells), needed))
+            if untitled and any(cells[place] for place in untitled if place < len(cells)):
+                self._remark("untitled", f"row {line}: a cell under no title is ignored")
             records.add(line, self._checked(line, cells))
             above, latest = latest, cells[-1]
         self._require_whole(len(records.lines))
         notes = list(self._notes())
-        if not ends_line and needed == len(titles) and len(latest) < len(above):
+        if not self._ends_line and needed == len(titles) and len(latest) < len(above):
             notes.append(
                 f"warning: row {records.lines[-1]} has no line end, and its {titles[-1][:40]!r} is shorter"
                 " than the one above: was the file cut?"
@@ -191,41 +199,69 @@ class _Parser:
             columns, notes, len(records.lines), records.records.__getitem__, records.find, records.lines
         )
 
+    def _missing_cells(self, line: int, count: int, needed: int) -> list[str]:
+        """A row may end before cells that it can go without, if it is clear which ones are missing."""
+        words = f"it has {count} cells, but the header has {len(self._table.titles)}"
+        if count >= needed or not self._table.marks_empty_cells:
+            raise InputError(f"row {line}: {words}")
+        missing = [column for column, place in self._places.items() if place >= count]
+        if essential := [column for column in missing if column.name not in _DISPENSABLE]:
+            raise ColumnError(words, *essential).in_row(line)
+        names = ", ".join(column.title for column in missing)
+        self._remark("short", f"warning: row {line}: {words}; it counts as empty in {names}")
+        return [""] * (needed - count)
+
+    def _remark(self, kind: object, words: str) -> None:
+        first, count = self._remarks.get(kind, (words, 0))
+        self._remarks[kind] = first, count + 1
+
     def _checked(self, line: int, cells: list[str]) -> list[str]:
         checked, empty, assumed = [""] * len(self._columns), [], self._values.assumed
         for slot, place, column, read in self._readers:
             if not (cell := cells[place]):
                 empty.append(column)
                 continue
+            self._filled.add(column)
             try:
                 checked[slot] = read(cell)
             except InputError as error:
-                raise InputError(f"row {line}: {column.title}: {error}") from None
-            self._filled.add(column)
+                assumed.clear()
+                self._pass_over(line, column, error)
+                continue
+            self._used.add(column)
             while assumed:
                 kind, words = assumed.pop()
-                first, count = self._assumed.get((column, kind), (f"row {line}: {column.title}: {words}", 0))
-                self._assumed[column, kind] = first, count + 1
+                self._remark((column, kind), f"row {line}: {column.title}: {words}")
         if not any(checked[: len(IDENTITY)]):
             raise InputError(f"row {line}: it has no ICCID, IMSI or MSISDN")
         if self._format_1:
             self._drop_lone_algorithms(checked)
         for column in empty:
-            if column not in self._first_empty and not self._lacks_keyset(column, checked):
-                self._first_empty[column] = line
+            if not (column.role or self._lacks_keyset(column, checked)):
+                first, count = self._gaps.get(column, (line, 0))
+                self._gaps[column] = first, count + 1
         return checked
+
+    def _pass_over(self, line: int, column: Column, error: InputError) -> None:
+        """Warn of a cell that cannot be used, or raise if its card cannot go without it."""
+        if column.name not in _DISPENSABLE and not isinstance(error, UnknownAuthentication):
+            words = f"{column.title}: {error}"
+            raise ColumnError(words, column, is_harmless=column.name == "psk_identity").in_row(line)
+        title = self._table.titles[self._places[column]][:40]
+        words = f"warning: row {line}: {title!r} is NOT used, and the card keeps the profile's value: {error}"
+        self._remark((column, "unused"), words)
 
     def _lacks_keyset(self, column: Column, checked: list[str]) -> bool:
         algorithm = Column("algorithm", column.number)
         return (
-            column.name in ALL_KEYS
+            column.name in (*ALL_KEYS, "counter")
             and algorithm in self._places
             and checked[self._columns.index(algorithm)] == NONE
         )
 
     def _drop_lone_algorithms(self, checked: list[str]) -> None:
         """In format 1, an algorithm went with the row's own keys alone."""
-        version = int(checked[self._columns.index(_KEYSET)] or 1) if _KEYSET in self._places else 1
+        version = int(checked[self._columns.index(KEYSET)] or 1) if KEYSET in self._places else 1
         versions = [version if each.number is None else each.number for each in self._columns]
         keyed = {number for each, number in zip(self._columns, versions, strict=True) if each.name in KEYS}
         for slot, column in enumerate(self._columns):
@@ -234,9 +270,9 @@ class _Parser:
 
     def _require_whole(self, count: int) -> None:
         """Refuse a cut file, and a gap among keys, which would leave that card with the profile's."""
-        for column, line in self._first_empty.items():
-            if column in self._filled and column.name in (*SECRETS, "iccid", "imsi"):
-                raise InputError(f"row {line}: {column.title}: it is empty")
+        for column, (line, _) in self._gaps.items():
+            if column in self._filled and column.name in _WITHOUT_GAPS:
+                raise ColumnError(f"{column.title}: it is empty", column).in_row(line)
         quantity = self._table.fields.get("quantity", "")
         if quantity.isdecimal() and len(quantity) < 10 and int(quantity) != count:
             raise InputError(
@@ -245,29 +281,18 @@ class _Parser:
             )
 
     def _notes(self) -> Iterator[str]:
-        titles, used = self._table.titles, {*self._places.values(), *self._duplicates}
-        for place, column in self._duplicates.items():
-            yield (
-                f"warning: the column {titles[place][:40]!r} is NOT read, as it has the meaning of"
-                f" {titles[self._places[column]][:40]!r}"
-            )
-        unread = [title for place, title in enumerate(titles) if title and place not in used]
-        if other := [title for title in unread if not looks_secret(title)]:
-            yield f"these columns are ignored: {_quoted(other)}"
-        if secret := [title for title in unread if looks_secret(title)]:
-            yield (
-                f"warning: these columns look like keys or PINs, but are NOT read: {_quoted(secret)}. The"
-                " cards keep the profile's values, which in a bundled profile are public. "
-                + (
-                    "The state file was made by a release that did not read them; name a new one"
-                    if self._format_1 and any(map(column_of, secret))
-                    else "Give such a column a title like KIC1, KID1, DEK1, KI, OPC, PIN1, PUK1 or ADM1"
-                )
-            )
-        if empty := [titles[place] for each, place in self._places.items() if each not in self._filled]:
-            yield f"these columns are empty: {_quoted(empty)}"
-        for words, count in self._assumed.values():
-            yield words + (f" (likewise in {count - 1} more)" if count > 1 else "")
+        titles, places = self._table.titles, self._places
+        yield "these columns are read: " + ", ".join(self.header.name(c) for c in places if c in self._used)
+        yield from self.header.notes()
+        if empty := [titles[place] for each, place in places.items() if each not in self._filled]:
+            yield f"these columns are empty: {quoted(empty)}"
+        for column, (line, count) in self._gaps.items():
+            if column in self._filled:
+                instead = _IN_PLACE_OF_EMPTY.get(column.name, "the card keeps the profile's value")
+                title = titles[places[column]][:40]
+                yield f"warning: row {line}: {title!r} is empty, so {instead}{_likewise(count)}"
+        for words, count in self._remarks.values():
+            yield words + _likewise(count)
         for name, value in self._table.fields.items():
             if name.startswith("transportkey") and value.lower().strip("0 -") not in ("", "none", "no"):
                 yield (
@@ -276,5 +301,5 @@ class _Parser:
                 )
 
 
-def _quoted(titles: list[str]) -> str:
-    return ", ".join(repr(title[:40]) for title in titles)
+def _likewise(count: int) -> str:
+    return f" (likewise in {count - 1} more)" if count > 1 else ""

@@ -6,12 +6,12 @@ from simcard.fs.memory import Memory
 from simcard.fs.tree import FileSystem
 from simcard.ota.keys import ISSUER_KEYS, PACKET_VERSIONS
 from simcard.profile.files.network import stale_network_notice
-from simcard.serve.fleet.columns import ALL_KEYS, IDENTITY, KEYS, SECRETS, Column
+from simcard.serve.fleet.columns import ALL_KEYS, CODES, IDENTITY, KEYS, SECRETS, Column
 from simcard.serve.fleet.export import key_values, other_values
 from simcard.serve.fleet.inventory import ACCESS_CLASS, Inventory
 from simcard.serve.fleet.listing import Row
 from simcard.serve.fleet.psk_identity import stored_identity
-from simcard.serve.fleet.values import AUTHENTICATION_ALGORITHMS
+from simcard.serve.fleet.values import AUTHENTICATION_ALGORITHMS, NONE
 
 
 def notes_on(inventory: Inventory) -> Iterator[str]:
@@ -36,6 +36,7 @@ def notes_on(inventory: Inventory) -> Iterator[str]:
     if ACCESS_CLASS in row.values and not inventory.access_class_cells:
         yield "the column ACC is ignored: the profile has no EF.ACC"
     yield from _algorithms(inventory, row, memory)
+    yield from _without_keys(row, memory)
     if kept := _kept(inventory, row, memory):
         yield f"every card keeps these from the profile (in a bundled one they are public): {', '.join(kept)}"
 
@@ -69,14 +70,34 @@ def _algorithms(inventory: Inventory, row: Row, memory: Memory) -> Iterator[str]
             yield f"{words}, by the size of its keys"
 
 
+def _without_keys(row: Row, memory: Memory) -> Iterator[str]:
+    """What the file changes in key sets to which it gives no keys."""
+    keyed = {column.number for column in row.values if column.name in ALL_KEYS}
+    for column, value in row.values.items():
+        if column.number in keyed or value in AUTHENTICATION_ALGORITHMS:
+            continue
+        name, keyset = _set_name(column.number or 0), memory.get(ISSUER_KEYS.keysets[column.number or 0])
+        if column.name in ("algorithm", "counter") and value != NONE and not keyset:
+            yield f"warning: {column.title} has no effect: the cards have no {name}"
+        elif column.name == "counter":
+            yield f"{name} gets its counter from the file: {value} on the first card"
+        elif column.name == "algorithm":
+            yield f"{name} has no keys in the file, but gets its algorithm from it: {value} on the first card"
+
+
 def _kept(inventory: Inventory, row: Row, memory: Memory) -> list[str]:
     """The secrets that are still the profile's, with a whole key set named as one."""
     base = Memory(inventory.base)
     usual, own = (key_values(each) | other_values(inventory, each) for each in (base, memory))
+    columns = inventory.listing.columns if inventory.listing else ()
+    listed = {
+        *row.values,
+        *(each for each in columns if each.name in CODES),
+    }  # their gaps have their own notes
     kept = [
         column
         for column, value in own.items()
-        if column.name in SECRETS and usual.get(column) == value and column not in row.values
+        if column.name in SECRETS and usual.get(column) == value and column not in listed
     ]
     changed = {column.number for column in own if column.name in ALL_KEYS and column not in kept}
     return list(

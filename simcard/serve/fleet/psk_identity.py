@@ -11,6 +11,7 @@ from simcard.codec.tlv import lv, tlv
 from simcard.fs.memory import Cells, Memory
 from simcard.ota.keys import ISSUER_KEYS, all_keysets
 from simcard.registry import REGISTRY, Registry
+from simcard.serve.fleet.columns import PSK_IDENTITY, ColumnError
 
 
 def _parameters(registry: Registry) -> bytes:
@@ -45,7 +46,7 @@ def add_identity(cells: dict[str, Any], base: Cells, iccids: tuple[str, str], li
         parameters = parameters.replace(old, new)
     security = _security(parameters) if listed else None
     if listed and not (versions := _versions(Memory(base, cells))):
-        raise InputError("it gives PSK_IDENTITY, but the card has no PSK")
+        raise ColumnError("the card has no PSK", PSK_IDENTITY, is_harmless=True)
     if listed and listed != (security[0] if security else new):
         key = bytes(security[1:] if security else (min(versions), 1))
         parameters = scp81.updated(parameters, tlv(scp81.SECURITY, lv(listed, key)))

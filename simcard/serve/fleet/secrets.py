@@ -13,7 +13,16 @@ from simcard.fs.memory import Cells
 from simcard.fs.pins import PINS, Pin
 from simcard.fs.rights import ADM, PIN1, PIN2
 from simcard.ota.keys import ISSUER_KEYS, NO_KEYS, Key, KeySet
-from simcard.serve.fleet.columns import CODES, KEYS, PER_KEYSET, SCP03, TLS, Column
+from simcard.serve.fleet.columns import (
+    CODES,
+    KEYS,
+    PER_KEYSET,
+    SCP03,
+    TLS,
+    Column,
+    ColumnError,
+    OptionConflict,
+)
 from simcard.serve.fleet.values import AUTHENTICATION_ALGORITHMS, NONE
 
 Given = Mapping[Column, str]
@@ -70,7 +79,8 @@ class Secrets:
             cells[COUNTERS[version]] = int(counter)
         if given.get(Column("algorithm", version)) == NONE:
             if values or psk:
-                raise InputError(f"key set {version} has keys, but its algorithm is none")
+                words = f"key set {version} has keys, but its algorithm is none"
+                raise ColumnError(words, Column("algorithm", version))
             if keyset:
                 cells[cell] = None
             return
@@ -85,17 +95,27 @@ class Secrets:
                 try:
                     keys[role] = _key(old, bytes.fromhex(value) if value else old.value, algorithm, version)
                 except InputError as error:
-                    raise InputError(f"{error}, in {Column(role, version).title}") from None
+                    key = Column(role, version)
+                    algorithms = Column("algorithm", version, role), Column("algorithm", version)
+                    words = f"{error}, in {key.title}"
+                    if algorithm in self._algorithms.values():
+                        raise OptionConflict(words) from None
+                    if value:
+                        raise ColumnError(words, *algorithms, key) from None
+                    raise ColumnError(
+                        words, *algorithms, is_harmless=not any(each.name in KEYS for each in given)
+                    ) from None
         if keys:
             cells[cell] = keyset = evolve(keyset or NO_KEYS, **keys)
             if keyset.psk and (keyset.kic or keyset.kid):
-                raise InputError(f"key set {version} would have both a PSK and a KIC or KID")
+                words = f"key set {version} would have both a PSK and a KIC or KID"
+                raise ColumnError(words, *(Column(role, version) for role in ("kic", "kid", "psk")))
 
     def _algorithm(self, version: int, role: str, given: Given, *, has_key: bool) -> str:
         listed = given.get(Column("algorithm", version, role)) or given.get(Column("algorithm", version))
         flag = self._algorithms.get(version)
         if listed and flag and listed.partition("/")[0] != flag.partition("/")[0]:
-            raise InputError(
+            raise OptionConflict(
                 f"it gives key set {version} the algorithm {listed}, but --algorithm says {flag}"
             )
         return listed or flag or (self._algorithms.get(None, "") if has_key else "")
@@ -106,10 +126,11 @@ class Secrets:
         if not (k or opc or op or algorithm):
             return
         if (own := self._base.get(SUBSCRIBER)) is None:
-            raise InputError("it gives K or OPC, but the profile has no authentication")
+            blamed = map(Column, ("k", "opc", "op", "authentication"))
+            raise ColumnError("the profile has no authentication", *blamed, is_harmless=True)
         k = k or own.k
         if op and opc and opc != opc_of(k, op):
-            raise InputError("its OPC does not follow from its K and OP")
+            raise ColumnError("its OPC does not follow from its K and OP", Column("op"))
         opc = opc or (opc_of(k, op) if op else own.opc)
         cells[SUBSCRIBER] = evolve(own, algorithm=algorithm or own.algorithm, k=k, opc=opc)
 
@@ -124,7 +145,7 @@ class Secrets:
             elif level in pins:
                 pins[level] = evolve(pins[level], puk=value)
             else:
-                raise InputError(f"it gives {column.title}, but the card has no PIN{column.number}")
+                raise ColumnError(f"the card has no PIN{column.number}", column, is_harmless=True)
 
 
 def _key(old: Key | None, value: bytes, algorithm: str, version: int) -> Key:

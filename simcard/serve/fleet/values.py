@@ -31,6 +31,10 @@ _ALGORITHMS = {
 }
 
 
+class UnknownAuthentication(InputError):
+    """A cell names an algorithm of network authentication that the card lacks."""
+
+
 def luhn_digit(body: str) -> str:
     doubled = body[-1::-2].translate(_DOUBLED)
     return str(-sum((doubled + body[-2::-2]).encode(), -48 * len(body)) % 10)
@@ -98,8 +102,8 @@ class CellReader:
 
     def _imsi(self, cell: str) -> str:
         digits = _without_separators(cell)
-        if re.fullmatch("08[0-9]9[0-9]{14}", digits):
-            plain = decode_imsi(bytes.fromhex(digits))
+        if re.fullmatch("(08)?[0-9](9[0-9]{14}|1[0-9]{12}[Ff][0-9])", digits):
+            plain = decode_imsi(bytes.fromhex("08" + digits[-16:]))
             self.assumed.append(("coded", f"{digits} is coded as in EF.IMSI; it is read as {plain}"))
             return plain
         return _digits(digits, 14, 15, cell)
@@ -179,7 +183,7 @@ def _algorithm(cell: str) -> str:
 
 def _authentication(cell: str) -> str:
     if cell.lower() not in AUTHENTICATION_ALGORITHMS:
-        raise InputError(f"the card authenticates with milenage or xor, not {cell[:20]!r}")
+        raise UnknownAuthentication(f"the card authenticates with milenage or xor, not {cell[:20]!r}")
     return cell.lower()
 
 

@@ -68,8 +68,8 @@ class _Workbook:
         self._spent[kind] += size
         if self._spent[kind] > self._limit:
             raise InputError(
-                f"unpacked, it is larger than the limit of {self._limit >> 20} MiB for a workbook of its size;"
-                " save the cards as CSV"
+                f"unpacked, it is larger than the limit of {self._limit >> 20} MiB for a workbook of its"
+                " size; save the cards as CSV"
             )
 
     def _elements(self, part: str) -> Iterator[_Element]:

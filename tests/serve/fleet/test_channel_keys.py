@@ -95,8 +95,8 @@ def test_an_identity_is_the_iccid_or_the_files_and_is_exported():
     ]
     assert identities(fleet) == ["card,1@example.org", "8900101000000000027", "0x40312B31"]
     assert exported(fleet_of(csv_text=exported(fleet))) == exported(fleet)
-    with pytest.raises(InputError, match="row 2: it gives PSK_IDENTITY, but the card has no PSK"):
-        fleet_of("minimal", csv_text="MSISDN,PSK_IDENTITY\n1,a")
+    notes = fleet_of("minimal", csv_text="MSISDN,PSK_IDENTITY\n1,a").inventory.listing.notes
+    assert "'PSK_IDENTITY' is NOT read, for any card: row 2: the card has no PSK" in notes[1]
 
 
 def test_an_identity_in_the_profile_follows_the_iccid_or_is_said_to_be_shared():

@@ -1,5 +1,8 @@
 """Fleet files as operators and card vendors have them."""
 
+import io
+import re
+
 import openpyxl
 import pytest
 
@@ -7,6 +10,7 @@ from simcard import Card, InputError, Profile
 from simcard.facade import facing
 from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.columns import column_of
+from simcard.serve.fleet.export import export_keys
 from simcard.serve.fleet.listing import parse_fleet
 from simcard.serve.fleet.notes import notes_on
 from simcard.serve.fleet.plan import FleetPlan
@@ -122,7 +126,7 @@ def test_a_vendors_output_file(text):
             {("pin", 2, ""): "34333231FFFFFFFF", ("kic", 1, ""): A, ("kid", 1, ""): B},
         )
     ]
-    assert not parse_fleet(text).notes
+    assert not parse_fleet(text).notes[1:]
 
 
 @pytest.mark.parametrize(
@@ -173,6 +177,14 @@ def test_opc_follows_from_op_and_the_algorithm_may_be_that_of_authentication():
         (f"MSISDN,KI,KIC1\n1,{A},{A}", "public): KID1, DEK1, key set 2"),
         (f"MSISDN,KI\n1,{A}", "OPC, PIN1, PUK1, PIN2, PUK2, ADM1"),
         ("IMSI\n262011234567890", "EF.EHPLMN, EF.HPLMNwAcT still name 001-01"),
+        ("MSISDN,PIN1\n1,42", "dropped its leading zeros"),
+        ("IMSI,PUK1\n001010000000002,1234567", "row 2: 'PUK1' is NOT used"),
+        ("MSISDN,ALGO\n1,COMP128v1", "milenage or xor, not 'COMP128v1'"),
+        ("MSISDN,,KIC9\n1,x,\n2,y,", "row 2: a cell under no title is ignored (likewise in 1 more)"),
+        ("MSISDN,COUNTER9\n1,5", "COUNTER9 has no effect: the cards have no key set 9"),
+        ("MSISDN,CNTR\n1,5", "key set 1 gets its counter from the file: 5 on the first card"),
+        ("IMSI\n0910100000000024", "it is read as 001010000000042"),
+        ("IMSI\n01101000000000F4", "it is read as 00101000000004"),
         ("MSISDN,PIN1\n1,31323334", "if it is hex for 1234"),
         ("MSISDN,ADM1\n1,DEADBEEF\n2,CAFEBABE", "8 characters of text, not as hex (likewise in 1 more)"),
         (VENDOR.replace(": 000", ": 017"), "names a transport key"),
@@ -189,12 +201,13 @@ def test_what_is_assumed_is_said(text, words):
         (VENDOR.replace(" 4321", ""), "row 11: it has 4 cells, but the header has 5"),
         (VENDOR[:-3], "row 11: KID1: 15 bytes"),
         ("ICCID\n9800010100000000207", "nibbles seem swapped"),
-        ("MSISDN,PIN1\n1,42", "row 2: PIN1: expected 4 to 8 digits .* dropped its leading zeros"),
-        ("MSISDN,PUK1\n1,1234567", "row 2: PUK1: expected 8 digits"),
-        ("MSISDN,PIN1\n1,\n2,1234", "row 2: PIN1: it is empty"),
+        (f"ICCID,OTA_KIC\n{ICCID},{A[2:]}", "row 2: KIC: 15 bytes"),
+        (f"MSISDN,KIC,PIN1\n1,,1234\n2,{A},1234", "row 2: KIC: it is empty"),
+        (f"MSISDN,PIN1,KIC\n1,1234,{A}\n2,1234", "row 3: it has 2 cells"),
+        (f"MSISDN,KIK1,DEK1\n1,{A},{B}", "names a column twice"),
+        ("IMSI,Ser_nb\n001010000000008,8.9E+18", "row 2: ICCID: a spreadsheet"),
         (f"MSISDN,ALGO,KIC\n1,AES-256,{A}", "row 2: expected 32 bytes"),
-        (f"MSISDN,K,OP,OPC\n1,{K},{OP},{OPC}\n2,{K},{OP},{A}", "row 3: its OPC does not follow"),
-        ("MSISDN,ALGO\n1,COMP128v1", "milenage or xor"),
+        (f"ICCID,K,OP,OPC\n{ICCID},{K},{OP},{A}", "row 2: its OPC does not follow"),
         ("MSISDN,IMSI\n,001010000000008\n999000000001,001010000000009", "row 2: it has no MSISDN, and would"),
     ],
 )
@@ -265,12 +278,12 @@ def test_a_column_of_another_meaning_does_not_stop_a_file_that_once_opened(title
     listing = parse_fleet(f"{title},MSISDN,KIC\n{cell},491700000001,{A}\n")
     (row,) = listing
     assert (row.identity.msisdn, list(row.values.values())) == ("491700000001", [A])
-    assert repr(title) in listing.notes[0]
+    assert repr(title) in listing.notes[1]
 
 
 def test_an_op_of_the_wrong_size_is_still_refused():
     with pytest.raises(InputError, match="row 2: OP: 15 bytes"):
-        parse_fleet(f"MSISDN,OP\n1,{OP[2:]}\n")
+        parse_fleet(f"ICCID,OP\n{ICCID},{OP[2:]}\n")
 
 
 @pytest.mark.parametrize(
@@ -284,7 +297,7 @@ def test_an_op_of_the_wrong_size_is_still_refused():
 def test_of_two_titles_with_one_meaning_one_is_read_and_the_other_named(text, value, unread):
     listing = parse_fleet(text)
     assert list(listing.row(0).values.values()) == [value]
-    assert listing.notes[0].startswith(f"warning: the column {unread!r} is NOT read")
+    assert listing.notes[1].startswith(f"warning: the column {unread!r} is NOT read")
 
 
 def test_pysims_names_of_algorithms():
@@ -294,8 +307,8 @@ def test_pysims_names_of_algorithms():
 
 def test_a_file_that_is_cut_in_its_last_key_gets_a_warning():
     whole = f"MSISDN,KIC\n1,{A}\n2,{B}"
-    assert parse_fleet(whole).notes == []
-    assert "row 3 has no line end, and its 'KIC' is shorter" in parse_fleet(whole[:-16]).notes[0]
+    assert parse_fleet(whole).notes == ["these columns are read: MSISDN, KIC"]
+    assert "row 3 has no line end, and its 'KIC' is shorter" in parse_fleet(whole[:-16]).notes[1]
 
 
 def test_the_advice_on_the_home_network_ends_once_it_is_followed(tmp_path):
@@ -308,3 +321,47 @@ def test_the_advice_on_the_home_network_ends_once_it_is_followed(tmp_path):
     assert 'set identity.home_network in the profile, to "310-26" or "310-260"' in before
     assert "every card keeps" in after
     assert "network" not in after
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"VAR_OUT: /IMSI/Ki/\nFORMAT_OUT: /15/32/\n001010000000002 {K}\n",
+        f"VAR_OUT: /IMSI/Ki/\n/001010000000002/{K}/\n",
+        f"VAR_OUT: /IMSI/Ki/\n001010000000002 {K}",
+        f"FORMAT_OUT: /D/H/\nVAR_OUT: /IMSI/Ki/\n\n0910100000000020/{K}/\n",
+        f"IMSI/Ki\n001010000000002/{K}\n",
+        f"Batch 12/2024\n/IMSI/Ki/\n\n001010000000002 {K}\n",
+        f"Var out: IMSI/IMSIb/KI/Code Retailer\n001010000000002 001010000000003 {K} 7\n",
+    ],
+)
+def test_titles_between_slashes(text):
+    assert list(parse_fleet(text)) == [(("", "001010000000002", ""), {("k", None, ""): K})]
+
+
+def test_beside_a_kik_and_a_psk_a_dek_is_the_psks():
+    listing = parse_fleet(f"ICCID,KIK1,PSK,DEK1\n{ICCID},{A},{K},{B}\n")
+    assert {column.title: cell for column, cell in listing.row(0).values.items()} == {
+        "DEK1": A,
+        "PSK64": K,
+        "DEK64": B,
+    }
+    assert "'DEK1' as DEK64" in listing.notes[0]
+
+
+def test_columns_for_what_the_profile_lacks_are_left_out_and_named():
+    _, notes = opened(f"ICCID,KIC1,PUK2,PSK_ID\n{ICCID},{A},11112222,x\n", "minimal")
+    assert "'PUK2' is NOT read, for any card: row 2: the card has no PIN2" in notes
+    assert "'PSK_ID' is NOT read" in notes
+
+
+@pytest.mark.parametrize(
+    "identity", ["=abc", "+1", "-1", "@a", "\t=1", "a;=1", 'a"', "a'", "1E+5", "1.5E3", "0x41", "a,b", "a-1"]
+)
+def test_an_export_has_no_formula_and_reads_back(identity):
+    text = f"ICCID,PSK_IDENTITY\n{ICCID},0x{identity.encode().hex()}\n"
+    export_keys(Fleet.open(None, FleetPlan(csv_text=text)), file := io.StringIO())
+    assert not re.search(r'(^|[,;\t|])"?[=+@-]', file.getvalue(), re.MULTILINE)
+    listing = parse_fleet(file.getvalue())
+    assert H(listing.row(0).values["psk_identity", None, ""]) == identity.encode()
+    assert not [note for note in listing.notes if "warning" in note]

@@ -56,7 +56,8 @@ def test_colours_and_notes_far_away_cost_nothing(tmp_path):
 def test_each_kind_of_cell():
     strings = "<si><r><t>MS</t></r><r><t>ISDN_x000D_</t></r><rPh><t>x</t></rPh></si>"
     rows = (
-        '<row r="2"><c t="s"><v>0</v></c><c t="inlineStr"><is><t>a\n b</t></is></c><c t="b"><v>1</v></c></row>'
+        '<row r="2"><c t="s"><v>0</v></c><c t="inlineStr"><is><t>a\n b</t></is></c>'
+        '<c t="b"><v>1</v></c></row>'
         '<row><c><f>1+1</f><v>2</v></c><c t="str"><f>""</f><v></v></c><c><f>A1</f></c></row>'
     )
     assert read_sheets(written(rows, strings), 1 << 20) == {"S": ("\nMSISDN,a b,True\n2,,\n", ["C3"])}
