@@ -5,7 +5,8 @@ from typing import Any
 
 from attrs import evolve
 
-from simcard.codec.hexes import parse_hex, to_hex
+from simcard.codec.hexes import chunks, parse_hex, to_hex
+from simcard.codec.tlv import iter_tlvs
 from simcard.fs.memory import Cells, Memory
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.profile.files.identity import IdentityFiles
@@ -16,6 +17,7 @@ from simcard.profile.format.model import ApplicationSpec, FileSpec, PinSpec, Pro
 
 Notice = tuple[JsonPath, str]
 
+_EF_DIR = 0x2F00
 _FOR_APPLETS = ("applet", "parameters", "state", "install_data")
 _NOT_FOR = {"applet": ("adf", "format"), "rfm": _FOR_APPLETS, "isd": (*_FOR_APPLETS[:3], "adf")}
 _KEYED_BY_HEX = ("load_files", "modules", "data_objects")
@@ -46,6 +48,14 @@ def _of_document(content: Json, base: Json) -> Iterator[Notice]:
         for name, value in (content.get(key) or {}).items():
             if value is not None and (twin := spellings.setdefault(_as_hex(name), name)) != name:
                 yield (key, twin), f"this has no effect: {name!r} is the same hex, and replaces it"
+
+
+def _aid_in(record: bytes) -> bytes:
+    """The AID in a record of EF.DIR; empty if it has none."""
+    try:
+        return dict(iter_tlvs(dict(iter_tlvs(record, padded=True)).get(0x61, b""))).get(0x4F, b"")
+    except ValueError:
+        return b""
 
 
 def _as_hex(name: str) -> bytes:
@@ -84,6 +94,7 @@ class _NoticeFinder:
         spec = self._spec
         yield from self._identity()
         yield from self._secrets()
+        yield from self._application_directory()
         for name, application in spec.applications.items():
             yield from self._application(("applications", name), application)
         yield from self._overruled(("mf",), "security", "access", spec.mf.security and spec.mf.access)
@@ -104,6 +115,27 @@ class _NoticeFinder:
                 yield ("identity", "home_network"), f"the IMSI {imsi} is of another network"
         elif given.imsi and (said := stale_network_notice(self._files, imsi)):
             yield ("identity", "imsi"), said
+
+    def _application_directory(self) -> Iterator[Notice]:
+        """An inherited AID that is changed in its ADF and not in EF.DIR, or the other way round."""
+        ef = self._files.child(MF, _EF_DIR)
+        if not (ef and ef.record_length):
+            return
+        listed = [
+            aid for record in chunks(self._files.read(ef), ef.record_length) if (aid := _aid_in(record))
+        ]
+        stale = " and ".join(to_hex(aid) for aid in listed if not self._files.adfs(aid))
+        for adf in self._files.adfs() if stale else ():
+            paths = ("files", adf.name, "aid"), ("files", ef.name, "records")
+            changed = [path for path in paths if sum(each.has(path) for each in self._chain.documents) > 1]
+            if changed and not adf.aid.startswith(tuple(listed)):
+                yield (
+                    changed[0],
+                    (
+                        f"{adf.name} has the AID {to_hex(adf.aid)}, but {ef.name} lists {stale}, so a phone"
+                        " will not find it; give both the same aid"
+                    ),
+                )
 
     def _secrets(self) -> Iterator[Notice]:
         if given := self._spec.authentication:

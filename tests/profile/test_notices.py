@@ -24,6 +24,14 @@ def spn(name):
             "usim-rmf: null removes nothing, as there is no such entry; did",
         ),
         ({"files": {"DF.GSM": {"files": {"EF.SNP": None}}}}, "did you mean 'EF.SPN'?"),
+        (
+            {"files": {"ADF.USIM": {"aid": "A0000000871002FF49FF0589"}}},
+            "has the AID A0000000871002FF49FF0589, but EF.DIR lists A0000000871002FFFFFFFF8900000100",
+        ),
+        (
+            {"files": {"EF.DIR": {"records": {"1": {"aid": "A0000000871002FF49FF0589"}}}}},
+            "records: ADF.USIM has the AID A0000000871002FFFFFFFF8900000100, but EF.DIR lists",
+        ),
         ({"keysets": {"9": None}}, "$.keysets.9: null removes nothing"),
         ({"files": {"EF.PL": {"security": "8C020100"}}}, "security: this has no effect beside access"),
         ({"authentication": {"op": KEY, "opc": KEY}}, "opc: this has no effect beside op"),
