@@ -1,6 +1,7 @@
 """The parameters of INSTALL (GlobalPlatform 11.5.2.3.7; TS 23.048 A.1.1.4; TS 102 226 8.2.1.3)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 
 from attrs import evolve, frozen
@@ -8,7 +9,7 @@ from attrs import evolve, frozen
 from simcard.codec import scp81
 from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import chunks, to_hex
-from simcard.codec.tlv import Cursor, encode_tag, iter_tlvs, tlv
+from simcard.codec.tlv import Cursor, encode_tag, iter_tlvs, read_tag, read_value, tlv
 from simcard.fs.rights import domain_rights
 from simcard.fs.tree import FileSystem
 from simcard.globalplatform import findings as event
@@ -44,12 +45,38 @@ def long_lv(cursor: Cursor, name: str) -> bytes:
     return cursor.take(int.from_bytes(cursor.take(length - 0x80, name)) if length > 0x80 else length, name)
 
 
+@contextmanager
+def _inside(*path: int) -> Iterator[None]:
+    """Start an error's text with the tags that lead to it, outermost first."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"in tag {'/'.join(f'{tag:02X}' for tag in path)}: {error}") from None
+
+
 def objects_in(data: bytes, *repeatable: int) -> dict[int, bytes]:
     """The TLVs by tag, without those that are `repeatable`. Any other tag may occur once."""
-    objects = [item for item in iter_tlvs(data) if item[0] not in repeatable]
-    if len(dict(objects)) != len(objects):
-        raise InputError("a parameter tag occurs twice")
-    return dict(objects)
+    objects: dict[int, bytes] = {}
+    at, after = 0, ""
+    while at < len(data):
+        place = after
+        try:
+            tag, at = read_tag(data, at)
+            place += f"at tag {tag:02X}, "
+            value, at = read_value(data, at)
+        except InputError as error:
+            raise type(error)(f"{place}{error}") from None
+        if tag in objects:
+            raise InputError(f"a parameter tag occurs twice: {tag:02X}")
+        if tag not in repeatable:
+            objects[tag] = value
+        after = f"after tag {tag:02X}, "
+    return objects
+
+
+def _nested(parameters: dict[int, bytes], tag: int, *repeatable: int) -> dict[int, bytes]:
+    with _inside(tag):
+        return objects_in(parameters.get(tag, b""), *repeatable)
 
 
 def size_of_objects(objects: Iterable[tuple[int, bytes]]) -> int:
@@ -69,7 +96,7 @@ def warn_of_others(trace: Trace, objects: dict[int, bytes], place: str, *used: i
 def _size(system: dict[int, bytes], tag: int) -> int:
     value = system.get(tag, bytes(2))
     if len(value) not in (2, 4):
-        raise InputError(f"the memory size in tag {tag:02X} has 2 or 4 bytes")
+        raise InputError(f"the memory size in tag EF/{tag:02X} has 2 or 4 bytes")
     return int.from_bytes(value)
 
 
@@ -80,7 +107,7 @@ def _all(data: bytes, wanted: int) -> list[bytes]:
 def memory_for_load(data: bytes, trace: Trace) -> tuple[int, int]:
     """The non-volatile and the volatile memory that the load parameters ask for."""
     parameters = objects_in(data)
-    system = objects_in(parameters.get(SYSTEM, b""))
+    system = _nested(parameters, SYSTEM)
     warn_of_others(trace, parameters, "the load parameters", SYSTEM)
     warn_of_others(trace, system, "tag EF of the load parameters", CODE_SIZE, VOLATILE_SIZE, DATA_SIZE)
     return _size(system, CODE_SIZE) + _size(system, DATA_SIZE), _size(system, VOLATILE_SIZE)
@@ -89,7 +116,7 @@ def memory_for_load(data: bytes, trace: Trace) -> tuple[int, int]:
 def update_parameters(data: bytes, trace: Trace) -> list[bytes]:
     """The implicit selection parameters, which are all that can be set after the installation."""
     parameters = objects_in(data)
-    system = objects_in(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION)
+    system = _nested(parameters, SYSTEM, IMPLICIT_SELECTION)
     if RESTRICTION in system:
         raise InputError("this card does not offer the restrictions of tag D9")
     warn_of_others(trace, parameters, "the parameters of an update", SYSTEM)
@@ -103,7 +130,7 @@ def apply_install_parameters(
     parameters = objects_in(data)
     if APPLET not in parameters:
         raise InputError("the install parameters have no tag C9")
-    system = objects_in(parameters.get(SYSTEM, b""), IMPLICIT_SELECTION)
+    system = _nested(parameters, SYSTEM, IMPLICIT_SELECTION)
     if contactless := next((tag for tag in _CONTACTLESS if tag in system), None):  # TS 102 226 8.2.1.3.2.8
         raise InputError(f"tag {contactless:02X} is for a contactless interface, which this card lacks")
     sizes = DATA_SIZE, DATA_RESERVED, VOLATILE_SIZE, VOLATILE_RESERVED
@@ -119,16 +146,14 @@ def apply_install_parameters(
         toolkit=False,
     )
     if SIM_TOOLKIT not in system:
-        application, positions = _uicc(
-            application, objects_in(parameters.get(UICC_SYSTEM, b"")), files, trace
-        )
+        application, positions = _uicc(application, _nested(parameters, UICC_SYSTEM), files, trace)
     elif UICC_SYSTEM in parameters:
         raise InputError("the install parameters have both tag CA and tag EA")
     else:
         fields = Cursor(system[SIM_TOOLKIT])
-        application, positions = _toolkit(
-            evolve(application, access_domain=fields.lv("the Access Domain")), fields
-        )
+        with _inside(SYSTEM, SIM_TOOLKIT):
+            application = evolve(application, access_domain=fields.lv("the Access Domain"))
+            application, positions = _toolkit(application, fields)
         if fields:
             trace.emit(event.BytesIgnored, rest=fields.rest(), place="tag CA")
     if application.is_domain and application.menu:
@@ -138,8 +163,10 @@ def apply_install_parameters(
 
 def _protocols(data: bytes, trace: Trace) -> tuple[bytes, ...]:
     """The secure channel protocols in a Security Domain's tag C9, as the UICC Configuration codes them."""
-    warn_of_others(trace, objects_in(data, PROTOCOL), "tag C9 of a Security Domain", *_FOR_HTTPS)
-    return tuple(check_protocol(_SCP02 if each == _ANY_SCP02 else each) for each in _all(data, PROTOCOL))
+    with _inside(APPLET):
+        warn_of_others(trace, objects_in(data, PROTOCOL), "tag C9 of a Security Domain", *_FOR_HTTPS)
+    with _inside(APPLET, PROTOCOL):
+        return tuple(check_protocol(_SCP02 if each == _ANY_SCP02 else each) for each in _all(data, PROTOCOL))
 
 
 def _session_parameters(data: bytes) -> tuple[tuple[int, bytes], ...]:
@@ -154,16 +181,19 @@ def _uicc(
     if UICC_TOOLKIT_DAP in uicc:
         raise InputError("the card has no key to verify the DAP of toolkit parameters")
     warn_of_others(trace, uicc, "tag EA", UICC_TOOLKIT, UICC_ACCESS, UICC_ADMINISTRATION)
-    administered = _domains(uicc.get(UICC_ADMINISTRATION, b""), files)
+    with _inside(UICC_SYSTEM, UICC_ADMINISTRATION):
+        administered = _domains(uicc.get(UICC_ADMINISTRATION, b""), files)
     application = evolve(application, admin_domains=tuple(administered.items()))
     if UICC_ACCESS in uicc:
-        domains = _domains(uicc[UICC_ACCESS], files)
+        with _inside(UICC_SYSTEM, UICC_ACCESS):
+            domains = _domains(uicc[UICC_ACCESS], files)
         shared = domains.pop(b"", NO_ACCESS)
         application = evolve(application, access_domain=shared, adf_domains=tuple(domains.items()))
     if UICC_TOOLKIT not in uicc:
         return application, []
     fields = Cursor(uicc[UICC_TOOLKIT])
-    application, positions = _toolkit(application, fields)
+    with _inside(UICC_SYSTEM, UICC_TOOLKIT):
+        application, positions = _toolkit(application, fields)
     application = evolve(application, services=fields.byte("the number of services") if fields else 0)
     if fields:
         trace.emit(event.BytesIgnored, rest=fields.rest(), place="the toolkit parameters")
@@ -205,7 +235,10 @@ def _domains(data: bytes, files: FileSystem) -> dict[bytes, bytes]:
         if aid and not 5 <= len(aid) <= 16:
             raise InputError("a file system AID is empty, or has 5 to 16 bytes")
         if aid and not files.adfs(aid):
-            raise InputError(f"an Access Domain is for ADF {to_hex(aid)}, and the card has no such ADF")
+            present = ", ".join(to_hex(adf.aid) for adf in files.adfs()) or "none"
+            raise InputError(
+                f"an Access Domain is for ADF {to_hex(aid)}, and the card has no such ADF; it has {present}"
+            )
         domain_rights(domain)
         if domains.setdefault(aid, domain) != domain:
             raise InputError("two different Access Domains are given for one file system")

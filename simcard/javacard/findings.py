@@ -84,3 +84,15 @@ class BytecodeNotRun(CardWarning, clause="JCVM 4.5"):
     kind = "bytecode-not-run"
     package: bytes
     cause: str
+
+
+class NoSuchAdf(CardWarning, kind="no-such-adf", clause="TS 102 241, UICCSystem"):
+    wording = "{applet} asks for a view of the ADF {aid}, and gets null: the card has {present}"
+    applet: str
+    aid: bytes
+    present: str
+
+
+class ViewBeforeRegistering(CardWarning, kind="view-before-register", clause="TS 102 241, UICCSystem"):
+    wording = "{applet} asks for a file view before it has called register(), and gets null"
+    applet: str

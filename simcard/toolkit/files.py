@@ -3,6 +3,7 @@
 from simcard.fs import contents
 from simcard.fs.selection import Selection
 from simcard.fs.tree import CURRENT_ADF_ID
+from simcard.toolkit.grants import AppletSelection
 
 
 class Files:
@@ -12,7 +13,7 @@ class Files:
     """
 
     def __init__(self, selection: Selection) -> None:
-        self._selection = selection
+        self._selection = AppletSelection(selection.files, selection.rights_for, selection.trace)
         self._find = selection.files.find
 
     def read(self, path: str) -> bytes:

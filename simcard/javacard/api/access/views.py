@@ -7,16 +7,18 @@ from functools import partial
 from simcard.codec import status
 from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
 from simcard.codec.errors import InputError
+from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError, Status
 from simcard.commands.link import CardSession
 from simcard.fs.memory import FREE, Cells, Memory
 from simcard.fs.pins import Pins
-from simcard.fs.selection import RightsFor, Selection
+from simcard.fs.selection import RightsFor
 from simcard.fs.tree import MF, File
 from simcard.javacard.api.access.types import ADMIN_VIEW, SIM_VIEW_EXCEPTION, UICC_EXCEPTION, UiccReason
 from simcard.javacard.api.framework.aid import bytes_of
 from simcard.javacard.api.lang import SECURITY
 from simcard.javacard.api.types import illegal_value, require_aid_length
+from simcard.javacard.findings import NoSuchAdf, ViewBeforeRegistering
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
 from simcard.javacard.objects import (
@@ -27,6 +29,7 @@ from simcard.javacard.objects import (
     JavaObject,
     PersistentField,
 )
+from simcard.toolkit import grants
 
 Reasons = Mapping[Status, tuple[ApiClass, int]]
 """What a method throws for a command's status, where that is not the usual."""
@@ -55,9 +58,11 @@ _REASONS = {
 class View(CardSession):
     __slots__ = ("cla", "exception", "root")
 
+    selection: grants.AppletSelection
+
     def __init__(self, vm: Machine, root: str, cla: int) -> None:
         adf = "" if root == MF else root
-        super().__init__(Selection(vm.files, _no_rights, vm.trace, adf), Pins(vm.memory))
+        super().__init__(grants.AppletSelection(vm.files, _no_rights, vm.trace, adf), Pins(vm.memory))
         self.root = root
         self.exception = SIM_VIEW_EXCEPTION if cla == GSM_CLASS else UICC_EXCEPTION
         self.cla = cla
@@ -105,7 +110,12 @@ def _new_view(vm: Machine, cls: ApiClass, aid: bytes | None, clear: int) -> Refe
     if aid is not None:
         require_aid_length(len(aid))
     roots = [MF] if aid is None else [adf.path for adf in vm.files.adfs(aid)]
-    if not roots or not vm.is_registered:
+    if not roots:
+        present = ", ".join(f"{to_hex(adf.aid)} ({adf.name})" for adf in vm.files.adfs()) or "no ADF"
+        vm.trace.emit(NoSuchAdf, vm.call.application.name, aid or b"", present)
+        return None
+    if not vm.is_registered:
+        vm.trace.emit(ViewBeforeRegistering, vm.call.application.name)
         return None
     return vm.new(cls, ROOT(min(roots, key=len)), access=Access.PERMANENT, clear=clear, size=_CONTEXT_SIZE)
 
@@ -125,7 +135,9 @@ def view_of(vm: Machine, this: JavaObject) -> View:
         view = views.get(application.name) or views.setdefault(application.name, View(vm, MF, GSM_CLASS))
     rights: RightsFor = _no_rights
     if application:
-        rights = application.admin_rights_for if this.cls is ADMIN_VIEW else application.rights_for
+        rights, view.selection.applet = application.rights_for, application.name
+        if this.cls is ADMIN_VIEW:
+            rights, view.selection.remedy = application.admin_rights_for, grants.ADMIN_DOMAIN
     view.selection.rights_for = partial(_but_for_secrets, rights)
     return view
 

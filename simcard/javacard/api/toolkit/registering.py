@@ -10,8 +10,9 @@ from simcard.javacard.api.toolkit.invocation import Invocation
 from simcard.javacard.api.types import AID_BYTES
 from simcard.javacard.machine import Machine, Reference
 from simcard.javacard.native import ApiClass
-from simcard.javacard.objects import JavaObject
-from simcard.registry import MAX_SERVICES, Application
+from simcard.javacard.objects import JavaObject, Thrown
+from simcard.registry import MAX_SERVICES, MAX_TIMERS, Application
+from simcard.toolkit import grants
 from simcard.toolkit.entries import (
     ANY_INTERVAL,
     ENTRIES,
@@ -51,6 +52,13 @@ def application_of(vm: Machine, this: JavaObject) -> Application:
     if application is None:
         raise ToolkitReason.REGISTRY_ERROR.thrown(this, "its applet is deleted")
     return application
+
+
+def _not_granted(vm: Machine, this: JavaObject, reason: ToolkitReason, why: str, remedy: str) -> Thrown:
+    """The exception for more than the installation grants, with a warning if it could have granted more."""
+    if remedy:
+        vm.trace.emit(grants.NotGranted, application_of(vm, this).name, why, remedy)
+    return reason.thrown(this, why)
 
 
 def entry_of(vm: Machine, this: JavaObject) -> ToolkitEntry:
@@ -106,7 +114,7 @@ def _item(vm: Machine, this: JavaObject, identifier: int) -> MenuItem:
 def _change_item(vm: Machine, this: JavaObject, item: MenuItem) -> None:
     if len(item.text) > (granted := application_of(vm, this).menu_text_length):
         why = f"the text has {len(item.text)} bytes, but its installation grants {granted}"
-        raise ToolkitReason.ALLOWED_LENGTH_EXCEEDED.thrown(this, why)
+        raise _not_granted(vm, this, ToolkitReason.ALLOWED_LENGTH_EXCEEDED, why, grants.MENU_TEXT)
     change(vm, this, entry_of(vm, this).with_item(item))
 
 
@@ -130,7 +138,7 @@ def init_menu_entry(
     identifier = next((each.identifier for each in granted if not entry.item(each.identifier)), None)
     if identifier is None:
         why = f"it sets up menu entry {len(granted) + 1}, but its installation grants {len(granted)}"
-        raise ToolkitReason.REGISTRY_ERROR.thrown(this, why)
+        raise _not_granted(vm, this, ToolkitReason.REGISTRY_ERROR, why, grants.MENU)
     _change_item(vm, this, _new_item(identifier, text, features))
     return identifier
 
@@ -155,7 +163,8 @@ def set_menu_entry_text_attribute(
 def allocate_timer(vm: Machine, this: JavaObject) -> int:
     entry, granted = entry_of(vm, this), application_of(vm, this).timers
     if len(entry.timers) >= granted:
-        raise ToolkitReason.NO_TIMER_AVAILABLE.thrown(this, f"its installation grants {granted} timers")
+        why, remedy = f"its installation grants {granted} timers", grants.TIMERS * (granted < MAX_TIMERS)
+        raise _not_granted(vm, this, ToolkitReason.NO_TIMER_AVAILABLE, why, remedy)
     if (timer := vm.toolkit.resources.free_timer()) is None:
         raise ToolkitReason.NO_TIMER_AVAILABLE.thrown(this, "all of the terminal's timers are taken")
     change(vm, this, evolve(entry, timers=(*entry.timers, timer)))
@@ -175,9 +184,9 @@ def allocate_service_identifier(vm: Machine, this: JavaObject) -> int:
     taken = {service for each in stored_entries(vm.memory).values() for service in each.services}
     service = next((each for each in range(MAX_SERVICES) if each not in taken), None)
     if len(entry.services) >= granted:
-        raise ToolkitReason.NO_SERVICE_ID_AVAILABLE.thrown(
-            this, f"its installation grants {granted} services"
-        )
+        why = f"its installation grants {granted} services"
+        remedy = grants.SERVICES * (granted < MAX_SERVICES)
+        raise _not_granted(vm, this, ToolkitReason.NO_SERVICE_ID_AVAILABLE, why, remedy)
     if service is None:
         raise ToolkitReason.NO_SERVICE_ID_AVAILABLE.thrown(this, "all service identifiers are taken")
     change(vm, this, evolve(entry, services=(*entry.services, service)))

@@ -10,6 +10,8 @@ from simcard.javacard.api.toolkit.lists import TlvList, list_of, replace_content
 from simcard.javacard.api.types import APDU_EXCEPTION, ApduReason
 from simcard.javacard.machine import Machine, Reference, Waiting
 from simcard.javacard.objects import JavaObject, Stopped
+from simcard.registry import MAX_CHANNELS
+from simcard.toolkit import grants
 from simcard.toolkit.activation import MAX_COMMANDS
 from simcard.toolkit.resources import service_of
 
@@ -114,12 +116,18 @@ def _require_allowed(vm: Machine, command: BuiltCommand) -> None:
     if command.kind == Kind.TIMER_MANAGEMENT:
         timer = command.find(cat.TIMER_ID)
         if timer and timer[0] not in toolkit.entry(application).timers:
-            raise InputError(f"timer {timer[0]} is not allocated to it")
+            why = f"timer {timer[0]} is not allocated to it"
+            if not application.timers:
+                vm.trace.emit(grants.NotGranted, application.name, why, grants.TIMERS)
+            raise InputError(why)
     elif command.kind == Kind.DECLARE_SERVICE:
         service = service_of(command)
         if service not in (None, _TERMINALS_SERVICE, *toolkit.entry(application).services):
             raise InputError(f"service {service} is not allocated to it")
-    toolkit.resources.require_channel(application, command)
+    if why := toolkit.resources.channel_refusal(application, command):
+        if command.kind == Kind.OPEN_CHANNEL and application.channels < MAX_CHANNELS:
+            vm.trace.emit(grants.NotGranted, application.name, why, grants.CHANNELS)
+        raise InputError(why)
 
 
 def _post(vm: Machine, this: JavaObject, data: bytes, accepted: bool) -> None:
