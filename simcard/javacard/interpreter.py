@@ -13,12 +13,14 @@ from simcard.javacard.code.blocks import Block
 from simcard.javacard.code.dispatch import fitting
 from simcard.javacard.code.linker import Method
 from simcard.javacard.code.translator import translate
-from simcard.javacard.machine import Caller, Machine, Waiting
+from simcard.javacard.machine import MAX_INSTRUCTIONS, Caller, Machine, Waiting
 from simcard.javacard.native import ApiMethod
 from simcard.javacard.objects import JavaObject, Stopped, Thrown
+from simcard.toolkit.pacing import pause
 
 MAX_DEPTH = 64
 MAX_STEPS = 1000
+_BETWEEN_PAUSES = 1000
 _API_CALL = 10
 """How many instructions a call to the API counts for, before its own work."""
 _MISTYPED = (TypeError, AttributeError, IndexError, KeyError, ValueError, OverflowError, struct.error)
@@ -49,15 +51,17 @@ def run(vm: Machine, method: Method | ApiMethod, words: Sequence[Any]) -> Genera
     if isinstance(method, ApiMethod):
         return (yield from _wait_for_api(vm, method, words)) if method.waits else _call_api(vm, method, words)
     callers = vm.call.callers
-    base, step = len(callers), None
+    base, step, pause_at = len(callers), None, MAX_INSTRUCTIONS
     block: Any = method.entry or translate(method)
     frame = [*words, *method.blank]
     while True:
         try:
             while True:
                 vm.left = left = vm.left - block.size
-                if left < 0:
+                if left < pause_at:
                     vm.charge(0)
+                    pause()
+                    pause_at = max(0, left - _BETWEEN_PAUSES)
                 for step in block.steps:
                     step(frame, vm)
                 step = block.branch
@@ -80,6 +84,7 @@ def run(vm: Machine, method: Method | ApiMethod, words: Sequence[Any]) -> Genera
                 callers.append((block, frame, vm.owner, vm.previous))
                 try:
                     if callee.waits:
+                        pause_at = MAX_INSTRUCTIONS  # the budget may be renewed
                         words = yield from _wait_for_api(vm, callee, words)
                     else:
                         words = _call_api(vm, callee, words)

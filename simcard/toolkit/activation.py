@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
 from simcard.codec import cat
@@ -14,9 +15,10 @@ from simcard.facade import facing
 from simcard.fs.selection import Selection
 from simcard.registry import APPLET_STATE, Application
 from simcard.toolkit import findings
-from simcard.toolkit.base import REPLY, Applet, Dialogue
+from simcard.toolkit.base import REPLY, Applet, Dialogue, Recorder
 from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.files import Files
+from simcard.toolkit.pacing import QUICK_APPLETS, aside
 from simcard.toolkit.program import Answer
 from simcard.toolkit.registration import Registrant, Registration
 from simcard.toolkit.runtime import Toolkit
@@ -57,7 +59,7 @@ class Activation:
         self._checkpoint = self._memory.changes
         try:
             applet = self._start()
-            result = handler(applet)
+            result = self._own_code(handler, applet)
             if isinstance(result, Generator):
                 result = yield from self._converse(applet, result)
             data = as_data(result)
@@ -79,6 +81,12 @@ class Activation:
             return end.value or b""
         self._memory.changes = self._checkpoint
         raise InputError(f"{name} cannot send a proactive command here")
+
+    def _own_code(self, function: Callable[[Any], object], argument: object) -> object:
+        """Call into the applet. A user's may take any time; those that come with simcard are quick."""
+        if self._kind is Recorder or self._kind in QUICK_APPLETS:
+            return function(argument)
+        return aside(partial(function, argument))
 
     def _fail(self, error: BaseException) -> None:
         name = self._application.name
@@ -125,7 +133,7 @@ class Activation:
         response, proactive = None, self._toolkit.proactive
         for _ in range(MAX_COMMANDS):
             try:
-                command = dialogue.send(response)
+                command = self._own_code(dialogue.send, response)
             except StopIteration as end:
                 return end.value
             if not isinstance(command, ProactiveCommand):

@@ -10,6 +10,7 @@ from Crypto.Util.asn1 import DerSequence
 
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, failure
 from simcard.javacard.crypto.random import Draw
+from simcard.toolkit.pacing import pause
 
 Point = tuple[int, int] | None
 """None is the point at infinity."""
@@ -59,6 +60,7 @@ class Curve(NamedTuple):
     def times(self, scalar: int, point: Point) -> Point:
         result = None
         for bit in f"{scalar:b}":
+            pause()
             result = self.add(result, result)
             if bit == "1":
                 result = self.add(result, point)

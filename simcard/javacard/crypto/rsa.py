@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from Crypto.Signature.pss import MGF1
 from Crypto.Util.asn1 import DerNull, DerObjectId, DerOctetString, DerSequence
-from Crypto.Util.number import isPrime
 
 from simcard.crypto.blocks import xor
 from simcard.javacard.crypto import hashes
 from simcard.javacard.crypto.errors import ILLEGAL_USE, ILLEGAL_VALUE, failure
+from simcard.javacard.crypto.numbers import is_prime, power
 from simcard.javacard.crypto.random import Draw
 
 PKCS1, PSS, ISO9796, RFC2409 = 7, 8, 10, 12
@@ -43,10 +43,10 @@ class RsaKey(NamedTuple):
         if len(block) != self.size or value >= self.modulus:
             raise failure(ILLEGAL_USE, f"RSA takes {self.size} bytes with a value below the modulus")
         if not self.crt:
-            return pow(value, self.exponent, self.modulus).to_bytes(self.size)
+            return power(value, self.exponent, self.modulus).to_bytes(self.size)
         p, q, dp, dq, q_inverse = self.crt
-        low = pow(value, dq, q)
-        return (low + q * (q_inverse * (pow(value, dp, p) - low) % p)).to_bytes(self.size)
+        low = power(value, dq, q)
+        return (low + q * (q_inverse * (power(value, dp, p) - low) % p)).to_bytes(self.size)
 
 
 def generate(bits: int, exponent: int, draw: Draw) -> tuple[RsaKey, RsaKey]:
@@ -67,7 +67,7 @@ def _prime(bits: int, exponent: int, draw: Draw) -> int:
     """
     while True:
         number = int.from_bytes(draw(bits // 8)) | 0b11 << bits - 2 | 1
-        if gcd(exponent, number - 1) == 1 and isPrime(number, randfunc=draw):
+        if gcd(exponent, number - 1) == 1 and is_prime(number, draw):
             return number
 
 

@@ -16,6 +16,7 @@ from simcard.codec.errors import InputError
 from simcard.profile.format.documents import bundled_folder
 from simcard.profile.format.fields import suggest
 from simcard.toolkit.base import Applet, Recorder
+from simcard.toolkit.pacing import QUICK_APPLETS
 
 ENTRY_POINTS = "simcard.applets"
 
@@ -68,7 +69,9 @@ def import_applets(reference: str) -> list[type[Applet]]:
 
 @cache
 def _bundled(path: Path) -> type[Applet]:
-    return import_applets(str(path))[0]
+    kind = import_applets(str(path))[0]
+    QUICK_APPLETS.add(kind)
+    return kind
 
 
 def find_applet(name: str, given: Iterable[type[Applet]]) -> type[Applet]:
