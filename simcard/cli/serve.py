@@ -16,8 +16,8 @@ from simcard.cli.errors import EscapedStream, warn
 from simcard.cli.fleet_options import fleet_options, open_fleet
 from simcard.cli.options import Parsed, applet_option
 from simcard.serve.address import LOOPBACK, Address
-from simcard.serve.bip.gateway import MAX_LINKS
 from simcard.serve.faults import parse_fault
+from simcard.serve.listening import raise_descriptor_limit
 from simcard.serve.monitoring.journal import Journal
 from simcard.serve.monitoring.pcap import Capture, KeyLog
 from simcard.serve.monitoring.side_channel import TextChannel
@@ -193,10 +193,9 @@ async def _run(testbed: Testbed, fronts: Fronts, ready: asyncio.Event) -> None:
     stop = asyncio.Event()
     with suppress(NotImplementedError):  # Windows has only Ctrl-C
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
+    raise_descriptor_limit()
     async with serving(testbed, fronts):
         _pace_collector()
-        if testbed.bip:
-            _allow_sockets(MAX_LINKS + 1024)
         if testbed.capture:
             with testbed.lock:
                 testbed.capture.flush()
@@ -204,17 +203,6 @@ async def _run(testbed: Testbed, fronts: Fronts, ready: asyncio.Event) -> None:
         ready.set()
         log.info("ready with %d card%s", count, "s" * (count != 1))
         await stop.wait()
-
-
-def _allow_sockets(count: int) -> None:
-    """Raise the limit on open files: the usual 1024 is less than the channels need."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < count:
-            with suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
 
 
 def _pace_collector() -> None:
