@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import campaign, exchange, https, in_process, java, one_of_many, reader
+from benchmarks import campaign, exchange, https, in_process, isolation, java, one_of_many, reader
 
 BENCHMARKS = (
     exchange.exchange,
@@ -13,6 +13,7 @@ BENCHMARKS = (
     reader.through_pcscd,
     campaign.fleet,
     campaign.million,
+    isolation.isolation,
     one_of_many.one_of_many,
     java.bytecode,
     java.java_packet,

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 
@@ -10,6 +11,7 @@ from attrs import define, frozen
 from simcard.codec.errors import InputError, SimcardError
 from simcard.serve.address import Address, is_loopback
 from simcard.serve.bip.gateway import Gateway
+from simcard.serve.listening import Refusals, bind
 from simcard.serve.reader.slot import ReaderSlot
 from simcard.serve.reader.vpcd import BlankCard, VpcdLink
 from simcard.serve.smsc.smpp_server import SmppServer
@@ -18,6 +20,8 @@ from simcard.serve.testbed import Testbed
 
 DEFAULT_CREDENTIAL = "test"
 _TICK_SECONDS = 0.25
+_SWITCH_SECONDS = 0.0001
+"""The event loop waits this long for a thread that computes, after each of its system calls and ciphers."""
 log = logging.getLogger("simcard.serve")
 
 
@@ -65,19 +69,22 @@ def _listening(front: str, address: Address) -> Iterator[None]:
 
 @asynccontextmanager
 async def serving(testbed: Testbed, fronts: Fronts) -> AsyncIterator[BoundAddresses]:
-    running, smpp = BoundAddresses(), None
+    running, smpp, refusals = BoundAddresses(), None, Refusals()
     testbed.has_centre = bool(fronts.smpp)
     if fronts.http:
         testbed.journal.keep_walks()
     async with AsyncExitStack() as stack:
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
         gateway = Gateway(testbed)
         stack.callback(gateway.close)
+        stack.callback(testbed.turns.close)
         if fronts.smpp:
             smpp = SmppServer(testbed, fronts.system_id, fronts.password)
-            running.smpp = await _start_smpp(stack, smpp, fronts.smpp)
+            running.smpp = await _start_smpp(stack, smpp, fronts.smpp, refusals)
             log.info("SMPP is on %s", running.smpp)
         if fronts.http:
-            running.http = await _start_http(stack, testbed, smpp, fronts.http, fronts.token)
+            running.http = await _start_http(stack, testbed, smpp, fronts.http, fronts.token, refusals)
             log.info("the web page and the control API are on http://%s/", running.http)
         if testbed.bip:
             log.info("every channel goes to %s", testbed.bip)
@@ -104,13 +111,18 @@ def _start_vpcd(stack: AsyncExitStack, slot: ReaderSlot, address: Address, liste
         stack.callback(link.stop)
 
 
-async def _start_smpp(stack: AsyncExitStack, smpp: SmppServer, address: Address) -> Address:
+async def _start_smpp(
+    stack: AsyncExitStack, smpp: SmppServer, address: Address, refusals: Refusals
+) -> Address:
     with _listening("SMPP", address):
-        server = await asyncio.get_running_loop().create_server(lambda: SmppSession(smpp), *address)
+        sockets = await bind(address, refusals)
+        create_server = asyncio.get_running_loop().create_server
+        servers = [await create_server(lambda: SmppSession(smpp), sock=each) for each in sockets]
 
     @stack.callback
     def stop() -> None:
-        server.close()
+        for server in servers:
+            server.close()
         for session in list(smpp.sessions):
             session.abort()
         if smpp.centre.held or smpp.outbox.queued:
@@ -120,11 +132,16 @@ async def _start_smpp(stack: AsyncExitStack, smpp: SmppServer, address: Address)
                 smpp.outbox.queued,
             )
 
-    return Address(address.host, server.sockets[0].getsockname()[1])
+    return Address(address.host, sockets[0].getsockname()[1])
 
 
 async def _start_http(
-    stack: AsyncExitStack, testbed: Testbed, smpp: SmppServer | None, address: Address, token: str
+    stack: AsyncExitStack,
+    testbed: Testbed,
+    smpp: SmppServer | None,
+    address: Address,
+    token: str,
+    refusals: Refusals,
 ) -> Address:
     from aiohttp import web  # slow to import, so only for those who ask for it
 
@@ -134,7 +151,8 @@ async def _start_http(
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
     with _listening("HTTP", address):
-        await web.TCPSite(runner, *address).start()
+        for each in await bind(address, refusals):
+            await web.SockSite(runner, each).start()
     return Address(address.host, runner.addresses[0][1])
 
 

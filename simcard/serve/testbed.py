@@ -1,15 +1,21 @@
 """What all fronts share: the fleet, its faults and its journal, behind one lock.
 
 A front works inside `Testbed.batch`, and lets no answer out before the batch has ended: only then is all
-that the cards changed in the state file.
+that the cards changed in the state file. To do something with one card, which may be busy or turn out slow:
+
+- in the event loop, ``await testbed.with_card(number, work)``;
+- within a batch that serves many cards, `Testbed.start`;
+- in another thread, ``with testbed.borrow(number) as station``.
 """
 
+import asyncio
 import logging
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 from attrs import Factory, define, field
 
@@ -28,16 +34,19 @@ from simcard.serve.faults import CHANNEL_KINDS, Fault, Faults, FaultSpec
 from simcard.serve.findings import PhoneRestarted
 from simcard.serve.fleet.cards import Fleet, MobileStation
 from simcard.serve.fleet.inventory import NotFound
+from simcard.serve.fleet.shared import Shared
 from simcard.serve.fleet.state_file import StateError
 from simcard.serve.monitoring.journal import Exchange, Journal
 from simcard.serve.monitoring.pcap import Capture, GsmtapTap, KeyLog
+from simcard.serve.turns import Job, Turns
 from simcard.toolkit.findings import ProactiveEvent
 from simcard.trace import Step, event_of
 
+T = TypeVar("T")
 log = logging.getLogger("simcard.serve")
 
 
-class Testbed:
+class Testbed(Shared):
     def __init__(self, fleet: Fleet, journal: Journal, capture: Capture | None = None) -> None:
         self.fleet = fleet
         self.journal = journal
@@ -61,6 +70,8 @@ class Testbed:
         """Of channels: how many are open, what came of OPEN CHANNEL, and the bytes of those that ended."""
         self.key_log: KeyLog | None = None
         self._exchanges: list[Exchange] = []
+        self._sent: list[tuple[MobileStation, ShortMessage]] = []
+        self.turns = Turns(fleet, self.lock, self._exchanges)
         self._clocks: dict[int, float] = {}
         """When each phone with a running timer last had its clock moved on."""
 
@@ -73,13 +84,70 @@ class Testbed:
             finally:
                 self.commit()
 
-    def commit(self) -> None:
-        exchanges, self._exchanges = self._exchanges, []
+    async def with_card(self, card: int, work: Callable[[MobileStation], T]) -> T:
+        """Do `work` when it is the card's turn. Its result comes once what it changed is stored."""
+        outcome: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        results: list[T] = []
+
+        def batch(step: Callable[[], None]) -> None:
+            try:
+                with self.batch():
+                    step()
+            except Exception as error:
+                if not outcome.done():
+                    outcome.set_exception(error)
+            if results and not outcome.done():
+                outcome.set_result(results[0])
+
+        job = Job(card, work, batch, results.append)
+        batch(lambda: results.append(job.result) if self.turns.start(job) else None)
+        return await outcome
+
+    async def with_all_cards(self, work: Callable[[], T]) -> T:
+        """Do `work`, which may run no applet, in a batch at a moment when no card is busy."""
+        while True:
+            with self.batch():
+                if not self.turns.busy:
+                    return work()
+                card = next(iter(self.turns.busy))
+            await self.with_card(card, lambda station: None)
+
+    def start(self, card: int, work: Callable[[MobileStation], None]) -> None:
+        """Do `work` in the batch in hand, or in later ones if the card is busy or slow."""
+        self.turns.start(Job(card, work, self._later_batch))
+
+    def _later_batch(self, step: Callable[[], None]) -> None:
         try:
+            with self.batch():
+                step()
+        except StateError as error:
+            log.error("%s; the card stays as it was", error)
+
+    @contextmanager
+    def borrow(self, card: int) -> Iterator[MobileStation]:
+        """Wait for a card, use it with no lock held, and commit. It is not for the event loop's thread."""
+        with self.lock:
+            line = self.turns.lend(card)
+            station = self.fleet.resident[card]
+        try:
+            yield station
+        finally:
+            with self.batch():
+                self.turns.take_back(line)
+
+    def commit(self) -> None:
+        exchanges, sent, self._sent = self._exchanges[:], self._sent, []
+        self._exchanges.clear()
+        if sent:
+            self._sent = [each for each in sent if each[0].settled is not None]
+            sent = [each for each in sent if each[0].settled is None]
+        try:
+            self.turns.end_batch()
             if self.fleet.commit():
                 self.state_error = ""
         except StateError as error:
             self.state_error = str(error)
+            self.turns.undo(error)
             self._tell_committed(is_stored=False)
             raise
         self._tell_committed(is_stored=True)
@@ -87,6 +155,8 @@ class Testbed:
             self.journal.publish(exchanges)
         if self.capture:
             self.capture.flush()
+        for station, message in sent:
+            self.on_message(station, message)
 
     def _tell_committed(self, *, is_stored: bool) -> None:
         for listener in self.on_commit:
@@ -172,17 +242,32 @@ class Testbed:
         items: Sequence[PastedItem] = (),
         detailed: bool = True,
     ) -> None:
+        """Add an exchange to the next commit. A diagnosis may run applets, so the reader holds no lock."""
         if steps:
             after = station.chip.memory.changes
-            self._exchanges.append(
-                Exchange(
-                    time.time(), station.number, station.msisdn, front, steps, items, before, after, detailed
-                )
+            exchange = Exchange(
+                time.time(), station.number, station.msisdn, front, steps, items, before, after, detailed
             )
+            if self.journal.logs_diagnoses:
+                self.journal.diagnose(exchange)
+            with self.lock:
+                self._exchanges.append(exchange)
+
+    @property
+    def last_exchange_id(self) -> int:
+        """The id that the latest exchange has, or gets when its batch ends."""
+        return self.journal.last_id + len(self._exchanges)
+
+    def check_state_file(self) -> None:
+        """After a failed commit, see whether the state file can be written again."""
+        if self.state_error and (store := self.fleet.store):
+            with suppress(StateError):
+                store.save_fleet({name: store.setting(name) for name in ("profile", "cards")}, None)
+                self.state_error = ""
 
     def forward(self, station: MobileStation, delivery: Delivery) -> None:
-        for message in inner(delivery).messages:
-            self.on_message(station, message)
+        """Pass what a card sent on its own to the SMS centre, once the batch is stored."""
+        self._sent += [(station, message) for message in inner(delivery).messages]
 
     def watch_timers(self, station: MobileStation) -> None:
         if station.phone and inner(station.phone).handset.timers:
@@ -196,27 +281,29 @@ class Testbed:
         sessions = self.journal.sessions
         for caller in list(sessions.open):
             station = self.fleet.resident.get(caller.number)
-            if not caller.in_reader and (station is None or station.phone is None or station.chip.idle):
+            if caller.in_reader or caller.number in self.turns.busy:
+                continue
+            if station is None or station.phone is None or station.chip.idle:
                 sessions.interrupt(caller)
 
     def tick(self) -> None:
         """Move the clocks of the phones that wait for a timer, and let idle cards go."""
-        now, sent = time.monotonic(), []
         with self.batch():
-            for number, last in list(self._clocks.items()):
-                station = self.fleet.station(number)
-                self._clocks[number] = now
-                try:
-                    phone = self.phone(station)
-                    with self.exchange(station, "timer"):
-                        sent.append((station, phone.advance(now - last)))
-                except SimcardError as error:
-                    self.recover(station, "timer", error)
+            for number in [number for number in self._clocks if number not in self.turns.busy]:
+                self.start(number, self._move_clock)
         with self.lock:
             self._end_forgotten_sessions()
             self.fleet.release_idle()
-        for station, delivery in sent:
-            self.forward(station, delivery)
+
+    def _move_clock(self, station: MobileStation) -> None:
+        now = time.monotonic()
+        last, self._clocks[station.number] = self._clocks[station.number], now
+        try:
+            phone = self.phone(station)
+            with self.exchange(station, "timer"):
+                self.forward(station, phone.advance(now - last))
+        except SimcardError as error:
+            self.recover(station, "timer", error)
 
 
 def _no_network(card: int, host: str, port: int) -> Link:

@@ -13,7 +13,6 @@ from itertools import islice
 from simcard.codec.errors import SimcardError
 from simcard.facade import inner
 from simcard.host.channels import Link
-from simcard.host.delivery import Delivery
 from simcard.host.findings import BipEvent
 from simcard.https.findings import HttpsEvent, ScriptDelivered
 from simcard.serve.address import Address
@@ -41,6 +40,8 @@ class Gateway:
         self._dialling: dict[int, tuple[TcpLink, asyncio.Task[None]]] = {}
         self._waiting: dict[int, None] = {}
         """The cards that are to get a turn, in order."""
+        self._queued: set[int] = set()
+        """The busy cards that have a turn in their line."""
         self._unsettled: dict[TcpLink, None] = {}
         self._quiet: dict[int, list[Step]] = {}
         """The steps of turns that brought no news. They go into the card's next exchange."""
@@ -102,29 +103,28 @@ class Gateway:
         self._unsettled[link] = None
 
     def _run(self) -> None:
-        cards, sent = list(islice(self._waiting, _BATCH)), []
+        cards = list(islice(self._waiting, _BATCH))
         for card in cards:
             del self._waiting[card]
         if self._waiting:
             self._loop.call_soon(self._run)
         try:
             with self._testbed.batch():
-                for card in filter(self._links.__contains__, cards):
-                    station = self._testbed.fleet.station(card)
-                    if delivery := self._turn(station):
-                        sent.append((station, delivery))
+                for card in cards:
+                    if card in self._links and card not in self._queued:
+                        if card in self._testbed.turns.busy:
+                            self._queued.add(card)
+                        self._testbed.start(card, self._turn)
         except StateError as error:
             log.error(
                 "%s; the links of the cards that changed are dropped, and the cards stay as they were", error
             )
-            return
-        for station, delivery in sent:
-            self._testbed.forward(station, delivery)
 
-    def _turn(self, station: MobileStation) -> Delivery | None:
-        testbed, phone, links = self._testbed, station.phone, self._links[station.number]
-        if phone is None:
-            return None
+    def _turn(self, station: MobileStation) -> None:
+        self._queued.discard(station.number)
+        testbed, phone, links = self._testbed, station.phone, self._links.get(station.number)
+        if phone is None or links is None:
+            return
 
         def listen(step: Step) -> None:
             steps.append(step)
@@ -139,15 +139,13 @@ class Gateway:
             with testbed.exchange(station, "bip") as steps:
                 before = station.chip.memory.changes
                 station.chip.trace.listener = listen
-                delivery = inner(phone).resume()
+                testbed.forward(station, inner(phone).resume())
                 self._gather(station.number, steps, changed=station.chip.memory.changes is not before)
         except SimcardError as error:
             testbed.recover(station, "bip", error)
-            return None
         finally:
             for link in links:
                 link.has_turn = False
-        return delivery
 
     def _gather(self, card: int, steps: list[Step], *, changed: bool) -> None:
         """Hold back the steps of a turn without news, so that a script in many pieces is one exchange."""
@@ -160,6 +158,9 @@ class Gateway:
     def _committed(self, is_stored: bool) -> None:
         links, self._unsettled = self._unsettled, {}
         for link in links:
+            if self._testbed.turns.is_at_work(link.card):
+                self._settle(link)
+                continue
             if is_stored or self._is_wanted(link):
                 link.flush()
             else:
@@ -193,6 +194,8 @@ class Gateway:
         now = time.monotonic()
         with self._testbed.lock:
             for link in self._all_links():
+                if link.card in self._testbed.turns.busy:
+                    continue
                 if not self._is_wanted(link):
                     link.abandon()
                     self._forget(link)

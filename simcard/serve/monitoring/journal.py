@@ -1,6 +1,7 @@
 """The record of exchanges: the latest in memory, a line each in the log, and totals."""
 
 import json
+import logging
 import math
 import time
 from collections import Counter, deque
@@ -23,6 +24,7 @@ from simcard.trace import Step
 KEPT = 1000
 WALKS_PER_SECOND = 200
 LogStyle = Literal["lines", "walk", "json"]
+log = logging.getLogger("simcard.serve")
 
 
 @define
@@ -37,6 +39,8 @@ class Exchange:
     after: Cells
     detailed: bool
     """Whether `steps` has the checks that passed."""
+    diagnosis: Explanation | None = None
+    """Kept from `Journal.diagnose` until it is logged."""
     # These two are set when it is published.
     id: int = field(init=False)
     summary: Summary = field(init=False)
@@ -67,6 +71,7 @@ class Journal:
         self._blueprint = blueprint
         self._log = log
         self.style = style
+        self.logs_diagnoses = log is not None and style != "lines"
         self.follows_all = verbose or style == "walk"
         """Whether every APDU from the reader is an exchange."""
         self.recent: deque[Exchange] = deque(maxlen=KEPT)
@@ -90,15 +95,29 @@ class Journal:
         self._walks += 1
         return self._walks <= self._walks_per_second
 
+    def diagnose(self, exchange: Exchange) -> None:
+        """Explain an exchange for the log. That may run applets, so it is done in the card's turn."""
+        try:
+            exchange.diagnosis = self.explain(exchange)
+        except Exception as error:
+            _report_bug("explained", exchange, error)
+
     def publish(self, exchanges: list[Exchange]) -> None:
-        """Number, summarise and log exchanges whose changes are committed."""
+        """Number, summarise and log exchanges that are committed. Each gets its line, come what may."""
         for exchange in exchanges:
             exchange.id = self.last_id = self.last_id + 1
-            exchange.summary = summarise(exchange.steps)
+            try:
+                exchange.summary = summarise(exchange.steps)
+            except Exception as error:
+                text = _report_bug("summed up", exchange, error)
+                exchange.summary = Summary(None, False, "", text, has_session=True)
             self.totals[exchange.front, exchange.summary.status] += 1
             if exchange.summary.has_session:
                 caller = Caller(exchange.number, in_reader=exchange.front == "pcsc")
-                self.sessions.observe(exchange.id, caller, exchange.card, exchange.steps)
+                try:
+                    self.sessions.observe(exchange.id, caller, exchange.card, exchange.steps)
+                except Exception as error:
+                    _report_bug("added to its session", exchange, error)
         self.recent += exchanges
         if self._log:
             clock = time.strftime("%H:%M:%S")
@@ -109,15 +128,31 @@ class Journal:
         return describe(before, exchange.steps, exchange.items)
 
     def _entry(self, exchange: Exchange, clock: str) -> str:
-        if self.style == "json":
-            walk = self.explain(exchange).as_json()
-            entry = exchange.brief() | {key: walk[key] for key in ("steps", "hints", "warnings")}
-            return json.dumps(entry) + "\n"
-        summary = exchange.summary
-        line = (
-            f"{clock} {exchange.front} {exchange.card or '-'} {summary.tar or '------'}"
-            f" {printable(summary.text)}\n"
-        )
-        if self.style == "walk":
-            line += "".join(f"{text}\n" for _, text in walk_lines(self.explain(exchange)))
-        return line
+        if diagnosis := exchange.diagnosis:
+            exchange.diagnosis = None
+            try:
+                if self.style == "json":
+                    return _json_line(exchange, diagnosis.as_json())
+                walk = "".join(f"{printable(text)}\n" for _, text in walk_lines(diagnosis))
+                return _line(exchange, clock) + walk
+            except Exception as error:
+                _report_bug("logged in full", exchange, error)
+        return _json_line(exchange, {}) if self.style == "json" else _line(exchange, clock)
+
+
+def _line(exchange: Exchange, clock: str) -> str:
+    tar, text = exchange.summary.tar or "------", printable(exchange.summary.text)
+    return f"{clock} {exchange.front} {exchange.card or '-'} {tar} {text}\n"
+
+
+def _json_line(exchange: Exchange, walk: dict[str, Any]) -> str:
+    return (
+        json.dumps(exchange.brief() | {key: walk.get(key, []) for key in ("steps", "hints", "warnings")})
+        + "\n"
+    )
+
+
+def _report_bug(action: str, exchange: Exchange, error: Exception) -> str:
+    text = f"this is a bug in simcard: an exchange of card {exchange.card} cannot be {action} ({error!r})"
+    log.error("%s", text, exc_info=log.isEnabledFor(logging.DEBUG))
+    return text

@@ -15,6 +15,7 @@ from attrs import define
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.host.terminal import Transmitter
+from simcard.serve.fleet.shared import Shared
 from simcard.serve.monitoring.side_channel import SideChannel
 
 _GSMTAP_PORT = 4729
@@ -46,7 +47,7 @@ def _open_pipe(path: Path) -> int:
     return descriptor
 
 
-class Capture:
+class Capture(Shared):
     """A pcap file. Card number n has the source address 127.0.0.1 + n.
 
     What the file held stays until the first `flush`, so a server that cannot start destroys no capture.
@@ -91,7 +92,8 @@ class Capture:
             self._has_begun = True
             with suppress(OSError):  # a pipe or a device has no length
                 self._file.truncate(0)
-        records, self._records = self._records, []
+        records = self._records[:]
+        del self._records[: len(records)]  # the reader's thread may be adding one
         self._channel.write(b"".join(records))
 
     def close(self) -> None:
@@ -135,7 +137,7 @@ class TcpStream:
         self._capture.packet(source, destination, _TCP, header + data)
 
 
-class KeyLog:
+class KeyLog(Shared):
     """The secret of each TLS session, as SSLKEYLOGFILE has it. It gives no pre-shared key away."""
 
     def __init__(self, path: Path) -> None:

@@ -37,20 +37,22 @@ class ReaderSlot:
         self.atr = testbed.fleet.blueprint.atr
 
     def reset(self) -> None:
-        with self._testbed.lock:
+        testbed, number = self._testbed, self._station.number
+        with testbed.borrow(number):
             self._apdu, self._before, self._steps[:] = b"", self._chip.memory.changes, ()
             self._chip.trace.listener = self._steps.append
             self._chip.reset()
             self._steps[:] = filter(_is_news, self._steps)
-            if self._steps:
-                self.answered()
-            self._testbed.journal.sessions.interrupt(Caller(self._station.number, in_reader=True))
-            if self._testbed.capture:
-                self._testbed.capture.atr(self._station.number, self.atr)
+        if self._steps:
+            self.answered()
+        with testbed.lock:
+            testbed.journal.sessions.interrupt(Caller(number, in_reader=True))
+            if testbed.capture:
+                testbed.capture.atr(number, self.atr)
 
     def transmit(self, apdu: bytes) -> bytes:
         testbed, memory, trace = self._testbed, self._chip.memory, self._chip.trace
-        with testbed.lock:
+        with testbed.borrow(self._station.number):
             follows = apdu[1:2] in _FOLLOWED or testbed.journal.follows_all or self._manages(apdu)
             may_reach_applet = apdu[1:3] == _SELECT_BY_AID or self._chip.toolkit.selected
             trace.listener = self._steps.append if follows or may_reach_applet else None
@@ -59,9 +61,6 @@ class ReaderSlot:
             response = self._transmit(apdu)
             if self._steps and not (follows or any(map(_is_news, self._steps))):
                 self._steps.clear()
-            if testbed.fleet.store and memory.changes is not self._before:
-                testbed.fleet.station(self._station.number)
-                testbed.commit()
         return response
 
     def _manages(self, apdu: bytes) -> bool:
@@ -74,10 +73,11 @@ class ReaderSlot:
         """Write the last APDU's exchange to the journal, while its answer is on its way."""
         if self._steps or self._testbed.capture:
             testbed, detailed = self._testbed, self._chip.trace.detailed
-            with testbed.batch():
-                items = envelope_items(self._apdu) if detailed else ()
-                testbed.record(self._station, "pcsc", self._steps[:], self._before, items, detailed)
-                self._steps.clear()
+            items = envelope_items(self._apdu) if detailed else ()
+            testbed.record(self._station, "pcsc", self._steps[:], self._before, items, detailed)
+            self._steps.clear()
+            with testbed.lock:
+                testbed.commit()
 
 
 def _is_news(step: Step) -> bool:

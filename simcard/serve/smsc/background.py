@@ -59,8 +59,10 @@ class SmsCentre:
 
     def card(self, msisdn: str = "first") -> Card:
         """A copy of a card as it is now."""
-        with self._testbed.batch():
-            return facing(Card, self._testbed.fleet.station(self._testbed.number_of(msisdn)).chip).copy()
+        with self._testbed.lock:
+            number = self._testbed.number_of(msisdn)
+        with self._testbed.borrow(number) as station:
+            return facing(Card, station.chip).copy()
 
     def add_fault(self, kind: str, **options: object) -> None:
         """Set a fault, with the options of ``POST /faults``."""

@@ -1,5 +1,6 @@
 """One short message from the SMS centre to a card, with the faults that can strike on the way."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -25,6 +26,7 @@ from simcard.serve.testbed import Testbed
 from simcard.trace import Step, event_of, events_in
 
 _AHEAD = 1000
+log = logging.getLogger("simcard.smpp")
 
 
 class _PowerLost(BaseException):
@@ -43,12 +45,15 @@ def part_number(message: ShortMessage) -> int:
     return part.number if part else 1
 
 
-def hand_to_card(testbed: Testbed, station: MobileStation, message: ShortMessage) -> DeliveryOutcome:
+def hand_to_card(testbed: Testbed, message: ShortMessage, station: MobileStation) -> DeliveryOutcome:
     try:
         return _through_phone(testbed, station, message)
     except SimcardError as error:
         testbed.recover(station, "smpp", error)
-        return DeliveryOutcome(False, [])
+    except Exception as error:
+        log.exception("this is a bug in simcard: the phone of %s restarts", station.msisdn)
+        testbed.recover(station, "smpp", SimcardError(repr(error)))
+    return DeliveryOutcome(False, [])
 
 
 def _through_phone(testbed: Testbed, station: MobileStation, message: ShortMessage) -> DeliveryOutcome:

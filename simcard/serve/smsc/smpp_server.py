@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from hmac import compare_digest
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from simcard.codec.sms import ShortMessage
 from simcard.diagnosis.summary import printable
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.fleet.state_file import StateError
+from simcard.serve.listening import Refusals
 from simcard.serve.smsc import smpp_pdu as smpp
 from simcard.serve.smsc import smpp_requests as requests
 from simcard.serve.smsc.delivery import part_number
@@ -45,6 +46,16 @@ class _Accepted(NamedTuple):
     sequence: int
     submissions: list[Submission]
 
+    def withhold(self) -> bytes:
+        response, self.session.responses[self.position] = self.session.responses[self.position], b""
+        self.session.owed += 1
+        return response
+
+    def restored(self, response: bytes) -> "_Accepted":
+        self.session.owed -= 1
+        self.session.responses.append(response)
+        return self._replace(position=len(self.session.responses) - 1)
+
     def refuse(self, status: int) -> None:
         self.session.responses[self.position] = refusal(self.command, status, self.sequence)
 
@@ -55,13 +66,18 @@ class SmppServer:
         self._loop = asyncio.get_running_loop()
         self._system_id = system_id.encode(errors="surrogateescape")
         self._password = password.encode(errors="surrogateescape")
-        self.centre = StoreAndForward(testbed, self._reply, self._finish, self._later)
+        self.centre = StoreAndForward(
+            testbed, self._reply, self._finish, self._later, self.run, self._card_moved
+        )
         self.outbox = Outbox(self._later)
         self.sessions: dict[SmppSession, None] = {}
         self.refusals: Counter[int] = Counter()
         self.accepted = 0
+        self._turned_away = Refusals()
         self._ledger = Ledger()
         self._references = References()
+        self._withheld: dict[int, deque[tuple[_Accepted, bytes]]] = {}
+        """The responses that wait until a slow card has taken their messages, by that card."""
         # Of the batch in hand:
         self._acknowledged: list[_Accepted] = []
         self._outgoing: list[tuple[Window | None, Outgoing]] = []
@@ -71,7 +87,9 @@ class SmppServer:
 
     def admit(self, session: SmppSession) -> bool:
         if len(self.sessions) >= MAX_SESSIONS:
-            log.warning("SMPP: a connection is refused; the limit is %d", MAX_SESSIONS)
+            self._turned_away.note(
+                f"SMPP: new connections are closed until others end; the limit is {MAX_SESSIONS}"
+            )
             return False
         self.sessions[session] = None
         self.outbox.join(session.window)
@@ -107,6 +125,8 @@ class SmppServer:
             with self._testbed.batch():
                 work()
                 self.centre.dispatch()
+                if self._testbed.turns.busy:
+                    self._withhold()
         except StateError as error:
             refused = len(self._acknowledged)
             log.error("%s; %d messages are refused, and their cards stay as they were", error, refused)
@@ -122,6 +142,26 @@ class SmppServer:
             self._conclude(submission, now)
         self._acknowledged, self._outgoing, self._finished = [], [], []
         self._flush()
+
+    def _withhold(self) -> None:
+        """Keep back the responses to messages that have not been through their cards and stored."""
+        acknowledged, self._acknowledged = self._acknowledged, []
+        for each in acknowledged:
+            if slow := next(filter(self.centre.waits_for_card, each.submissions), None):
+                self._withheld.setdefault(slow.card, deque()).append((each, each.withhold()))
+            else:
+                self._acknowledged.append(each)
+
+    def _card_moved(self, card: int) -> None:
+        """Make the responses that waited for this card part of the batch in hand."""
+        withheld = self._withheld.pop(card, deque())
+        while withheld:
+            each, response = withheld[0]
+            if any(one.card == card and self.centre.waits_for_card(one) for one in each.submissions):
+                self._withheld[card] = withheld
+                break
+            withheld.popleft()
+            self._acknowledged.append(each.restored(response))
 
     def _conclude(self, submission: Submission, now: float) -> None:
         self._ledger.close(submission, now)
@@ -225,6 +265,7 @@ class SmppServer:
     def _cancel(self, cancel: requests.Cancel) -> None:
         if cancel.id:
             found = self._ledger.pending(cancel.id, cancel.source, smpp.CANCEL_FAILED)
+            found = [each for each in found if each in self.centre.pending(each.card)]
         else:
             card = self._testbed.fleet.inventory.by_msisdn(cancel.destination.text)
             found = [

@@ -57,6 +57,9 @@ class SmppSession(asyncio.Protocol):
         self._more = False
         self.responses: list[bytes] = []
         """What waits for the end of the batch."""
+        self.owed = 0
+        """How many responses wait for slow cards. The connection ends only after them."""
+        self._farewell = b""
         self.window = Window()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -99,7 +102,7 @@ class SmppSession(asyncio.Protocol):
         self._more = False
         self._server.run(self._read_batch)
         if self._closing:
-            self._transport.close()
+            self.flush()
         elif self._more:
             self._transport.pause_reading()
             self._loop.call_soon(self._work)
@@ -155,6 +158,8 @@ class SmppSession(asyncio.Protocol):
             if not self._bind:
                 raise SmppError(smpp.WRONG_BIND_STATE, "unbind comes on a session that is not bound")
             self._end()
+            self._farewell = pdu(command | RESPONSE, 0, sequence)
+            return b""
         elif command == smpp.DELIVER_SM:
             raise SmppError(smpp.INVALID_COMMAND, "deliver_sm is the centre's to send; use submit_sm")
         elif command != smpp.ENQUIRE_LINK:
@@ -178,3 +183,6 @@ class SmppSession(asyncio.Protocol):
         out, self.responses = self.responses + self.window.pdus(), []
         if out and not self._transport.is_closing():
             self._transport.write(b"".join(out))
+        if self._closing and not (self.owed or self._transport.is_closing()):
+            self._transport.write(self._farewell)
+            self._transport.close()

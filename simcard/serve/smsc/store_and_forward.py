@@ -1,7 +1,7 @@
 """The SMS centre: takes messages for cards, holds them while faults last, and keeps each card's in order.
 
 Nearly every message goes to its card at the end of its batch. A card has a queue only while one of its
-messages is held longer.
+messages is held longer, or is in its hands: see `simcard.serve.turns`.
 """
 
 import time
@@ -9,6 +9,7 @@ from asyncio import TimerHandle
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Literal
 
 from attrs import Factory, define
@@ -17,11 +18,13 @@ from simcard.codec.errors import SimcardError
 from simcard.codec.sms import ShortMessage
 from simcard.serve import findings
 from simcard.serve.faults import Fault, FaultKind
-from simcard.serve.smsc.delivery import hand_to_card, part_number
+from simcard.serve.fleet.cards import MobileStation
+from simcard.serve.smsc.delivery import DeliveryOutcome, hand_to_card, part_number
 from simcard.serve.smsc.smpp_outbox import Window
 from simcard.serve.smsc.smpp_pdu import SmeAddress
 from simcard.serve.smsc.smpp_requests import Submit
 from simcard.serve.testbed import Testbed
+from simcard.serve.turns import Job
 from simcard.trace import Step
 
 MAX_HELD = 100_000
@@ -83,13 +86,18 @@ class _CardQueue:
     overtaken: _HeldMessage | None = None
     ready: deque[_HeldMessage] = Factory(deque)
     retry: _Wait = Factory(_Wait)
+    in_hand: _HeldMessage | None = None
+    """It has gone to a busy or slow card, so it is too late to cancel it or to let it expire."""
 
     def contents(self) -> list[_HeldMessage]:
         return [*self.ready, *([self.overtaken] if self.overtaken else ()), *self.scheduled]
 
 
 class StoreAndForward:
-    """The SMSC's queues, for use inside a batch. `later` runs a callback in a later batch of its own."""
+    """The SMSC's queues, for use inside a batch. `later` runs a callback in a later batch of its own.
+
+    `batch` runs a step of a slow card's work as a batch, and `moved` hears when that card has answered.
+    """
 
     def __init__(
         self,
@@ -97,7 +105,11 @@ class StoreAndForward:
         reply: Callable[[Submission, list[ShortMessage]], None],
         finish: Callable[[Submission], None],
         later: Callable[[float, Callable[[], None]], TimerHandle],
+        batch: Callable[[Callable[[], None]], None],
+        moved: Callable[[int], None],
     ) -> None:
+        self._batch = batch
+        self._moved = moved
         self._testbed = testbed
         self._reply = reply
         self._finish = finish
@@ -119,12 +131,14 @@ class StoreAndForward:
         if not testbed.faults.active:
             with suppress(SimcardError):  # the delivery meets it again, and reports it
                 for held in batch:
-                    testbed.phone(testbed.fleet.station(held.submission.card))
+                    card = held.submission.card
+                    if testbed.fleet.station(card).phone is None and card not in testbed.turns.busy:
+                        testbed.start(card, self._switch_on)
         for held in batch:
             submission = held.submission
             card, due = submission.card, submission.submit.due
             is_tried = not (due or testbed.faults.active or card in self._queues)
-            if is_tried and self._deliver(held):
+            if is_tried and ((outcome := self._hand_over(held)) is None or self._conclude(held, outcome)):
                 continue
             queue = self._queues.setdefault(card, _CardQueue())
             if due and due > time.time():
@@ -134,6 +148,17 @@ class StoreAndForward:
                 self._route(held, queue)
             self._drain(card)
             self._watch_validity(submission)
+
+    def _switch_on(self, station: MobileStation) -> None:
+        try:
+            self._testbed.phone(station)
+        except SimcardError:
+            return  # the delivery meets it again, and reports it
+
+    def waits_for_card(self, submission: Submission) -> bool:
+        """Whether it is in a slow card's hands, or behind a message that is."""
+        queue, due = self._queues.get(submission.card), submission.submit.due
+        return bool(submission.waiting and queue and queue.in_hand and not (due and due > time.time()))
 
     def pending(self, card: int) -> list[Submission]:
         queue = self._queues.get(card)
@@ -211,6 +236,9 @@ class StoreAndForward:
 
     def _watch_validity(self, submission: Submission) -> None:
         def expire() -> None:
+            queue, submission.expiry = self._queues.get(submission.card), None
+            if queue and queue.in_hand and queue.in_hand.submission is submission:
+                return
             self._end(submission, "EXPIRED", findings.MessageExpired(submission.id).step())
             self._drain(submission.card)
 
@@ -260,23 +288,27 @@ class StoreAndForward:
             queue.overtaken = None
             self._enqueue(passed, queue)
         self._route_due(queue)
-        while queue.ready and not (queue.retry.timer or queue.ready[0].waits):
-            held = queue.ready[0]
-            submission, submit = held.submission, held.submission.submit
+        while queue.ready and not (queue.in_hand or queue.retry.timer or queue.ready[0].waits):
+            held = queue.ready.popleft()
             fault = (
                 None
                 if held.phone_restarted
                 else self._strike("phone-off", held) or self._strike("busy", held)
             )
-            if fault or not self._deliver(held):
-                is_old = submit.expires is None and time.monotonic() - held.since >= VALIDITY_SECONDS
-                if submit.is_stored and not is_old:
-                    queue.retry = self._wait(card, fault.spec.seconds if fault else _BUSY_RETRY, fault)
-                    break
-                self._give_up(submission)
-            queue.ready.popleft()
-        if not (queue.ready or queue.overtaken or queue.scheduled or queue.retry.timer):
+            if fault or ((outcome := self._hand_over(held)) and not self._conclude(held, outcome)):
+                self._retry(held, queue, fault)
+        if not (queue.ready or queue.in_hand or queue.overtaken or queue.scheduled or queue.retry.timer):
             del self._queues[card]
+
+    def _retry(self, held: _HeldMessage, queue: _CardQueue, fault: Fault | None) -> None:
+        """Put a message back at the head of its queue, if it may be tried again."""
+        submission, submit = held.submission, held.submission.submit
+        is_old = submit.expires is None and time.monotonic() - held.since >= VALIDITY_SECONDS
+        if submit.is_stored and not is_old:
+            queue.ready.appendleft(held)
+            queue.retry = self._wait(submission.card, fault.spec.seconds if fault else _BUSY_RETRY, fault)
+        else:
+            self._give_up(submission)
 
     def _route_due(self, queue: _CardQueue) -> None:
         """Route the scheduled messages that are due, by their times and then as they came."""
@@ -305,15 +337,36 @@ class StoreAndForward:
         station = self._testbed.fleet.station(submission.card)
         self._testbed.record(station, "smpp", [step], station.chip.memory.changes)
 
-    def _deliver(self, held: _HeldMessage) -> bool:
-        """Hand a message to its card. False if the card answered 9300."""
+    def _hand_over(self, held: _HeldMessage) -> DeliveryOutcome | None:
+        """Give a message to its card. None if the card's answer will come in a later batch."""
         submission = held.submission
-        outcome = hand_to_card(self._testbed, self._testbed.fleet.station(submission.card), held.message)
-        if outcome.busy:
-            return False
-        self._reply(submission, outcome.replies)
-        self._settle(submission, "DELIVRD")
-        return True
+        work = partial(hand_to_card, self._testbed, held.message)
+        job = Job(submission.card, work, self._batch, None, submission.submitted)
+        if self._testbed.turns.start(job):
+            return job.result
+        job.then, submission.begun = partial(self._answered, held), True
+        held.since = held.since or time.monotonic()
+        self._queues.setdefault(submission.card, _CardQueue()).in_hand = held
+        return None
+
+    def _answered(self, held: _HeldMessage, outcome: DeliveryOutcome) -> None:
+        submission = held.submission
+        queue = self._queues[submission.card]
+        queue.in_hand = None
+        if not submission.waiting:  # its other parts were withdrawn meanwhile
+            self._reply(submission, outcome.replies)
+        elif not self._conclude(held, outcome):
+            self._retry(held, queue, None)
+        self._watch_validity(submission)
+        self._drain(submission.card)
+        self._moved(submission.card)
+
+    def _conclude(self, held: _HeldMessage, outcome: DeliveryOutcome) -> bool:
+        """Pass on a card's answer. False if that was 9300."""
+        if not outcome.busy:
+            self._reply(held.submission, outcome.replies)
+            self._settle(held.submission, "DELIVRD")
+        return not outcome.busy
 
     def _settle(self, submission: Submission, state: FinalState) -> None:
         self.held -= 1

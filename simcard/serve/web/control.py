@@ -1,5 +1,6 @@
-"""What the control API does. Each method runs inside one batch of the testbed and returns JSON.
+"""What the control API does. Each method runs inside a batch of the testbed and returns JSON.
 
+One whose path names a card runs in that card's turn. No other may touch a card, but for `reset_all`.
 Here are those that inspect and set up cards and faults; `sending` and `records` have the rest.
 """
 
@@ -29,11 +30,11 @@ class Control(Sending, JournalRoutes):
         self._smpp = smpp
         self._snapshots: OrderedDict[int, tuple[int, Cells]] = OrderedDict()
         self._last_snapshot = 0
-        self.deliveries = []
 
     def health(self) -> Json:
         """Whether the server is up and can store its state."""
         testbed = self._testbed
+        testbed.check_state_file()
         return {
             "status": "failing" if testbed.state_error else "ok",
             "error": testbed.state_error or None,

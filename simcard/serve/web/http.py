@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Awaitable, Callable
+from functools import partial
 from hmac import compare_digest
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.status import CommandError
 from simcard.profile import textfile
-from simcard.profile.format.documents import parse_json
+from simcard.profile.format.documents import Json, parse_json
 from simcard.profile.format.fields import structure, suggest
 from simcard.serve.address import is_loopback
 from simcard.serve.fleet.inventory import NotFound
@@ -119,11 +120,7 @@ def _handler(route: HttpRoute, testbed: Testbed, control: Control) -> Handler:
             warnings.append(f"{route.method} {route.path} takes no body, so nothing in it has an effect")
         for warning in warnings:
             log.warning("warning: %s", warning)
-        control.deliveries = []
-        with testbed.batch():
-            result = route.handler(control, **arguments)
-        for station, delivery in control.deliveries:
-            testbed.forward(station, delivery)
+        result = await _perform(testbed, route, partial(route.handler, control, **arguments), request)
         return web.json_response(
             result,
             status=503 if route.handler is Control.health and result["error"] else 200,
@@ -131,6 +128,24 @@ def _handler(route: HttpRoute, testbed: Testbed, control: Control) -> Handler:
         )
 
     return handle
+
+
+async def _perform(
+    testbed: Testbed, route: HttpRoute, work: Callable[[], Json], request: web.Request
+) -> Json:
+    card = None
+    with testbed.lock:
+        if "card" in request.match_info:
+            card = testbed.number_of(request.match_info["card"])
+        elif route.handler is Control.show_exchange:  # its diagnosis may run the card's applets again
+            wanted = int(request.match_info["id"])
+            card = next((each.number for each in testbed.journal.recent if each.id == wanted), None)
+    if card is not None:
+        return await testbed.with_card(card, lambda station: work())
+    if route.handler is Control.reset_all:
+        return await testbed.with_all_cards(work)
+    with testbed.batch():
+        return work()
 
 
 def _parameters(request: web.Request, kinds: dict[str, Any], warn: Callable[[str], None]) -> dict[str, Any]:

@@ -30,8 +30,6 @@ from simcard.trace import Step
 
 class Sending:
     _testbed: Testbed
-    deliveries: list[tuple[MobileStation, Delivery]]
-    """What cards sent on their own in this batch, for the SMS centre."""
 
     def _station(self, card: str) -> MobileStation:
         return self._testbed.fleet.station(self._testbed.number_of(card))
@@ -48,9 +46,8 @@ class Sending:
             station.chip.trace.detailed = True
             yield steps
 
-    def _exchange_id(self, count: int) -> int | None:
-        """The id that the last of this batch's `count` exchanges gets."""
-        return self._testbed.journal.last_id + count if count else None
+    def _exchange_id(self, *, is_recorded: bool) -> int | None:
+        return self._testbed.last_exchange_id if is_recorded else None
 
     def send_apdu(self, card: str, body: ApduSpec) -> Json:
         """Send an APDU from the card's phone."""
@@ -58,7 +55,7 @@ class Sending:
         phone = self._phone(station)
         with self._exchange(station, items=envelope_items(body.apdu)):
             data, sw = phone.exchange(body.apdu)
-        self.deliveries.append((station, phone.collect((b"", sw))))
+        self._testbed.forward(station, phone.collect((b"", sw)))
         answer: Json = {"data": to_hex(data), "sw": f"{sw:04X}"}
         if body.decode:
             answer["meaning"] = answers.status_meaning(sw)
@@ -75,7 +72,7 @@ class Sending:
         return {
             "sw": f"{deliveries[-1].sw:04X}",
             "responses": responses,
-            "exchange": self._exchange_id(bool(steps)),
+            "exchange": self._exchange_id(is_recorded=bool(steps)),
         }
 
     def compose(self, card: str, body: ComposeSpec) -> Json:
@@ -100,7 +97,7 @@ class Sending:
             "packet": to_hex(packet.raw),
             "por": por,
             "error": delivery.withheld or None,
-            "exchange": self._exchange_id(bool(steps)),
+            "exchange": self._exchange_id(is_recorded=bool(steps)),
         } | ({"warnings": [sender.warning]} if sender.warning else {})
 
     def install(self, card: str, body: InstallSpec) -> Json:
@@ -135,7 +132,7 @@ class Sending:
                 if each.module in file.package.applets
             ],
             "warnings": body.unused(file) + session.warnings,
-            "exchange": self._exchange_id(sum(recorded)),
+            "exchange": self._exchange_id(is_recorded=any(recorded)),
         }
 
     def explain(self, card: str, body: PastedSpec) -> Json:
@@ -180,7 +177,7 @@ class Sending:
                 delivery = phone.answer(body.answer) if body.select is None else phone.select(body.select)
             finally:
                 phone.waits, phone.handset.observer = False, None
-        self.deliveries.append((station, delivery))
+        self._testbed.forward(station, delivery)
         return self.show_phone(card) | {"warnings": warnings}
 
 
