@@ -24,7 +24,7 @@ _MAX_CHOICES = 64
 
 
 class IncreaseAsUpdate(dict[str, Condition]):
-    """The rule of an EF that does not name INCREASE. Real cards' EF.ACM has one, and allows it as UPDATE."""
+    """The rule of an EF that does not name INCREASE. It gets the condition of UPDATE, as in a profile."""
 
 
 @lru_cache(maxsize=512)
