@@ -8,7 +8,7 @@ from simcard.codec.hexes import chunks
 PAGE_SIZE = 88
 CONTENT_SIZE = 82
 SECURED_IDENTIFIERS = range(0x1080, 0x10A0)
-"""Message identifiers that announce a Command Packet (TS 31.115 5.1)."""
+"""Message identifiers that announce a Command Packet (TS 23.048 7.1)."""
 
 
 @frozen

@@ -48,7 +48,7 @@ class Script(Generic[S]):
     ) -> None:
         selection = self.session.selection
         file = selection.files.get(selection.ef or selection.df)
-        on_file = command is not None and not command.clause.startswith("Global")
+        on_file = command is not None and not command.clause.startswith(("Global", "TS 102 226 9"))
         name, clause = (command.name, command.clause) if command else event.UNKNOWN_COMMAND
         path = selection.files.full_name(file) if file and on_file else ""
         cause, is_length = str(error or ""), is_length_error(error)

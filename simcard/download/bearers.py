@@ -38,8 +38,8 @@ class Bearers:
         self._rules = rules
         self.reassembly = Reassembly()
 
-    def sms_download(self, body: bytes, objects: dict[int, bytes]) -> Reply:
-        """ENVELOPE (SMS-PP DOWNLOAD), TS 31.111 7.1.1."""
+    def sms_download(self, body: bytes, objects: dict[int, bytes], *, gsm: bool = False) -> Reply:
+        """ENVELOPE (SMS-PP DOWNLOAD), TS 31.111 7.1.1. With `gsm`, it has come in class A0."""
         message = sms.parse_deliver(_required(objects, cat.TPDU, "an SMS TPDU"))
         received = len(message.user_data)
         if message.udl != received and (announced := message.announced_size) != received:
@@ -47,7 +47,7 @@ class Bearers:
             self._trace.emit(findings.UdlTolerated if tolerated else findings.UdlWrong, announced, received)
             if not tolerated:
                 return DONE
-        route = SmsRoute(message.address, objects.get(cat.ADDRESS, b""), received=body)
+        route = SmsRoute(message.address, objects.get(cat.ADDRESS, b""), received=body, gsm=gsm)
         return self._short_message(message, route)
 
     def sms_record(self, record: bytes, number: int, aid: bytes) -> None:
@@ -103,7 +103,7 @@ class Bearers:
         return DONE
 
     def ussd_download(self, body: bytes, objects: dict[int, bytes]) -> Reply:
-        """ENVELOPE (USSD DATA DOWNLOAD), TS 31.111 7.8."""
+        """ENVELOPE (USSD DATA DOWNLOAD), TS 31.111 7.6."""
         string = _required(objects, cat.USSD_STRING, "a USSD string")
         route = UssdRoute(received=body)
         formatted = ussd.parse(string[1:]) if string[0] == ussd.DCS else None

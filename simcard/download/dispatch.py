@@ -151,7 +151,13 @@ class Dispatcher:
             por = builder.seal(status, data)
         if self._trace.detailed:
             builder.report(por, status, data, route.inline_words)
-        return route.inline_prefix + por, OK if status is ACCEPTED or status in ANNOUNCEMENTS else WARNING
+        return route.inline_prefix + por, WARNING if status and self._warns(status, route) else OK
+
+    def _warns(self, status: PorStatus, route: PorRoute) -> bool:
+        """TS 31.213 5.3.6.1 had status 0A follow 6200 in release 7, and has it follow 61xx now."""
+        if status is PorStatus.SECURITY_TOO_LOW:
+            return route.gsm or self._rules.warn_of_low_security
+        return status not in ANNOUNCEMENTS
 
     def _separately(
         self, builder: PorBuilder, route: PorRoute, por: bytes, status: PorStatus, data: bytes

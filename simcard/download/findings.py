@@ -6,7 +6,7 @@ from simcard.toolkit.base import Bearer
 from simcard.trace import Inputs, TraceEvent
 
 
-class BearerEvent(TraceEvent, name="bearer", verdict="failed", clause="TS 31.115 4.1"): ...
+class BearerEvent(TraceEvent, name="bearer", verdict="failed", clause="TS 23.048 6.1"): ...
 
 
 class UdlDiffers(BearerEvent, clause="TS 23.040 9.2.3.16"):
@@ -24,7 +24,7 @@ class UdlTolerated(UdlDiffers, verdict="info"): ...
 class UdlWrong(UdlDiffers): ...
 
 
-class NoShortMessage(BearerEvent):
+class NoShortMessage(BearerEvent, clause="TS 31.102 4.2.25"):
     wording = "the record is no short message: {cause}"
     cause: str
 
@@ -34,7 +34,7 @@ class DcsWrong(BearerEvent):
     dcs: bytes
 
 
-class UnformattedEvent(TraceEvent, name="unformatted", clause="TS 31.115 4.1"): ...
+class UnformattedEvent(TraceEvent, name="unformatted", clause="TS 31.130 6.2"): ...
 
 
 class UnformattedReceived(UnformattedEvent):
@@ -74,7 +74,7 @@ class TarCheck(TraceEvent, name="tar", clause=PACKET_CLAUSE):
     tar: bytes
 
 
-class TarUnknown(TarCheck, Rejection, code=PorStatus.TAR_UNKNOWN):
+class TarUnknown(TarCheck, Rejection, clause="TS 23.048 5.2", code=PorStatus.TAR_UNKNOWN):
     wording = "no application has TAR {tar}"
 
 
@@ -93,7 +93,7 @@ class PacketAccepted(TraceEvent, name="accepted", clause="TS 23.048 4"):
     application: str
 
 
-class AppletGetsData(TraceEvent, name="applet", clause="TS 102 241 6"):
+class AppletGetsData(TraceEvent, name="applet", clause="TS 31.130 6.2"):
     wording = "{applet} gets {length} bytes"
     applet: str
     length: int

@@ -1,4 +1,4 @@
-"""The ways back: how each bearer carries a Response Packet (TS 31.115 4 to 6; TS 102 225 7, 8)."""
+"""The ways back: how each bearer carries a Response Packet (TS 23.048 6, 7; TS 102 225 6, 7; TS 31.115 6)."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -38,6 +38,8 @@ class PorRoute:
     """The data objects of the ENVELOPE that completed the message."""
     filler: bytes = field(default=b"", kw_only=True)
     """What follows a Command Packet on its last Cell Broadcast page."""
+    gsm: bool = field(default=False, kw_only=True)
+    """Whether the ENVELOPE had class A0, in which every error PoR asks for RP-ERROR (TS 23.048 8.3)."""
 
     @property
     def sender(self) -> str:

@@ -26,7 +26,7 @@ class PartKept(ReassemblyEvent):
     missing: int
 
 
-class HeaderError(Rejection, name="header", clause=PACKET_CLAUSE):
+class HeaderError(Rejection, name="header", clause="TS 23.048 4, 5.1"):
     """It has no status code: the packet is discarded."""
 
 
@@ -52,11 +52,11 @@ class ChlAgainstSpi(HeaderError):
     length: int
 
 
-class PorRequestReserved(HeaderError):
+class PorRequestReserved(HeaderError, clause="TS 23.048 5.1.1"):
     wording = "SPI2 b2b1 is 11, which is reserved"
 
 
-class MslCheck(TraceEvent, name="msl", clause="TS 23.048 A.1.4.2.5"):
+class MslCheck(TraceEvent, name="msl", clause="TS 23.048 A.1.1.4.2.5"):
     spi: Spi
     msl: int | None
 
@@ -83,12 +83,25 @@ class KeyCheck(TraceEvent, name="keys", clause="TS 23.048 5.1.2, 5.1.3"): ...
 class KeysRefused(KeyCheck, Rejection, code=PorStatus.SECURITY_ERROR): ...
 
 
-class SwitchObjects(KeysRefused, clause="TS 102 225 5.1"):
-    """A rule of a later release forbids this security. `rule` is its switch in `Rules`."""
+_SWITCH_CLAUSES = {
+    "one_keyset": "TS 23.048 B.2",
+    "crc_follows_kid": "TS 102 225 5.1.3.2",
+    "allow_single_des": "TS 102 225 5.1.2, 5.1.3.1",
+    "aes_needs_counter": "TS 102 225 5.1.2, 5.1.3.1",
+}
+
+
+class SwitchObjects(KeysRefused, clause="TS 102 225 5.1.1"):
+    """A rule that not every card has forbids this security. `rule` is its switch in `Rules`."""
 
     wording = "{cause}"
     cause: str
     rule: str
+
+    def step(self) -> Step:
+        step = super().step()
+        step.clause = _SWITCH_CLAUSES.get(self.rule, self.clause)
+        return step
 
 
 class KeySetLacks(KeysRefused):

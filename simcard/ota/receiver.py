@@ -84,7 +84,7 @@ class ReceivingEntity:
 
     def _require_keys(self, packet: CommandPacket, keys: KeyChoice, por: PorBuilder) -> Security:
         spi = packet.spi
-        for switch, cause in policy.objections(self._rules, spi, keys):
+        for switch, cause in policy.objections(self._rules, spi, keys, packet.checksum_length):
             raise Refusal(event.SwitchObjects(cause=cause, rule=switch))
         security = keys.security(spi.command, packet.checksum_length)
         if spi.checks_counter and not spi.command.keyed and not keys.has_counter:

@@ -14,10 +14,12 @@ class Rules:
     allow_single_des: bool
     aes_needs_counter: bool
     one_keyset: bool
+    crc_follows_kid: bool
     tolerate_wrong_udl: bool
     secured_por_needs_authentication: bool
     por_security_must_match: bool
     unauthenticated_error_por: ErrorPor
+    warn_of_low_security: bool
     echo_unused_counter: bool
     long_responses: bool
     conceal_counter_errors: bool
@@ -35,11 +37,13 @@ class Rules:
 _FIELD = Rules(
     allow_single_des=True,
     aes_needs_counter=False,
-    one_keyset=False,
+    one_keyset=True,
+    crc_follows_kid=False,
     tolerate_wrong_udl=True,
     secured_por_needs_authentication=True,
     por_security_must_match=False,
     unauthenticated_error_por="unsecured",
+    warn_of_low_security=False,
     echo_unused_counter=True,
     long_responses=True,
     conceal_counter_errors=False,
@@ -61,18 +65,20 @@ PRESETS: dict[Preset, Rules] = {
         tolerate_wrong_udl=False,
         secured_por_needs_authentication=False,
         unauthenticated_error_por="as_requested",
+        warn_of_low_security=True,
         echo_unused_counter=False,
         long_responses=False,
         lenient_select=False,
         lenient_increase=False,
         allow_priority_zero=False,
+        allow_key_type_change=False,
         allow_new_keysets=False,
     ),
     "strict": evolve(
         _FIELD,
         allow_single_des=False,
         aes_needs_counter=True,
-        one_keyset=True,
+        crc_follows_kid=True,
         tolerate_wrong_udl=False,
         por_security_must_match=True,
         unauthenticated_error_por="none",

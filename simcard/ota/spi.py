@@ -97,7 +97,7 @@ def parse_spi(raw: bytes) -> Spi:
 
 
 def shortfalls(spi: Spi, msl: int) -> list[str]:
-    """The fields of SPI1 that lie below a minimum SPI1, each compared on its own (A.1.4.2.5.2)."""
+    """The fields of SPI1 that lie below a minimum SPI1, each compared on its own (A.1.1.4.2.5.2)."""
     first = spi.raw[0]
     if first & msl == msl:
         return []

@@ -105,10 +105,23 @@ def test_the_counter_is_stored_even_if_the_script_fails(card):
     assert card.counter(1) == 7
 
 
-def test_the_counter_belongs_to_the_kid_when_two_sets_are_named(card):
+def test_the_counter_belongs_to_the_kid_when_two_sets_are_named():
+    card = make(rules={"one_keyset": False})
     mixed = Reference(kid=0x39, kid_key=Reference(keyset=3).kid_key)
     assert status_of(card, mixed, counter=5) == 0
     assert (card.counter(1), card.counter(3)) == (0, 5)
+
+
+@pytest.mark.parametrize("preset", ["rel5", "field", "strict"])
+@pytest.mark.parametrize("spi", ["1601", "1201"])
+def test_a_kic_and_a_kid_of_two_sets_get_status_06(preset, spi):
+    """TS 23.048 B.2; TS 102 225 A.2."""
+    card = make(rules={"preset": preset, "unauthenticated_error_por": "unsecured"})
+    packet = Reference(spi=spi, kid=0x39, kid_key=Reference(keyset=3).kid_key).command("01")
+    with card.listen() as steps:
+        assert deliver(card, packet) == (bare_por(6), "6200")
+    assert [step.clause for step in steps if step.verdict == "failed"] == ["TS 23.048 B.2"]
+    assert (card.counter(1), card.counter(3)) == (0, 0)
 
 
 def test_version_zero_stands_for_the_other_byte(card):
@@ -135,7 +148,7 @@ def test_the_msl_is_compared_field_by_field(msl):
 def test_the_msl_comes_before_any_cryptography(card):
     wrong_in_every_way = Reference(spi="0219", kid=0xF5, kid_key=bytes(range(16)))
     with card.listen() as steps:
-        assert deliver(card, wrong_in_every_way.command("00", "B00000")) == (bare_por(0x0A, "B00000"), "6200")
+        assert deliver(card, wrong_in_every_way.command("00", "B00000")) == (bare_por(0x0A, "B00000"), "6110")
     assert [step.name for step in steps] == ["packet", "header", "tar", "msl", "por"]
 
 
@@ -217,14 +230,14 @@ def test_a_secured_por_needs_an_authenticated_sender_in_the_field(card, spi):
     [
         Reference(keyset=4),
         Reference(keyset=2, spi="0E19"),
-        Reference(kid=0x39, kid_key=Reference(keyset=3).kid_key),
+        Reference(spi="0101", kid=0x12),
         Reference(spi="1605"),
         Reference(spi="1219"),
     ],
     ids=[
         "single DES",
         "AES without a checked counter",
-        "two key sets",
+        "an RC with a reserved KID",
         "RC for a CC",
         "only the PoR ciphered",
     ],
@@ -279,6 +292,24 @@ def test_an_error_por_comes_after_the_warning(card):
         80C0000010 -> 027100 000B 0A 123456 0000000000 00 09 9000
         """,
     )
+
+
+@pytest.mark.parametrize(("rules", "sw"), [("rel5", "6200"), ("field", "6110"), ("strict", "9000")])
+def test_how_status_0a_is_announced(rules, sw):
+    """TS 31.213 5.3.6.1 has 6200 in release 7, and 61xx or 9000 in release 17."""
+    packet = Reference(spi="0001").command("00A4000C023F00", "B00000", 0)
+    assert deliver(make(rules=rules), packet) == (bare_por(0x0A, "B00000") if sw != "9000" else b"", sw)
+
+
+@pytest.mark.parametrize(
+    ("kid", "length", "status"), [(0x11, 2, 0), (0x15, 4, 0), (0x10, 4, 0), (0x11, 4, 6)]
+)
+def test_under_strict_the_kid_names_the_crc(kid, length, status):
+    """TS 102 225 5.1.3.2."""
+    sender = Reference(spi="0101", kid=0x11 if length == 2 else 0x15)
+    packet = sender.command("AB", counter=0, summed=lambda data: data[:6] + bytes([kid]) + data[7:])
+    card = make(rules={"preset": "strict", "unauthenticated_error_por": "unsecured"})
+    assert deliver(card, packet[:6] + bytes([kid]) + packet[7:])[0][15] == status
 
 
 def test_9exx_needs_its_bit_in_the_terminal_profile(sim):

@@ -84,6 +84,21 @@ def test_the_usim_application_starts_in_its_adf(card):
     assert run(card, "00B0000001", "B00140") == "016986"
 
 
+@pytest.mark.parametrize("rules", ["rel5", "field", "strict"])
+@pytest.mark.parametrize("select", ["00A4000C027FFF", "00A4080C047FFF6F07", "00A4040C07A0000000871002"])
+def test_the_shared_file_system_reaches_no_adf(rules, select):
+    """TS 102 226 7.2, even while the terminal has the USIM selected."""
+    card = make(rules=rules)
+    talk(card, "00A4040C07A0000000871002")
+    assert run(card, select + "00B0000001") in ("016A82", "016A86")
+
+
+def test_a_warning_does_not_stop_a_script():
+    """TS 102 226 4. SELECT of a deactivated file gives 6283."""
+    script = "00A4000C022F10 0004000000 00A4000C022F10 0044000000 00B0000001"
+    assert run(make(files=FILES), script) == "05900000"
+
+
 def test_a_script_has_a_selection_and_pins_of_its_own(card):
     talk(card, "00A4080C047F106F3A \n 00B200021C -> * 9000")
     assert run(card, f"{ADM1} 00A4080C047F206F46") == "029000"

@@ -52,6 +52,7 @@ class RulesSpec:
     allow_single_des: bool | None = about("Accept single DES.", None)
     aes_needs_counter: bool | None = about("Refuse AES without a checked counter.", None)
     one_keyset: bool | None = about("Refuse a KIc and a KID of different key sets.", None)
+    crc_follows_kid: bool | None = about("Refuse an RC that is not the CRC which KID names.", None)
     tolerate_wrong_udl: bool | None = about("Trust the TLV length over TP-UDL.", None)
     secured_por_needs_authentication: bool | None = about(
         "Refuse a packet with no CC or DS that asks for a PoR with CC, DS or ciphering.", None
@@ -60,6 +61,7 @@ class RulesSpec:
     unauthenticated_error_por: ErrorPor | None = about(
         "The error PoR to a sender that is not authenticated.", None
     )
+    warn_of_low_security: bool | None = about("Announce a PoR with status 0A by 6200, not by 61xx.", None)
     echo_unused_counter: bool | None = about(
         "Copy CNTR to the PoR even when SPI1 says there is no counter.", None
     )

@@ -109,7 +109,7 @@ def test_5_3_6_1_minimum_security_level(cause):
     with card.listen() as steps:
         por, sw = fetch(card, message(cause, 1, "0401")[0])
     assert (por[-1], triggered(steps)) == (0x0A, [])
-    assert sw == "6200"  # the table has 61xx, or 9000 and no PoR; TS 31.111 7.1.1 has this for RP-ERROR
+    assert sw.startswith("61")
 
 
 @pytest.mark.parametrize("cause", [PP, USSD])
