@@ -169,6 +169,10 @@ def test_a_wrapped_answer_to_another_command_is_read():
         (f"got a1b2c3{FAILED.hex()}d4e5f6 from the card", "seems to hold a packet or a PoR"),
         ("0102030405060708090A", "this is no ENVELOPE"),
         ("6F00", "follows no command"),
+        ("envelope failed, sw=6f00 (12 ms)", "6F00 follows no command"),
+        ("done: SW1=0x93, SW2=0x00", "9300 follows no command"),
+        ("Status          : 6F 00 ", "6F00 follows no command"),
+        ("RX: 00000010 80000004 00000045 00000001", "command_status 00000045"),
     ],
 )
 def test_what_cannot_be_placed_is_unread(answer, words):
@@ -199,6 +203,10 @@ def test_a_command_that_is_sent_again_counts_once():
     found = explain(log("braces", *again, (H("00C0000013"), FAILED + OK)))
     assert found.summary.startswith("the given PoR says")
     assert found.as_json()["input"].count("envelope") == 1
+
+
+def test_an_smpp_response_that_accepts_is_passed_over():
+    assert explain(U, "00000010800000040000000000000001").ok
 
 
 def test_noise_does_not_stop_a_log():

@@ -7,6 +7,7 @@ from attrs import define, evolve
 
 from simcard.diagnosis.apdus.exchanges import Frame, ends_in_status, is_apdu, lacks_data
 from simcard.diagnosis.apdus.names import command_name
+from simcard.diagnosis.reading.gateways import pdu_status
 from simcard.diagnosis.reading.recognise import recognise
 
 Row = tuple[int, str]
@@ -52,6 +53,10 @@ _ANDROID_ANSWER = _pattern(r"IccIoResult sw1:0x(\w\w?) sw2:0x(\w\w?)\b(?: Payloa
 _WRAPPED_ROW = _pattern(r"([0-9A-F ]++)(?:: .*)?")
 _WORD = _pattern(rf"(?:0x)?(?:{_H})+")
 _KEY = _pattern(r"\b(ENC|MAC)\b(?:[=: ]|type=\w+|bytes|(?:Ver|ID|Type|Len):\w+|Value)++([0-9A-F]{32,64})\b")
+_STATUS = _pattern(
+    r"\b(?:SW1?|SW12|SW1 ?SW2|status(?:[ _]?word)?)\W{1,16}(?:0x)?([69][0-9A-F])(?:\W{1,3}SW2)?\W{0,3}"
+    rf"(?:0x)?({_H})\b"
+)
 _MOST_KEYS = 16
 
 
@@ -63,6 +68,12 @@ class ApduLog:
 
 def has_answers(rows: Sequence[str]) -> bool:
     return any((match := _marked(row)) and match["answer"] for row in rows)
+
+
+def status_in(text: str) -> int | None:
+    """The status word that a line of no known form names."""
+    match = None if "SIM_IO" in text else _STATUS.search(text)
+    return int(match[1] + match[2], 16) if match else None
 
 
 def keys_in(rows: Sequence[Row]) -> list[tuple[str, bytes, bytes]]:
@@ -192,7 +203,7 @@ class _LogReader:
             digits, text = digits + more, ""
             self.rows.pop()
         raw = _bytes(digits + sw)
-        is_smpp = len(raw) >= 16 and int.from_bytes(raw[:4]) == len(raw)
+        is_smpp = pdu_status(raw) is not None
         is_number = not raw and len(digits) < 8
         if not text or not (is_smpp or is_number):
             yield _frame(number, is_answer, digits + sw, text)

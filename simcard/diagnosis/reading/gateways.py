@@ -114,6 +114,12 @@ def _number(fields: Mapping[str, str], names: tuple[str, ...], *, is_hex: bool =
     return None
 
 
+def pdu_status(raw: bytes) -> int | None:
+    """The command_status, if the bytes are an SMPP PDU (SMPP 3.4 3.2)."""
+    is_pdu = len(raw) >= 16 and int.from_bytes(raw[:4]) == len(raw) and raw[4:6] in (b"\0\0", b"\x80\0")
+    return int.from_bytes(raw[8:12]) if is_pdu else None
+
+
 def message_in_pdu(raw: bytes) -> ShortMessage | None:
     """The message in a submit_sm, deliver_sm or data_sm (SMPP 3.4 4.4.1, 4.6.1, 4.7.1)."""
     command = int.from_bytes(raw[4:8])

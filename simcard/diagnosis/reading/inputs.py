@@ -16,8 +16,8 @@ from simcard.diagnosis.apdus.exchanges import LoggedExchange, exchanges_of
 from simcard.diagnosis.apdus.placing import is_activation, place
 from simcard.diagnosis.evidence import Evidence
 from simcard.diagnosis.hints import Hint
-from simcard.diagnosis.reading.apdu_logs import Row, has_answers, keys_in, split_log
-from simcard.diagnosis.reading.gateways import message_in_fields, message_in_pdu, rows_of
+from simcard.diagnosis.reading.apdu_logs import Row, has_answers, keys_in, split_log, status_in
+from simcard.diagnosis.reading.gateways import message_in_fields, message_in_pdu, pdu_status, rows_of
 from simcard.diagnosis.reading.hex_extraction import (
     ExtractedBytes,
     annotated,
@@ -129,8 +129,11 @@ def _why_unread(line: _Line, given: Evidence) -> str:
     if start and not any(start[0] in to_hex(item.raw) for item in given.items):
         return line.error or "it seems to hold a packet or a PoR, in a form that is not known"
     raw = line.raw
-    if len(raw) == 2 and line.is_plain and line.is_transport and is_error(int.from_bytes(raw)):
-        return f"the status word {to_hex(raw)} follows no command"
+    sw = int.from_bytes(raw) if len(raw) == 2 and line.is_plain and line.is_transport else status_in(line.text)
+    if sw and is_error(sw) and all(sw != each.exchange.sw for each in given.exchanges):
+        return f"the status word {sw:04X} follows no command that was read"
+    if (status := pdu_status(raw)) is not None:
+        return f"this SMPP PDU has the command_status {status:08X}" if status else ""
     if line.is_plain and not (line.is_transport or is_script(raw) or raw[0] == cat.PROACTIVE):
         return _what_else(raw)
     return ""
