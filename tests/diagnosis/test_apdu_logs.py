@@ -83,6 +83,11 @@ FORMS = {
     "scriptor": lambda c, a: f"> {spaced(c)}\n<{folded(a)} : Normal processing.",
     "arrows": lambda c, a: f"=> {c.hex()}\n<= {a.hex()}",
     "arrows above": lambda c, a: f">>\n{c.hex()}\n<<\n{a.hex()}",
+    "braces in a line": lambda c, a: FORMS["braces"](c, a).replace("\n", " "),
+    "csim in a line": lambda c, a: FORMS["csim"](c, a).replace("\n", "\\r\\n"),
+    "gp in a line": lambda c, a: FORMS["gp"](c, a).replace("\n", " "),
+    "labels in a line": lambda c, a: f"APDU: {c.hex()}, SW: {a.hex()}",
+    "an arrow between": lambda c, a: f"TX: {c.hex()} -> {a.hex()}",
     "sniffer": lambda c, a: f"TPDU: {spaced(c + a)}",
     "bare": lambda c, a: f"{c.hex()}\n{a.hex()}",
 }
@@ -142,6 +147,7 @@ def test_an_answer_that_is_no_por_is_unread_and_the_rest_explained(form):
         f"RX {{\n 60 C0\n{folded(FAILED)}\n 90 00\n}}",
         f"RX {{ C0 }}\nRX {{ {FAILED.hex()} }}\nRX {{ 90 00 }}",
         f"RX: {FAILED.hex()}",
+        f"C0{FAILED.hex()}9000",
         f"RX {{ C0 {FAILED.hex()} 9000 }}\nRX {{\n 01 02\n 90 00\n}}",
     ],
 )
@@ -149,6 +155,8 @@ def test_user_data_and_its_answer(answer):
     found = explain(f"TX {{ {U} }}\n{answer}")
     assert (found.ok, found.status) == (False, 0)
     assert "1 command, 6A82" in found.summary
+    if "01 02" not in answer:
+        assert explain(f"TX {{ {U} }}\n{answer.replace('6a82', '9000').replace('6A 82', '90 00')}").ok
 
 
 def test_a_wrapped_answer_to_another_command_is_read():
@@ -207,6 +215,16 @@ def test_a_command_that_is_sent_again_counts_once():
 
 def test_an_smpp_response_that_accepts_is_passed_over():
     assert explain(U, "00000010800000040000000000000001").ok
+
+
+def test_a_status_word_does_not_fill_up_a_por_that_is_cut():
+    found = explain(f"TX {{ {U} }}\nRX {{ C0 {DONE[:-2].hex()} 9000 }}")
+    assert (found.ok, [each.code for each in found.hints]) == (False, ["wrong-length"])
+
+
+def test_a_packet_before_an_arrow_is_kept():
+    assert explain(f"sent {ENVELOPE.hex()} -> 6113").ok
+    assert "6F00" in explain(f"sent {ENVELOPE.hex()} -> 6F00").summary
 
 
 def test_noise_does_not_stop_a_log():

@@ -6,6 +6,7 @@ import pytest
 
 from simcard import explain
 from tests.support.cards import make
+from tests.support.processes import simcard
 from tests.support.reference import H
 from tests.support.scp_host import ISD, LEVELS, Scp02Host, Scp03Host, exchange
 
@@ -151,3 +152,21 @@ def test_a_real_cards_session():
     found = explain(log)
     assert found.ok
     assert texts(found, "mac")[-1] == "the R-MAC 971BE68992DBBDFA is right"
+
+
+@pytest.mark.slow
+@each_protocol
+def test_the_command_line_takes_the_keys(kind):
+    log = listing(kind(0x41, *OTHER), 3, card=rekeyed(kind)).text
+    keys = ["--kic", OTHER[0].hex(), "--kid", OTHER[1].hex()]
+    assert [simcard("explain", log, *given).returncode for given in ([], keys)] == [1, 0]
+
+
+@each_protocol
+def test_a_command_in_segments_is_checked_as_a_whole(kind):
+    log = Recorder()
+    host = kind().open(log, 3)
+    for segment in host.segments("80E40000", H("4F05A000000999"), size=8):
+        log(segment)
+    found = explain(log.text)
+    assert [step.verdict for step in found.steps if step.name == "mac"][-2:] == ["info", "passed"]

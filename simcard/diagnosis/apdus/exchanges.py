@@ -12,6 +12,8 @@ from simcard.diagnosis.reading.recognise import DOWNLOADS, recognise
 
 NULL = b"\x60"
 """The procedure byte with which a card asks for time."""
+ANSWER_ACKS = (bytes((GET_RESPONSE,)), bytes((FETCH,)))
+"""The procedure bytes that come before an answer with a PoR."""
 _HEADER = 5
 _FETCHING = (GET_RESPONSE, FETCH, STATUS, 0xB0, 0xB2, 0xCA, 0x84, 0x70)
 """The instructions whose P3 counts the bytes of the answer."""
@@ -152,10 +154,12 @@ def _answers(command: bytes, frames: Sequence[Frame]) -> Iterator[Frame]:
     wanted = (command[4] or 256) + 2 if len(command) == _HEADER and _fetches(command) else 0
     left = sum(len(frame.raw) for frame in frames)
     held: Frame | None = None
-    for frame in frames:
+    for frame, following in zip(frames, [*frames[1:], None], strict=False):
         held = evolve(held, raw=held.raw + frame.raw, text="", fault=frame.fault) if held else frame
         left -= len(frame.raw)
         is_short = len(held.raw) < wanted <= len(held.raw) + left and held.raw[0:1] == command[1:2]
+        if following and len(following.raw) == 2 and ends_in_status(following.raw):
+            is_short = is_short or held.raw.lstrip(NULL)[:1] in ANSWER_ACKS
         is_item = not command_name(command) and recognise(held.raw)
         if held.fault or is_item or (ends_in_status(held.raw) and not is_short):
             yield held

@@ -7,8 +7,8 @@ from attrs import evolve, frozen
 from simcard.codec import cat
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
-from simcard.diagnosis.apdus.exchanges import NULL, LoggedExchange
-from simcard.diagnosis.apdus.names import ENVELOPE, FETCH, GET_RESPONSE
+from simcard.diagnosis.apdus.exchanges import ANSWER_ACKS, NULL, LoggedExchange
+from simcard.diagnosis.apdus.names import ENVELOPE, FETCH
 from simcard.diagnosis.reading.recognise import PastedItem, recognise
 from simcard.ota import packets
 
@@ -55,15 +55,16 @@ def place(exchange: LoggedExchange) -> PlacedExchange:
 def _unprefixed(raw: bytes) -> bytes:
     """Without the procedure bytes of a command that the log may not show."""
     rest = raw.lstrip(NULL + bytes((ENVELOPE,)))
-    return rest[1:] if rest[:1] in (bytes((GET_RESPONSE,)), bytes((FETCH,))) else raw.lstrip(NULL)
+    return rest[1:] if rest[:1] in ANSWER_ACKS else raw.lstrip(NULL)
 
 
 def _with_item(exchange: LoggedExchange, whole: bytes) -> PlacedExchange | None:
-    """A log may leave the status word out, and a PoR's own last bytes look like one."""
+    """A log with no procedure bytes may leave the status word out, and a PoR's last bytes look like one."""
     output = _unprefixed(exchange.output)
-    for raw in (output, _unprefixed(whole)) if exchange.is_apdu else (whole, _unprefixed(whole), output):
+    is_t0 = exchange.sw is not None and output != exchange.output
+    for raw in (output,) if is_t0 else (output, whole) if exchange.is_apdu else (whole, output):
         item = recognise(raw)
-        if item and (item.kind in _FROM_A_CARD or not exchange.is_apdu):
+        if item and (item.kind in _FROM_A_CARD or not (exchange.is_apdu or is_t0)):
             has_status = raw is output or (item.kind in _FROM_A_CARD and not raw.endswith(item.raw))
             return PlacedExchange(exchange if has_status else evolve(exchange, answer=None), item)
     if packets.SMS.response_id in output or output[:1] == bytes((cat.PROACTIVE,)):

@@ -32,16 +32,16 @@ _MORE_SEGMENTS = 0x80
 
 
 def key_pairs(chip: Chip) -> Iterator[tuple[str, bytes, bytes]]:
-    """Every key set of the card, whatever it is for; each first key as a master key; and the default key."""
+    """The default key; every key set of the card, whatever it is for; and each first key as a master key."""
     sets = [
         (f"key version {version:02X} of {name}", keyset.kic.value, (keyset.kid or keyset.kic).value)
         for cells, name in domain_names(chip).items()
         for version, keyset in all_keysets(chip.memory, cells).items()
         if keyset.kic
     ]
+    yield "the default key 404142...4F", _DEFAULT_KEY, _DEFAULT_KEY
     yield from sets
     yield from ((f"the first key of {whose}", enc, enc) for whose, enc, _ in sets)
-    yield "the default key 404142...4F", _DEFAULT_KEY, _DEFAULT_KEY
 
 
 def _sessions(host: bytes, answer: bytes, pairs: KeyPairs) -> Iterator[tuple[str, Session]]:

@@ -57,6 +57,10 @@ _STATUS = _pattern(
     r"\b(?:SW1?|SW12|SW1 ?SW2|status(?:[ _]?word)?)\W{1,16}(?:0x)?([69][0-9A-F])(?:\W{1,3}SW2)?\W{0,3}"
     rf"(?:0x)?({_H})\b"
 )
+_MARKER = _pattern(r"\b[TR]X ?[{:]|\bA>>|\bA<<|(?:AT)?\+C(?:SIM|GLA)|\b(?:APDU|SW):|<[-=<]|[-=]>")
+_AFTER_HEX = _pattern(rf"""{_H} ?{_H}(?:[\s"',;}}]|\\[rn]|OK)*$""")
+_DOWNLOAD = _pattern("02 ?70 ?00|C2 ?00 ?00")
+_LONGEST_FRAME = 4096
 _MOST_KEYS = 16
 
 
@@ -104,6 +108,21 @@ def split_log(rows: Sequence[Row]) -> ApduLog:
     return log
 
 
+def _pieces(text: str) -> Iterator[str]:
+    """The frames of a line that has several. Behind a command, any arrow leads to its answer."""
+    start, has_frame, turn = 0, False, ""
+    for marker in _MARKER.finditer(text):
+        end = marker.start()
+        if _AFTER_HEX.search(text, max(start, end - 32), end) and (
+            has_frame or _DOWNLOAD.search(text, 0, end)
+        ):
+            yield turn + text[start:end].strip(" ,;")
+            is_turned = marker[0] in ("->", "=>") and not start
+            start, turn = (marker.end(), "<- ") if is_turned else (end, "")
+        has_frame = True
+    yield turn + text[start:]
+
+
 def _marked(text: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.search(text) for pattern in _MARKED)), None)
 
@@ -142,7 +161,7 @@ class _LogReader:
     """`rows` is a stack of those still to be read. A frame takes the rows over which it is wrapped."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        self.rows = [row for row in reversed(rows) if row[1]]
+        self.rows = [(number, piece) for number, text in rows if text for piece in _pieces(text)][::-1]
         self._awaits_modem = False
 
     @property
@@ -214,6 +233,8 @@ class _LogReader:
         more = _digits(row[1]) if row else ""
         if prefix and _prefix(self.next_row) == prefix:
             more = _digits(_last_words(self.next_row))
+        if len(digits) > 2 * _LONGEST_FRAME:
+            return ""
         if not digits or len(digits) % 2 or not more:
             return more
         raw, following = _bytes(digits), _bytes(more)
@@ -225,6 +246,8 @@ class _LogReader:
     def _unmarked(self, number: int, text: str) -> Iterator[Frame]:
         """A line of plain hex is a command if it reads as one, and the next as its answer."""
         command = _bytes(text)
+        if command.startswith(b"\xc0\x02\x71\x00"):  # GET RESPONSE's procedure byte shows which way it went
+            yield Frame(number, True, command)
         answer = _bytes(self.next_row) if command_name(command) and is_apdu(command) else b""
         if not ends_in_status(answer) or (command_name(answer) and is_apdu(answer)):
             return

@@ -129,7 +129,9 @@ def _why_unread(line: _Line, given: Evidence) -> str:
     if start and not any(start[0] in to_hex(item.raw) for item in given.items):
         return line.error or "it seems to hold a packet or a PoR, in a form that is not known"
     raw = line.raw
-    sw = int.from_bytes(raw) if len(raw) == 2 and line.is_plain and line.is_transport else status_in(line.text)
+    sw = (
+        int.from_bytes(raw) if len(raw) == 2 and line.is_plain and line.is_transport else status_in(line.text)
+    )
     if sw and is_error(sw) and all(sw != each.exchange.sw for each in given.exchanges):
         return f"the status word {sw:04X} follows no command that was read"
     if (status := pdu_status(raw)) is not None:
