@@ -19,7 +19,7 @@ from simcard.cli.options import (
 )
 from simcard.codec.errors import InputError
 from simcard.diagnosis.explain import explain as explain_inputs
-from simcard.diagnosis.reading.inputs import MAX_TEXT
+from simcard.diagnosis.reading.lines import MAX_TEXT
 from simcard.diagnosis.rekeying import KeyTargets, targets_of
 from simcard.diagnosis.report import report_lines
 from simcard.facade import facing, inner
