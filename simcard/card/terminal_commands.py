@@ -39,7 +39,9 @@ def envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     chip, tag = channel.chip, _require_data(apdu)[0]
     toolkit, body = chip.toolkit, unwrap(apdu.data, tag)
     objects = dict(reversed(comprehension_tlvs(body)))  # of two with one tag, the first counts
-    if tag in _DOWNLOADS:
+    if tag == cat.SMS_PP:
+        data, sw = chip.bearers.sms_download(body, objects, gsm=apdu.cla == GSM_CLASS)
+    elif tag in _DOWNLOADS:
         data, sw = _DOWNLOADS[tag](chip.bearers, body, objects)
     elif tag in triggers.QUEUED:
         data, sw = triggers.QUEUED[tag](toolkit, DataObjects(objects=body))

@@ -64,3 +64,8 @@ def test_a_script_in_class_a0_reaches_no_other_application():
     adf = {"ADF.USIM": {"fid": "7FF0"}}
     assert run(make(files=adf), "A0A40000027FF0").startswith("019F")
     assert run(make(files=adf, rules={"lenient_select": False}), "A0A40000027FF0") == "019404"
+
+
+def test_class_a0_announces_an_insufficient_security_level_as_an_error():
+    """TS 23.048 8.3."""
+    assert deliver(make(), Reference(spi="0001").command("00", "B00000", 0), 0xA0)[1] == "9E10"
