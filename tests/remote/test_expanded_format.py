@@ -152,3 +152,12 @@ def test_errors_in_the_indefinite_form_have_no_count(lab):
     """Tables 5.10a and 5.15a."""
     assert H(run(lab, H("AE80 830102 0000"))) == H("AF80 830101 0000")
     assert H(run(lab, H("AE80 5500 0000"))) == H("AF80 900101 0000")
+
+
+def test_a_chain_holds_a_file_that_is_not_shareable():
+    """7.0."""
+    card = make(files={"EF.T": {**FILES["EF.T"], "shareable": False}})
+    script(card, "830101", SELECT)
+    assert card.transmit(SELECT[2:]) == H("6985")
+    script(card, "830103")
+    assert card.transmit(SELECT[2:]) == H("9000")
