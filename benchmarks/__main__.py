@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import campaign, exchange, https, in_process, isolation, java, one_of_many, reader
+from benchmarks import campaign, exchange, https, in_process, isolation, java, one_of_many, reader, state
 
 BENCHMARKS = (
     exchange.exchange,
@@ -15,6 +15,8 @@ BENCHMARKS = (
     campaign.million,
     isolation.isolation,
     one_of_many.one_of_many,
+    state.stored_heap,
+    state.restart,
     java.bytecode,
     java.java_packet,
     java.java_at_rest,
