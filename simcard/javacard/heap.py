@@ -25,6 +25,7 @@ from simcard.javacard.objects import (
     ArrayClass,
     JavaClass,
     JavaObject,
+    TransientState,
 )
 from simcard.javacard.records import PIECE, Roots
 
@@ -34,6 +35,9 @@ _ELEMENTS_A_NOTE = 128
 """Noting one write takes about as long as saving this many elements."""
 HEADER_SIZE = 8
 """The persistent memory that any object takes."""
+_FROM_THE_CELL = ("_records", "_objects", "_clearable", "_roots", "applets", "statics", "entry_points")
+VolatileState = tuple[dict[str, object], dict[int, Any], dict[int, TransientState]]
+"""A heap's own attributes; then, by handle, the elements of transient arrays and what the API keeps."""
 
 
 class Heap:
@@ -82,6 +86,22 @@ class Heap:
         self._records, self._changed, self._written, self.undo = stored, set(), {}, None
         self._clearable = {each for each in self if each.clear}
         self._recount()
+
+    def at(self, handle: int) -> JavaObject | None:
+        return self._objects[handle] if handle < self.extent else None
+
+    def volatile_state(self) -> VolatileState:
+        """All that `read` cannot get from the cell, between calls."""
+        attributes = {name: value for name, value in vars(self).items() if name not in _FROM_THE_CELL}
+        arrays = {each.handle: each.data for each in self if each.clear and isinstance(each.cls, ArrayClass)}
+        return attributes, arrays, {each.handle: each.transient for each in self if each.transient}
+
+    def set_volatile_state(self, state: VolatileState) -> None:
+        attributes, arrays, transients = state
+        vars(self).update(attributes)
+        for each in self:
+            each.data = arrays.get(each.handle, each.data)
+            each.transient = transients.get(each.handle, each.transient)
 
     def _recount(self) -> None:
         self._vacant = [handle for handle in range(self.extent - 1, 0, -1) if self._objects[handle] is None]

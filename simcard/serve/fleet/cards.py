@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from simcard.card.blueprint import Blueprint
 from simcard.card.chip import Chip
@@ -18,8 +19,17 @@ from simcard.serve.fleet.state_file import StateError, StateFile
 from simcard.serve.fleet.stored import StoredFleet, create
 from simcard.toolkit.base import Applet
 
+if TYPE_CHECKING:
+    from simcard.serve.fleet.paging import Pager
+
 MAX_RESIDENT = 2000
 IDLE_SECONDS = 60.0
+
+
+class CardNumber(int):
+    """A number with an identity: phones that differ only in holding their own are paged out as the same."""
+
+    __slots__ = ()
 
 
 class MobileStation:
@@ -45,6 +55,14 @@ class MobileStation:
         """Its memory as it may be stored."""
         return self.chip.memory.changes if self.settled is None else self.settled
 
+    @property
+    def may_leave(self) -> bool:
+        """Whether all its changes are stored, and no front, link or unfinished work holds on to it."""
+        if self.pinned or self.settled is not None or self.changes is not self.saved:
+            return False
+        phone = self.phone and inner(self.phone)
+        return self.chip.idle and not (phone and phone.handset.channels.open)
+
     def restart(self, changes: Cells) -> None:
         """Switch the phone off, and give the card this memory."""
         self.chip.memory.changes, self.chip.suspension = changes, None
@@ -64,6 +82,8 @@ class Fleet:
         """The least recently used first. One that is found busy is left out until its next use."""
         self._touched: dict[int, MobileStation] = {}
         self._now = time.monotonic()
+        self._pager: Pager | None = None
+        """None until a card is let go."""
 
     @classmethod
     def open(
@@ -120,17 +140,22 @@ class Fleet:
         """A card in its phone, loaded if need be. Its changes go into the next `commit`."""
         station = self.resident.get(number)
         if station is None:
-            identity = self.inventory.identity(number)
-            initial = self.inventory.cells(number, identity)
-            stored = self.store.load(number) if self.store else None
-            memory = Memory(self.blueprint.cells, {**initial, **stored} if stored else initial)
-            station = self.resident[number] = MobileStation(
-                number, identity.msisdn, Chip(self.blueprint, memory), initial
-            )
+            station = self.resident[number] = self._take_up(CardNumber(number) if self.store else number)
         if self.store:
             self._releasable[number] = self._touched[number] = station
             self._releasable.move_to_end(number)
             station.used = self._now
+        return station
+
+    def _take_up(self, number: int) -> MobileStation:
+        identity = self.inventory.identity(number)
+        initial = self.inventory.cells(number, identity)
+        stored = self.store.load(number) if self.store else None
+        memory = Memory(self.blueprint.cells, {**initial, **stored} if stored else initial)
+        parts = self._pager and self._pager.page_in(number, _owned(number, memory))
+        chip, phone = parts or (Chip(self.blueprint, memory), None)
+        station = MobileStation(number, identity.msisdn, chip, initial)
+        station.phone = phone
         return station
 
     def commit(self) -> bool:
@@ -157,20 +182,34 @@ class Fleet:
         return bool(changed)
 
     def release_idle(self) -> None:
-        """With a state file, drop the least recently used cards that are not in the middle of something."""
+        """With a state file, page out the least recently used cards that may leave."""
         self._now = time.monotonic()
         while self._releasable:
             station = next(iter(self._releasable.values()))
             if len(self._releasable) <= MAX_RESIDENT and self._now - station.used < IDLE_SECONDS:
                 break
             del self._releasable[station.number]
-            if station.settled is None and not station.pinned and station.chip.idle:
+            if station.may_leave and self._page_out(station):
                 del self.resident[station.number]
+
+    def _page_out(self, station: MobileStation) -> bool:
+        if self._pager is None:
+            from simcard.serve.fleet.paging import Pager  # a command that opens one card never needs it
+
+            self._pager = Pager(self.blueprint)
+        owned = _owned(station.number, station.chip.memory)
+        return self._pager.page_out(station.number, (station.chip, station.phone), owned)
+
+    def _forget_paged(self) -> None:
+        if self._pager:
+            self._pager.close()
+            self._pager = None
 
     def reset_all(self) -> None:
         """Make every card new again."""
         if self.store:
             self.store.clear()
+        self._forget_paged()
         self.resident = {number: station for number, station in self.resident.items() if station.pinned}
         self._releasable.clear()
         for station in self.resident.values():
@@ -179,8 +218,13 @@ class Fleet:
         self._touched = {}
 
     def close(self) -> None:
+        self._forget_paged()
         if self.store:
             self.store.close()
+
+
+def _owned(number: int, memory: Memory) -> Cells:
+    return {**memory.changes, "the card's number": number, "the card's memory": memory}
 
 
 def _own_cells(station: MobileStation) -> Cells:
