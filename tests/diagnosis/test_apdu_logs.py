@@ -239,3 +239,27 @@ def test_a_live_card_is_not_given_a_log_with_a_line_in_doubt():
         read([f"{U}\n0102030405060708090A"])
     with pytest.raises(InputError, match="holds none"):
         read([log("gp")])
+
+
+@pytest.mark.parametrize("marker", ["TX:", "RX:", "->", "APDU:"])
+@pytest.mark.parametrize(
+    "broken",
+    [
+        "027041" + U[6:],
+        "01" + U[2:],
+        "01" + DONE.hex()[2:],
+        "02710004" + DONE.hex()[8:],
+        "8002" + ENVELOPE.hex()[4:],
+    ],
+)
+def test_a_marker_does_not_turn_what_is_broken_into_an_apdu(marker, broken):
+    bare, marked = explain(broken), explain(f"{marker} {broken}")
+    assert (marked.ok, marked.hints) == (False, bare.hints)
+    assert bare.as_json()["input"] in (["user-data"], ["por"], ["envelope"])
+
+
+def test_an_envelope_that_is_no_download_is_only_named():
+    event = H("80C2000009D607190104 02028281"), OK
+    found = explain(log("braces", event, *fetched(DONE)))
+    assert found.ok
+    assert any("ENVELOPE (event download)" in step.text for step in found.steps)

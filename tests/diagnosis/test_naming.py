@@ -40,3 +40,9 @@ def test_every_type_of_proactive_command_has_its_name(kind, name):
 def test_a_warning_is_of_the_algorithm_that_the_packet_names(keys, codes):
     body = "543DC4DA323C422C8170E74F90493A88E3256AADAA9542F6BDEFDA1BB22C0F4D"
     assert [each.code for each in explain(f"0270000028150601{keys}B00000{body}").warnings] == codes
+
+
+@pytest.mark.parametrize(("kid", "codes"), [("15", []), ("11", ["crc_follows_kid"])])
+def test_a_crc_that_is_not_as_long_as_kid_says(kid, codes):
+    found = explain(f"00141101 0000{kid} EC0001 000000000000 00000000 CAFE".replace(" ", ""))
+    assert [each.code for each in found.warnings] == codes

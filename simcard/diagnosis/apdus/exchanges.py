@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from attrs import evolve, frozen
 
-from simcard.diagnosis.apdus.names import ENVELOPE, FETCH, GET_RESPONSE, STATUS, command_name, is_get_status
-from simcard.diagnosis.reading.recognise import DOWNLOADS, recognise
+from simcard.diagnosis.apdus.names import FETCH, GET_RESPONSE, STATUS, command_name, is_get_status
+from simcard.diagnosis.reading.recognise import DOWNLOADS, envelope_items, recognise
 
 NULL = b"\x60"
 """The procedure byte with which a card asks for time."""
 ANSWER_ACKS = (bytes((GET_RESPONSE,)), bytes((FETCH,)))
 """The procedure bytes that come before an answer with a PoR."""
-_HEADER = 5
-_FETCHING = (GET_RESPONSE, FETCH, STATUS, 0xB0, 0xB2, 0xCA, 0x84, 0x70)
+_HEADER, _MANAGE_CHANNEL = 5, 0x70
+_FETCHING = (GET_RESPONSE, FETCH, STATUS, 0xB0, 0xB2, 0xCA, 0x84, _MANAGE_CHANNEL)
 """The instructions whose P3 counts the bytes of the answer."""
 _LEAVES_DATA = (0x61, 0x9F, 0x9E, 0x62, 0x63)
 
@@ -68,7 +68,8 @@ class LoggedExchange:
         command = self.command
         if not self.is_apdu or command[1] == GET_RESPONSE:
             return True
-        return command[1] == ENVELOPE and len(command) > _HEADER and command[_HEADER] in DOWNLOADS
+        is_other = command[_HEADER:] and command[_HEADER] >> 4 == 0xD and command[_HEADER] not in DOWNLOADS
+        return not is_other and bool(envelope_items(command))
 
 
 def ends_in_status(raw: bytes) -> bool:
@@ -76,9 +77,12 @@ def ends_in_status(raw: bytes) -> bool:
 
 
 def is_apdu(raw: bytes) -> bool:
-    """Whether its length fits its P3, and it is no packet or message that does so by chance."""
+    """Whether its length fits its P3, and it is no packet or message. In user data, CPL stands for P3."""
     fits = len(raw) in (4, _HEADER) or (len(raw) > _HEADER and len(raw) - raw[4] in (5, 6))
-    return fits and raw[0] != 0xFF and ((item := recognise(raw)) is None or item.kind == "envelope")
+    if not fits or raw[0] == 0xFF:
+        return False
+    item = recognise(raw, leniently=not command_name(raw) or raw[1] == _MANAGE_CHANNEL)
+    return item is None or item.kind == "envelope"
 
 
 def lacks_data(raw: bytes) -> bool:

@@ -67,6 +67,9 @@ def _with_item(exchange: LoggedExchange, whole: bytes) -> PlacedExchange | None:
         if item and (item.kind in _FROM_A_CARD or not (exchange.is_apdu or is_t0)):
             has_status = raw is output or (item.kind in _FROM_A_CARD and not raw.endswith(item.raw))
             return PlacedExchange(exchange if has_status else evolve(exchange, answer=None), item)
+    item = None if exchange.is_apdu or is_t0 else recognise(whole, leniently=True)
+    if item and (exchange.sw is None or item.kind != "packet"):  # much resembles a broken packet
+        return PlacedExchange(evolve(exchange, answer=None), item)
     if packets.SMS.response_id in output or output[:1] == bytes((cat.PROACTIVE,)):
         item = recognise(output, leniently=True)
         if item and item.kind in _FROM_A_CARD:

@@ -234,7 +234,9 @@ class PacketDiagnosis:
     def warnings(self) -> Iterator[Hint]:
         """What a card with the `strict` rules would refuse, and data that an applet is unlikely to want."""
         if packet := self.packet:
-            for rule, cause in policy.objections(PRESETS["strict"], packet.spi, self._as_named(packet)):
+            for rule, cause in policy.objections(
+                PRESETS["strict"], packet.spi, self._as_named(packet), packet.checksum_length
+            ):
                 yield Hint(rule, f"A strict card would refuse this: {cause}.")
             application = self.chip.toolkit.registry.by_tar.get(packet.tar)
             if application and application.kind == "applet" and (data := self._data(packet)):

@@ -310,7 +310,8 @@ def _report(raw: bytes) -> PastedItem | None:
 
 def relayed(raw: bytes, *, leniently: bool = False) -> PastedItem | None:
     """What RP-DATA, RP-ACK or RP-ERROR carries. With `leniently`, though its length is wrong."""
-    relay = parse_relay(raw)
+    is_user_data = raw[1:4] in (b"\x70\0\0", b"\x71\0\0")  # whose UDHL is wrong; RP-DATA has an address
+    relay = None if is_user_data else parse_relay(raw)
     if relay is None or (relay.miscount and not leniently):
         return None
     item = _first(relay.payload, (partial(_tpdu, leniently=True),) if relay.is_data else (_por, _broken_por))
