@@ -52,21 +52,20 @@ class Delivery(Facade[Replies]):
         self,
         sw: int = OK,
         withheld: str = "",
-        report: bytes = b"",
-        messages: Sequence[ShortMessage] = (),
-        strings: Sequence[bytes] = (),
+        report: bytes | None = None,
+        messages: Sequence[ShortMessage] | None = None,
+        strings: Sequence[bytes] | None = None,
         pors: list[Por] | None = None,
         inner: Replies | None = None,
     ) -> None:
         """`inner` is how ``attrs.evolve`` hands on the replies of the original."""
-        if inner:
-            report, messages, strings = (
-                report or inner.report,
-                messages or inner.messages,
-                strings or inner.strings,
-            )
+        old = inner or Replies(b"", (), ())
         self.sw, self.withheld, self.pors = sw, withheld, [] if pors is None else pors
-        self._inner = Replies(report, messages, strings)
+        self._inner = Replies(
+            old.report if report is None else report,
+            old.messages if messages is None else messages,
+            old.strings if strings is None else strings,
+        )
 
     @property
     def por(self) -> Por | None:

@@ -26,7 +26,7 @@ class _OverHeader(Checksum):
 class CarelessSender(SendingEntity):
     spoil: Spoil | None = None
     warning = ""
-    """Says so if the mistake has left the latest packet as good as it was."""
+    """Says so if the mistake, or the counter beside it, had no effect on the latest packet."""
 
     def secure(
         self,
@@ -40,19 +40,20 @@ class CarelessSender(SendingEntity):
     ) -> Packet:
         """A packet with the mistake."""
         self.address(tar)
-        reason = self._why_inapplicable(spi, counter)
+        reason = self._why_inapplicable(spi)
         self.warning = reason and f"the mistake {self.spoil} has no effect: {reason}"
-        counter = self.counter if self.spoil == "replay" and counter is None else counter
+        if self.spoil == "replay" and (counter is None or counter > self.counter):
+            if counter is not None:
+                self.warning = f"counter {counter} has no effect: replay takes a used one, {self.counter}"
+            counter = self.counter
         packet = super().secure(data, tar, spi, counter, bearer, kic_byte, kid_byte)
         return evolve(packet, raw=self._damaged(packet.raw, FRAMINGS[bearer]))
 
-    def _why_inapplicable(self, spi: Spi, counter: int | None) -> str:
+    def _why_inapplicable(self, spi: Spi) -> str:
         command, named = spi.command, f"SPI {to_hex(spi.raw)}"
         match self.spoil:
             case "replay" if not spi.checks_counter:
                 return f"with {named} the card checks no counter"
-            case "replay" if counter is not None and counter > self.counter:
-                return f"counter {counter} is given, and has not been used; the last one is {self.counter}"
             case "keys-swapped" if not (command.ciphered or command.integrity is Integrity.CC):
                 return f"with {named} the packet uses neither KIc nor KID"
             case "keys-swapped" if self.keys.kic == self.keys.kid:
