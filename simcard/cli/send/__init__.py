@@ -87,6 +87,7 @@ def send(ctx: click.Context, /, **given: Any) -> None:
             session.show = lambda running: print_lines(transcript.lines(reports, running))
         for text in warnings:
             session.warn(text)
+        jobs = file_jobs.without_stray_reads(session, jobs)
         runs = [_plan(session, job, jobs[:index]) for index, job in enumerate(jobs)]
         target: Transmitter = card
         if reader is not None and not dry_run:

@@ -2,6 +2,7 @@
 
 from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Report, SendSession
+from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex
 from simcard.codec.status import MORE_DATA
 from simcard.host import answers, files
@@ -36,6 +37,21 @@ def _target(session: SendSession, job: Job, path: str) -> tuple[files.RemoteFile
     file = files.RemoteFile.find(session.chip, path, job["record"], "--")
     file.require_record(session.chip, job["record"])
     return file, session.tar_for(job, "rfm", file.adf)
+
+
+def without_stray_reads(session: SendSession, jobs: list[Job]) -> list[Job]:
+    """Of nothing but reads, leave out those before the last that cannot be done: simcard 1.0 ran the last."""
+    if any(job.name != "read" for job in jobs):
+        return jobs
+    kept = []
+    for job in jobs[:-1]:
+        try:
+            _target(session, job, job.value)
+        except InputError as error:
+            session.warn(f"{job} has no effect: {error}")
+        else:
+            kept.append(job)
+    return [*kept, jobs[-1]]
 
 
 def read(session: SendSession, job: Job) -> JobRun:

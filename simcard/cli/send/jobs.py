@@ -83,7 +83,9 @@ def arrange(
     jobs: list[Job] = []
     joins = False
     for argument in arguments:
-        if joins and argument.name == "data":
+        if argument.name == "read" and not argument.value:
+            warn("--read has no effect: its PATH is empty")
+        elif joins and argument.name == "data":
             jobs[-1].pieces.append(argument.value)
         elif argument.name in JOBS:
             jobs.append(Job(argument.place, argument.name, argument.flag, argument.value, [argument.value]))
