@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from simcard.cli.errors import exit_statuses
+from simcard.cli.escaping import escaping_logs
 from simcard.cli.group import Group
 
 _COMMANDS = {
@@ -40,7 +41,7 @@ class _Main(Group):
     def invoke(self, ctx: click.Context) -> object:
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # a card's text may be beyond the console's code page
-        with exit_statuses():
+        with exit_statuses(), escaping_logs():
             return super().invoke(ctx)
 
 

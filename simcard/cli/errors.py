@@ -3,25 +3,19 @@
 import errno
 import io
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import click
 
+from simcard.cli.escaping import escaped, one_line
 from simcard.codec.errors import SimcardError
 
 REFUSED, BAD_INPUT, SYSTEM_FAILED = 1, 2, 3
 INTERRUPTED, PIPE_CLOSED = 130, 141
 """As a shell reports SIGINT and SIGPIPE."""
 _SYSTEM_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def escaped(text: str) -> str:
-    """Lines with nothing that would steer a terminal, such as an ESC in a file's name."""
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 class EscapedStream:
@@ -37,7 +31,7 @@ class EscapedStream:
 def say(text: str) -> None:
     """Write a line to standard error. If that fails too, there is nowhere left to say so."""
     with suppress(OSError):
-        click.echo(f"simcard: {escaped(text)}", err=True)
+        click.echo(f"simcard: {one_line(text)}", err=True)
 
 
 def warn(text: str) -> None:
@@ -53,6 +47,8 @@ def exit_statuses() -> Iterator[None]:
             say(str(error))
         raise click.exceptions.Exit(status) from None
     except click.ClickException as error:
+        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+            error.message = one_line(error.message)  # type: ignore[misc]
         error.show(shown := io.StringIO())
         with suppress(OSError):
             click.echo(escaped(shown.getvalue()), err=True, nl=False)

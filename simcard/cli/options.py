@@ -14,8 +14,8 @@ from click.core import ParameterSource
 
 from simcard.api import Card
 from simcard.card.chip import Chip
-from simcard.cli.errors import escaped
 from simcard.cli.errors import warn as warn
+from simcard.cli.escaping import one_line
 from simcard.codec.errors import InputError
 from simcard.facade import facing, inner
 from simcard.profile.applications.catalogue import import_applets, name_of
@@ -146,7 +146,7 @@ def warn_of_unused(code: Mapping[str, Sequence[type[Applet]]], *chips: Chip) -> 
 
 def print_lines(lines: Iterable[tuple[str, str]]) -> None:
     for style, text in lines:
-        click.secho(escaped(text), **_STYLES.get(style, {}))
+        click.secho(one_line(text), **_STYLES.get(style, {}))
 
 
 def print_json(value: object) -> None:

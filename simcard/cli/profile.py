@@ -8,6 +8,7 @@ import click
 
 from simcard.card.chip import Chip
 from simcard.cli.errors import BAD_INPUT, say, warn
+from simcard.cli.escaping import escaped_json
 from simcard.cli.group import Group
 from simcard.cli.options import (
     applet_option,
@@ -176,7 +177,7 @@ def import_(file: Path, output: Path | None) -> None:
 
 
 def _write(document: Json, output: Path | None, source: Path | None) -> None:
-    text = format_json(document) + "\n"
+    text = escaped_json(format_json(document)) + "\n"
     if output is None:
         click.echo(text.encode(), nl=False)
     elif source and output.resolve() == source.resolve():
