@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from simcard import Card, Delivery, Por, PorStatus, Sender, Terminal
+from simcard import Card, Delivery, InputError, Por, PorStatus, Sender, Terminal
 from simcard.applet import Applet, Message, display_text
 from tests.support.surface import surface
 
@@ -120,3 +120,9 @@ def test_an_applets_handler_runs_with_no_card():
             yield display_text("Hi")
 
     assert list(Early().on_packet(Message(b"", "sms"))) == [display_text("Hi")]
+
+
+@pytest.mark.parametrize("keyset", [-1, 16, 32])
+def test_a_sender_refuses_at_once_a_key_set_that_no_packet_can_name(card, keyset):
+    with pytest.raises(InputError):
+        Sender(card, keyset=keyset)
