@@ -4,7 +4,7 @@ import errno
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import click
@@ -16,16 +16,6 @@ REFUSED, BAD_INPUT, SYSTEM_FAILED = 1, 2, 3
 INTERRUPTED, PIPE_CLOSED = 130, 141
 """As a shell reports SIGINT and SIGPIPE."""
 _SYSTEM_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
-
-
-class EscapedStream:
-    """A stream for a logging handler, which writes all that it gets as `escaped` has it."""
-
-    def __init__(self, write: Callable[[str], object]) -> None:
-        self._write = write
-
-    def write(self, text: str) -> None:
-        self._write(escaped(text))
 
 
 def say(text: str) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from simcard.cli.options import Parsed, combine, hex_of, replacing
+from simcard.card.chip import Chip
+from simcard.cli.options import Parsed, combine, hex_of, replacing, warn_of_unused
 from simcard.codec.errors import InputError
 from simcard.facade import inner
 from simcard.ota.keys import MAX_VERSION
@@ -90,7 +91,8 @@ def open_fleet(given: dict[str, Any], *, serves: bool) -> Fleet:
     path, state, target = given["fleet_csv"], given["state"], given["export_keys"]
     if given["cards"] and path:
         raise click.UsageError("--cards and --fleet exclude each other")
-    applets = [kind for reference in given["applets"] for kind in import_applets(reference)]
+    code = {reference: import_applets(reference) for reference in given["applets"]}
+    applets = [kind for kinds in code.values() for kind in kinds]
     profile = _profile(given["profile"], applets) if given["profile"] else None
     algorithms = _algorithms(given["algorithms"])
     exports_state = bool(target and state and not (serves or given["cards"] or path))
@@ -107,6 +109,8 @@ def open_fleet(given: dict[str, Any], *, serves: bool) -> Fleet:
             f"{path}: {error}" if path and not isinstance(error, ProfileError) else str(error)
         ) from None
     try:
+        if code:
+            warn_of_unused(code, Chip(fleet.blueprint))
         listing = fleet.inventory.listing
         has_own_imsis = listing and listing.identity(0).imsi
         for notice in inner(profile).notices if profile else ():

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 import click
 from click.core import ParameterSource
 
-from simcard.cli.errors import EscapedStream, warn
+from simcard.cli.errors import warn
 from simcard.cli.fleet_options import fleet_options, open_fleet
 from simcard.cli.options import Parsed, applet_option
 from simcard.serve.address import LOOPBACK, Address
@@ -37,7 +37,7 @@ _NEEDS = {
     "bip": ("smpp", "http"),
     "faults": ("smpp", "bip"),
     "key_log": ("bip", "vpcd", "vpcd_listen"),
-    **dict.fromkeys(("pcap", "verbose", "as_json"), _FRONTS),
+    **dict.fromkeys(("pcap", "verbose", "as_json", "quiet"), _FRONTS),
 }
 """An option has an effect only with one of these."""
 
@@ -127,9 +127,7 @@ def serve(**given: Any) -> None:
             warn(f"SMPP 3.4 allows a {name} of {most} characters, and some clients cut a longer one")
     with ExitStack() as stack:
         errors = _channel(stack, sys.stderr, "standard error")
-        logging.basicConfig(
-            format="simcard: %(message)s", level=logging.WARNING, stream=EscapedStream(errors.write)
-        )
+        logging.basicConfig(format="simcard: %(message)s", level=logging.WARNING, stream=errors)
         logging.getLogger("simcard").setLevel(logging.DEBUG if given["verbose"] else logging.INFO)
         fleet = open_fleet(given, serves=has_front)
         stack.callback(fleet.close)
@@ -175,7 +173,7 @@ def _require_distinct_files(given: dict[str, Any]) -> None:
         for name in ("profile", "state", "fleet_csv", "export_keys", "pcap", "key_log")
         if given[name]
     ]
-    paths = [Path(each).resolve() for each in (*named, *set(given["applets"]))]
+    paths = [*(Path(each).resolve() for each in named), *{Path(each).resolve() for each in given["applets"]}]
     if len(set(paths)) < len(paths):
         raise click.UsageError(
             "the profile, --applet, --state, --fleet, --export-keys, --pcap and --key-log"
