@@ -8,7 +8,7 @@ import json
 import sys
 
 import corpus
-from running import run
+from running import run, warm_up
 
 
 def record(release, kinds):
@@ -29,6 +29,7 @@ def record(release, kinds):
 
 if __name__ == "__main__":
     name, kinds = sys.argv[1], sys.argv[2:] or corpus.KINDS
+    warm_up()
     if name == "today":
         print(json.dumps({case.text: run(case) for case in corpus.cases(corpus.RELEASES[-1], kinds)}))
     else:

@@ -5,8 +5,10 @@ process, and spares its start. A result has what a program depends on, and no wo
 """
 
 import ast
+import gc
 import json
 import os
+import pkgutil
 import re
 import select
 import shlex
@@ -20,16 +22,13 @@ import traceback
 from contextlib import chdir, contextmanager, suppress
 from enum import Enum
 from http.client import HTTPConnection
+from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
-import aiohttp.web  # noqa: F401  (once here, or each fork would import it)
 import pytest
 from corpus import FOLDER
 
-import simcard.cli.explain
-import simcard.cli.profile
-import simcard.cli.send
 import simcard.cli.serve
 from simcard.cli import main
 
@@ -38,6 +37,16 @@ _VALUES = {"ok", "status", "tar", "counter", "sw", "output", "verified", "comman
 _VALUES |= {"total", "cards", "iccid", "imsi", "msisdn", "screen", "1", "2", "rate", "seconds", "amount"}
 _OBJECTS = {"por", "script"}
 _PRELUDE = "import attrs, copy, pickle, pathlib, runpy; from simcard import *; from simcard.applet import *"
+
+
+def warm_up():
+    """Do once what each fork would do anew."""
+    for module in pkgutil.walk_packages(simcard.__path__, "simcard."):
+        if not module.name.endswith("__main__"):
+            import_module(module.name)
+    for name in ("usim", "sim", "demo"):
+        simcard.Card.from_profile(name)
+    gc.freeze()
 
 
 class Program:
