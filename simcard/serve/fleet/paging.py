@@ -22,7 +22,7 @@ _NEVER_OUT, _IN_DATABASE = 0, 255
 """A card's byte. Any other value is 1 + the index of a common state."""
 _BLOCK = 4096
 _MAX_COMMON_SIZE = 16384
-_PATTERNS = 4
+_PATTERNS_TRIED = 4
 _REMEMBERED = 256
 
 
@@ -33,8 +33,10 @@ class Pager:
         self._common: list[bytes] = []
         self._seen: deque[int] = deque(maxlen=_REMEMBERED)
         """The hashes of the latest other states. One that comes again is common."""
-        self._patterns: deque[tuple[Pattern, int]] = deque(maxlen=_PATTERNS)
-        """They know the latest common states, in far less time than pickling takes."""
+        self._patterns: dict[int, Pattern] = {}
+        """Of those common states that have one, by their byte."""
+        self._latest: deque[int] = deque(maxlen=_PATTERNS_TRIED)
+        """Which patterns are tried before a card is pickled."""
         self._warned: set[str] = set()
         self._db = sqlite3.connect("", isolation_level=None, check_same_thread=False)
         self._db.execute("PRAGMA journal_mode = MEMORY")
@@ -42,8 +44,8 @@ class Pager:
 
     def page_out(self, card: int, parts: Parts, owned: Owned) -> bool:
         """Keep a card's state. Returns False if that cannot be done: the card must then stay."""
-        for pattern, place in self._patterns:  # noqa: B007 (it is used below)
-            if pattern.matches(parts, owned):
+        for place in self._latest:
+            if self._patterns[place].matches(parts, owned):
                 break
         else:
             try:
@@ -64,7 +66,8 @@ class Pager:
         if state in self._common:
             place = 1 + self._common.index(state)
             if pattern := Pattern.of(parts, owned, self._pickling.constants):
-                self._patterns.appendleft((pattern, place))
+                self._patterns[place] = pattern
+                self._latest.appendleft(place)
             return place
         self._seen.append(hash(state))
         self._db.execute("REPLACE INTO states VALUES (?, ?)", (card, zlib.compress(state, 1)))
@@ -76,6 +79,8 @@ class Pager:
         place = block[card % _BLOCK] if block else _NEVER_OUT
         if place == _NEVER_OUT:
             return None
+        if place in self._patterns:
+            return self._patterns[place].make(owned)
         return self._pickling.load(
             self._read(card) if place == _IN_DATABASE else self._common[place - 1], owned
         )

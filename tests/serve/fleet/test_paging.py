@@ -17,6 +17,7 @@ from simcard.facade import facing, inner
 from simcard.serve import testbed as testbeds
 from simcard.serve.fleet import cards as fleets
 from simcard.serve.fleet.cards import Fleet
+from simcard.serve.fleet.pattern import Pattern
 from simcard.serve.fleet.pickling import Pickling
 from simcard.serve.fleet.plan import FleetPlan
 from simcard.serve.monitoring.journal import Journal
@@ -308,6 +309,21 @@ def test_no_card_is_taken_for_an_ordinary_one(difference):
             cramped.fleet.release_idle()
         assert not cramped.fleet.resident
         assert seen(station) == seen(cramped.fleet.station(4)) != seen(cramped.fleet.station(3))
+
+
+@pytest.mark.parametrize("action", ["show a text", "open a channel", "verify"])
+def test_a_pattern_makes_what_pickle_would(action):
+    with network(CARDS) as roomy:
+        roomy.do(0, action)
+        chip, pickling = roomy.station.chip, Pickling(roomy.fleet.blueprint)
+        parts, owned = (
+            (chip, roomy.station.phone),
+            {**chip.memory.changes, "memory": chip.memory, "number": roomy.station.number},
+        )
+        pickled = pickling.dump(parts, owned)
+        pattern = Pattern(parts, owned, pickling.constants)
+        assert pickling.dump(pattern.make(owned), owned) == pickled
+        assert pattern.matches(pickling.load(pickled, owned), owned)
 
 
 def test_a_card_with_state_that_cannot_be_kept_stays(caplog):
