@@ -13,7 +13,7 @@ from tests.support.processes import Server
 from tests.support.reference import Reference, parts
 from tests.support.slow_applets import BURN, COMPUTE, GENERATE, JAVA_TAR, PYTHON_TAR, QUICK, slow_profile
 
-SLOW_CARDS, PACKETS_EACH, ROUNDS = (1, 8), 100, 200
+SLOW_CARDS, PACKETS_EACH, ROUNDS = (1, 8), 100, 100
 TASKS = {
     "RSA-4096 keys": (GENERATE, JAVA_TAR),
     "endless bytecode": (BURN, JAVA_TAR),

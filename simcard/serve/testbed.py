@@ -38,7 +38,7 @@ from simcard.serve.fleet.shared import Shared
 from simcard.serve.fleet.state_file import StateError
 from simcard.serve.monitoring.journal import Exchange, Journal
 from simcard.serve.monitoring.pcap import Capture, GsmtapTap, KeyLog
-from simcard.serve.turns import Job, Turns
+from simcard.serve.turns import CardJob, Turns
 from simcard.toolkit.findings import ProactiveEvent
 from simcard.trace import Step, event_of
 
@@ -99,7 +99,7 @@ class Testbed(Shared):
             if results and not outcome.done():
                 outcome.set_result(results[0])
 
-        job = Job(card, work, batch, results.append)
+        job = CardJob(card, work, batch, results.append)
         batch(lambda: results.append(job.result) if self.turns.start(job) else None)
         return await outcome
 
@@ -114,7 +114,7 @@ class Testbed(Shared):
 
     def start(self, card: int, work: Callable[[MobileStation], None]) -> None:
         """Do `work` in the batch in hand, or in later ones if the card is busy or slow."""
-        self.turns.start(Job(card, work, self._later_batch))
+        self.turns.start(CardJob(card, work, self._later_batch))
 
     def _later_batch(self, step: Callable[[], None]) -> None:
         try:

@@ -1,6 +1,6 @@
 """Taking turns, so that a slow card holds up no other.
 
-A `Job` is some work with one card. It starts at once, within its front's batch, and nearly always ends there.
+A `CardJob` is work with one card. It starts at once, within its front's batch, and nearly always ends there.
 It runs in a greenlet, so it can be set aside in the middle, with its whole stack, when its applet is slow:
 
 - Bytecode and its cryptography call `pacing.pause`. There, a job that has had its slice is set aside. It gets
@@ -27,6 +27,7 @@ from typing import Any, Generic, TypeVar
 from attrs import Factory, define, field
 from greenlet import getcurrent, greenlet  # type: ignore[import-untyped]
 
+from simcard.codec.errors import SimcardError
 from simcard.fs.memory import Cells
 from simcard.serve.fleet.cards import Fleet, MobileStation
 from simcard.serve.fleet.state_file import StateError
@@ -37,10 +38,12 @@ T = TypeVar("T")
 SLICE_SECONDS = 0.003
 BATCH_SECONDS = 0.02
 """Once a batch has run applets for this long, its other jobs are set aside as they reach theirs."""
+_ROUNDS_BETWEEN = 8
+"""Before each slice of a job that has proved slow: an HTTP request takes about as many."""
 
 
 @define(eq=False)
-class Job(Generic[T]):
+class CardJob(Generic[T]):
     card: int
     work: Callable[[MobileStation], T]
     batch: Callable[[Callable[[], None]], None]
@@ -53,13 +56,13 @@ class Job(Generic[T]):
 
 
 @define(eq=False)
-class _Line:
+class _BusyCard:
     """What a busy card is doing, and what waits for it."""
 
     station: MobileStation
     was_pinned: bool
-    waiting: list[tuple[float, int, Job[Any]]] = Factory(list)
-    aside: tuple[Job[Any], greenlet] | None = None
+    waiting: list[tuple[float, int, CardJob[Any]]] = Factory(list)
+    aside: tuple[CardJob[Any], greenlet] | None = None
     exchanges: list[Exchange] = Factory(list)
     slices: int = 0
     lost: StateError | None = None
@@ -73,16 +76,17 @@ class Turns:
         self._fleet = fleet
         self._free = threading.Condition(lock)
         self._exchanges = exchanges
-        self.busy: dict[int, _Line] = {}
-        self._ready: list[tuple[int, int, _Line]] = []
+        self.busy: dict[int, _BusyCard] = {}
+        self._ready: list[tuple[int, int, _BusyCard]] = []
         self._order = count()
         self._spare: greenlet | None = None
         self._runner: greenlet | None = None
         self._slice_ends = self._batch_ends = 0.0
         self._lost: StateError | None = None
+        self._is_closed = False
         self._loop: asyncio.AbstractEventLoop
 
-    def start(self, job: Job[Any]) -> bool:
+    def start(self, job: CardJob[Any]) -> bool:
         """Begin a job within a batch. Returns whether it has ended, and has its result."""
         if line := self.busy.get(job.card):
             self._loop = asyncio.get_running_loop()
@@ -94,13 +98,15 @@ class Turns:
         """Whether the card is in the middle of something, so that nobody else may look at it."""
         return card in self.busy and self.busy[card].station.settled is not None
 
-    def lend(self, card: int) -> _Line:
+    def lend(self, card: int) -> _BusyCard:
         """Wait until a card is free, and keep it at work for the calling thread until `take_back`."""
-        self._free.wait_for(lambda: card not in self.busy)
+        self._free.wait_for(lambda: card not in self.busy or self._is_closed)
+        if card in self.busy:
+            raise SimcardError("the server has stopped while the card was at work")
         station = self._fleet.station(card)
         return self._occupy(station, station.chip.memory.changes)
 
-    def take_back(self, line: _Line) -> None:
+    def take_back(self, line: _BusyCard) -> None:
         """End what the card was doing, and give it to the next in its line."""
         station = self._fleet.station(line.station.number)  # so that the next commit has it
         station.settled = None
@@ -128,6 +134,9 @@ class Turns:
 
     def close(self) -> None:
         """Drop the unfinished jobs. Their cards stay at work, so nothing of them is stored."""
+        with self._free:
+            self._is_closed = True
+            self._free.notify_all()
         self._ready.clear()
         for line in self.busy.values():
             aside, line.aside, line.waiting = line.aside, None, []
@@ -166,7 +175,7 @@ class Turns:
             self._slice_ends = min(now + SLICE_SECONDS, self._batch_ends)
         return self._slice_ends - now
 
-    def _run_jobs(self, job: Job[Any], station: MobileStation) -> None:
+    def _run_jobs(self, job: CardJob[Any], station: MobileStation) -> None:
         """A greenlet's life. It is used again, since a new one costs a tenth of a packet."""
         PACER.set(self)
         caller = getcurrent().parent
@@ -178,7 +187,7 @@ class Turns:
 
     # Outside the jobs
 
-    def _advance(self, job: Job[Any], runner: greenlet | None) -> bool:
+    def _advance(self, job: CardJob[Any], runner: greenlet | None) -> bool:
         """Give a job one slice: its first, unless it has a `runner`. Returns whether it has ended."""
         station, mark, self._slice_ends = self._fleet.station(job.card), len(self._exchanges), 0.0
         if runner:
@@ -205,23 +214,26 @@ class Turns:
             self._schedule(line)
         return False
 
-    def _occupy(self, station: MobileStation, before: Cells) -> _Line:
-        line = self.busy.setdefault(station.number, _Line(station, station.pinned))
+    def _occupy(self, station: MobileStation, before: Cells) -> _BusyCard:
+        line = self.busy.setdefault(station.number, _BusyCard(station, station.pinned))
         station.settled, station.pinned = before, True
         return line
 
-    def _wake(self, line: _Line) -> None:
+    def _wake(self, line: _BusyCard) -> None:
         with suppress(RuntimeError):  # the server has stopped
             self._loop.call_soon_threadsafe(self._schedule, line)
 
-    def _schedule(self, line: _Line) -> None:
+    def _schedule(self, line: _BusyCard) -> None:
         if not self._ready:
             self._loop.call_soon(self._give_slice)
         heappush(self._ready, (line.slices, next(self._order), line))
 
-    def _give_slice(self) -> None:
-        """One for each round of the event loop, however many cards are slow."""
+    def _give_slice(self, rounds: int = 0) -> None:
+        """At most one for each round of the event loop, however many cards are slow."""
         if not self._ready:
+            return
+        if self._ready[0][0] > 1 and rounds < _ROUNDS_BETWEEN:
+            self._loop.call_soon(self._give_slice, rounds + 1)
             return
         line = heappop(self._ready)[2]
         if self._ready:
@@ -230,7 +242,7 @@ class Turns:
             job, runner = line.aside or (heappop(line.waiting)[2], None)
             job.batch(partial(self._go_on, line, job, runner))
 
-    def _go_on(self, line: _Line, job: Job[Any], runner: greenlet | None) -> None:
+    def _go_on(self, line: _BusyCard, job: CardJob[Any], runner: greenlet | None) -> None:
         line.aside = None
         try:
             if self._advance(job, runner) and job.then:

@@ -235,6 +235,15 @@ def test_unbind_is_answered_after_the_messages_before_it(bench):
     assert [bench.esme.read()[:2] for _ in "12"] == [(SUBMIT_SM | RESPONSE, 0), (UNBIND | RESPONSE, 0)]
 
 
+def test_a_client_that_has_stopped_sending_still_gets_its_response(bench):
+    bench.send(WAIT)
+    bench.esme.socket.shutdown(socket.SHUT_WR)
+    bench.until_waiting()
+    bench.server.api("/health")
+    bench.open()
+    assert bench.statuses(1) == [(1, 0)]
+
+
 def test_a_reset_of_all_waits_for_the_card_at_work(bench, pool):
     bench.send(WAIT)
     bench.until_waiting()
@@ -250,3 +259,26 @@ def test_the_server_stops_while_an_applet_never_returns(bench):
     bench.until_waiting()
     bench.server.process.terminate()
     assert bench.server.process.wait(20) == 0
+
+
+def test_a_message_that_the_card_has_in_hand_is_not_replaced_but_one_behind_it_is(bench):
+    bench.send(WAIT, "AA")
+    bench.until_waiting()
+    packet = parts(SENDER.command("BB", PYTHON_TAR, 3))[0]
+    bench.esme.socket.sendall(submit_pdu(packet, sequence=103, replace_if_present_flag=1))
+    bench.others_are_served()
+    bench.open()
+    assert bench.statuses(3) == [(1, 0), (2, 0), (3, 0)]
+    assert [bench.por().data for _ in "12"] == [H("01"), H("01BB")]
+
+
+def test_held_messages_keep_their_order_when_the_first_is_slow(bench):
+    bench.server.api("/faults", {"kind": "phone-off", "card": MSISDN, "seconds": 100})
+    bench.send("AA", WAIT, "BB")
+    assert bench.statuses(3) == [(1, 0), (2, 0), (3, 0)]
+    bench.server.api("/faults", method="DELETE")
+    bench.until_waiting()
+    assert bench.por().data == H("AA")
+    bench.others_are_served()
+    bench.open()
+    assert [bench.por().data for _ in "12"] == [H("AA01"), H("AA01BB")]

@@ -74,6 +74,12 @@ class SmppSession(asyncio.Protocol):
         self._deadline.cancel()
         self._server.dismiss(self)
 
+    def eof_received(self) -> bool:
+        """Stay open for the responses that are owed."""
+        if self.owed:
+            self._end()
+        return bool(self.owed)
+
     def abort(self) -> None:
         self._transport.abort()
 

@@ -24,7 +24,7 @@ from simcard.serve.smsc.smpp_outbox import Window
 from simcard.serve.smsc.smpp_pdu import SmeAddress
 from simcard.serve.smsc.smpp_requests import Submit
 from simcard.serve.testbed import Testbed
-from simcard.serve.turns import Job
+from simcard.serve.turns import CardJob
 from simcard.trace import Step
 
 MAX_HELD = 100_000
@@ -131,9 +131,13 @@ class StoreAndForward:
         if not testbed.faults.active:
             with suppress(SimcardError):  # the delivery meets it again, and reports it
                 for held in batch:
-                    card = held.submission.card
-                    if testbed.fleet.station(card).phone is None and card not in testbed.turns.busy:
-                        testbed.start(card, self._switch_on)
+                    station = testbed.fleet.station(held.submission.card)
+                    if station.phone or station.number in testbed.turns.busy:
+                        continue
+                    if station.chip.toolkit.registry.applets:
+                        testbed.start(station.number, self._switch_on)
+                    else:
+                        testbed.phone(station)
         for held in batch:
             submission = held.submission
             card, due = submission.card, submission.submit.due
@@ -341,7 +345,7 @@ class StoreAndForward:
         """Give a message to its card. None if the card's answer will come in a later batch."""
         submission = held.submission
         work = partial(hand_to_card, self._testbed, held.message)
-        job = Job(submission.card, work, self._batch, None, submission.submitted)
+        job = CardJob(submission.card, work, self._batch, None, submission.submitted)
         if self._testbed.turns.start(job):
             return job.result
         job.then, submission.begun = partial(self._answered, held), True
