@@ -147,3 +147,8 @@ def test_what_ran_before_ctrl_c_is_shown(monkeypatch):
     monkeypatch.setattr("simcard.host.phone.Phone.advance", interrupt)
     result = run("--read", "EF.PL", "--wait", 5, "--list", status=130)
     assert ('{"languages": ["en"]}' in result.stdout, "interrupted: --list" in result.stderr) == (True, True)
+
+
+def test_a_bad_value_is_refused_if_it_counts_for_any_job():
+    result = run("--tar", "00", "CAFE", "--tar", "EC0001", "CAFE", status=2)
+    assert ("--tar" in result.stderr, result.stdout) == (True, "")

@@ -106,6 +106,9 @@ def arrange(
             for job in its_jobs:
                 job.options.setdefault(name, []).append(argument)
         counting = [argument for job in takers for argument in job.options.get(name, ())[-1:]]
+        for argument in counting:
+            if isinstance(argument.value, click.BadParameter):
+                raise argument.value
         if name not in LISTS and any(
             argument not in counting and argument.value is not True for argument in occurrences
         ):

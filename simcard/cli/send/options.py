@@ -91,9 +91,23 @@ def _server(text: str) -> object:
     return Address.of_server(text)
 
 
+class _Repeatable(click.Option):
+    def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
+        """A bad value that a later one may override is kept as its error, to be raised if it counts."""
+        if self.name in (*JOBS, *LISTS) or not isinstance(value, list | tuple) or len(value) < 2:
+            return super().type_cast_value(ctx, value)
+        earlier: list[object] = []
+        for each in value[:-1]:
+            try:
+                earlier.append(self.type(each, self, ctx))
+            except click.BadParameter as error:
+                earlier.append(error)
+        return (*earlier, self.type(value[-1], self, ctx))
+
+
 def _option(*names: str, **settings: Any) -> Callable[[Any], Any]:
     """An option that may be repeated."""
-    return click.option(*names, multiple=True, **settings)
+    return click.option(*names, cls=_Repeatable, multiple=True, **settings)
 
 
 _jobs = combine(
