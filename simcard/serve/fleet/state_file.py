@@ -266,6 +266,8 @@ class StateFile:
         raw, *names = self._verified(f"card {number + 1}", row[0], row[1], number).split(b"\n")
         try:
             cells = decode_cells(raw)
+            if self.format > 2 and cells.get(HEAP):  # changes to it would be stored without the rest
+                raise ValueError("its Java heap could not be moved to this format")
             for name in map(bytes.decode, names):
                 cells[name] = self._load_heap(number) if name == HEAP else self._load_code(name)
         except (ValueError, KeyError, BaseValidationError) as error:

@@ -174,6 +174,18 @@ def test_the_heaps_of_format_2_move_to_their_table(state):
         assert phone.screen == ["Pay rent"]
 
 
+def test_a_damaged_card_of_format_2_stops_no_migration_and_is_never_half_stored(state):
+    restore(state, "state-format-2-applications.sql")
+    for change in ("+ 1", "- 1"):
+        with closing(sqlite3.connect(state)) as db, db:
+            db.execute(f"UPDATE cards SET crc = crc {change}")
+        with (
+            closing(Fleet.open(None, FleetPlan(), state)) as fleet,
+            pytest.raises(StateError, match="card 1"),
+        ):
+            fleet.station(0)
+
+
 def test_a_file_of_format_3_opens_whole(state):
     """`write_sample` made it."""
     restore(state, "state-format-3.sql")
