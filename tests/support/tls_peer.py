@@ -200,7 +200,7 @@ class Call:
         sender = Reference(**{"spi": "0619", **security})
         with self.card.listen(self.steps.append):
             deliveries = [self.phone.deliver_sms(part) for part in parts(sender.command(data, tar, 0))]
-        por = sender.open(deliveries[-1].responses[0])
+        por = sender.open(deliveries[-1].responses[-1])  # a PUSH first gets 08, as it waits
         assert por.status == 0
         return por.data.hex().upper()
 
