@@ -13,6 +13,7 @@ from simcard.facade import inner
 from simcard.fs.memory import Cells, Memory
 from simcard.host.terminal import Terminal
 from simcard.profile.loader import Profile
+from simcard.serve.fleet.imsis import ChangedImsis
 from simcard.serve.fleet.inventory import Inventory
 from simcard.serve.fleet.plan import FleetPlan
 from simcard.serve.fleet.state_file import StateError, StateFile
@@ -77,6 +78,7 @@ class Fleet:
         self.store = store
         if store:
             store.profile_cells = blueprint.cells
+        self.imsis = ChangedImsis(inventory, store)
         self.resident: dict[int, MobileStation] = {}
         self._releasable: OrderedDict[int, MobileStation] = OrderedDict()
         """The least recently used first. One that is found busy is left out until its next use."""
@@ -107,7 +109,7 @@ class Fleet:
                 return cls._new(profile, plan, None if read_only else store, card)
             stored = StoredFleet(store, applets)
             stored.apply_options(profile, plan)
-            _require_cards(stored.inventory, card)
+            _require_cards(stored.inventory, card, store)
             if not read_only:
                 stored.save()
                 if card is None:
@@ -136,13 +138,18 @@ class Fleet:
                 raise
         return cls(inner(profile).blueprint, inventory, store)
 
+    def number_of(self, name: str) -> int:
+        """A card's number, by its MSISDN, its ICCID, or its present or first IMSI."""
+        return self.imsis.number_of(name)
+
     def station(self, number: int) -> MobileStation:
         """A card in its phone, loaded if need be. Its changes go into the next `commit`."""
         station = self.resident.get(number)
         if station is None:
             station = self.resident[number] = self._take_up(CardNumber(number) if self.store else number)
+        self._touched[number] = station
         if self.store:
-            self._releasable[number] = self._touched[number] = station
+            self._releasable[number] = station
             self._releasable.move_to_end(number)
             station.used = self._now
         return station
@@ -150,26 +157,31 @@ class Fleet:
     def _take_up(self, number: int) -> MobileStation:
         identity = self.inventory.identity(number)
         initial = self.inventory.cells(number, identity)
-        stored = self.store.load(number) if self.store else None
-        memory = Memory(self.blueprint.cells, {**initial, **stored} if stored else initial)
+        memory = Memory(self.blueprint.cells, self._stored(number, initial))
         parts = self._pager and self._pager.page_in(number, _owned(number, memory))
         chip, phone = parts or (Chip(self.blueprint, memory), None)
         station = MobileStation(number, identity.msisdn, chip, initial)
         station.phone = phone
         return station
 
+    def _stored(self, number: int, initial: Cells) -> Cells:
+        stored = self.store.load(number) if self.store else None
+        return {**initial, **stored} if stored else initial
+
     def commit(self) -> bool:
         """Store every change since the last commit, or undo them all and raise `StateError`.
 
         Returns whether anything was written.
         """
-        if self.store is None or not self._touched:
+        if not self._touched:
             return False
         changed = [station for station in self._touched.values() if station.changes is not station.saved]
         self._touched = {}
+        renumbered = (each for each in changed if self.imsis.differ(each.saved, each.changes))
+        imsis = {each.number: self.imsis.read(each.number, each.changes) for each in renumbered}
         try:
-            if changed:
-                self.store.save((each.number, _own_cells(each), each.saved) for each in changed)
+            if changed and self.store:
+                self.store.save(((each.number, _own_cells(each), each.saved) for each in changed), imsis)
         except StateError:
             for station in changed:
                 if station.settled is None:
@@ -177,9 +189,10 @@ class Fleet:
             raise
         for station in changed:
             station.saved = station.changes
+        self.imsis.note(imsis)
         if len(self._releasable) > MAX_RESIDENT:
             self.release_idle()
-        return bool(changed)
+        return bool(changed and self.store)
 
     def release_idle(self) -> None:
         """With a state file, page out the least recently used cards that may leave."""
@@ -209,12 +222,17 @@ class Fleet:
         """Make every card new again."""
         if self.store:
             self.store.clear()
+        self.reload()
+
+    def reload(self) -> None:
+        """Switch every phone off. Each card is then as the state file has it; with none, new."""
         self._forget_paged()
+        self.imsis = ChangedImsis(self.inventory, self.store)
         self.resident = {number: station for number, station in self.resident.items() if station.pinned}
         self._releasable.clear()
         for station in self.resident.values():
-            station.restart(station.initial)
-            station.saved = station.initial
+            station.saved = self._stored(station.number, station.initial)
+            station.restart(station.saved)
         self._touched = {}
 
     def close(self) -> None:
@@ -235,9 +253,9 @@ def _own_cells(station: MobileStation) -> Cells:
     return own if changes.keys() >= initial.keys() else dict.fromkeys(initial.keys() - changes.keys()) | own
 
 
-def _require_cards(inventory: Inventory, card: str | None) -> None:
+def _require_cards(inventory: Inventory, card: str | None, store: StateFile | None = None) -> None:
     """Raises if there is no such card, or if the share has none."""
-    _ = inventory.count if card is None else inventory.number_of(card)
+    _ = inventory.count if card is None else ChangedImsis(inventory, store).number_of(card)
 
 
 @contextmanager
@@ -246,7 +264,7 @@ def open_single(
 ) -> Iterator[Chip]:
     """One card of a state file, for a command that is no server. An empty file is a new one."""
     with closing(Fleet.open(profile, FleetPlan(), state, applets, read_only=not writes, card=name)) as fleet:
-        chip = fleet.station(fleet.inventory.number_of(name)).chip
+        chip = fleet.station(fleet.number_of(name)).chip
         try:
             yield chip
         finally:

@@ -6,7 +6,7 @@ from functools import cached_property
 from simcard.card.blueprint import Blueprint
 from simcard.codec.errors import InputError
 from simcard.fs.memory import Memory
-from simcard.fs.tree import DATA, USIM_AID, FileSystem
+from simcard.fs.tree import DATA, MAX_SIZE, USIM_AID, FileSystem
 from simcard.ota.keys import ISSUER_KEYS
 from simcard.profile.files.identity import Identity, IdentityFiles
 from simcard.serve.fleet.columns import KEYS, PSK_IDENTITY, Column, ColumnError
@@ -16,7 +16,7 @@ from simcard.serve.fleet.psk_identity import add_identity
 from simcard.serve.fleet.secrets import Secrets
 from simcard.serve.fleet.values import luhn_digit
 
-__all__ = ["MAX_CARDS", "FleetPlan", "Inventory", "NotFound"]
+__all__ = ["MAX_CARDS", "FleetPlan", "Inventory", "NotFound", "digits_of"]
 
 MAX_CARDS = 10_000_000
 ACCESS_CLASS = Column("acc")
@@ -38,7 +38,8 @@ class Inventory:
         self.base = blueprint.cells
         files = FileSystem(Memory(self.base))
         self._files = IdentityFiles(files)
-        self.access_class_cells = _access_class_cells(files)
+        self.access_class_cells = _network_cells(files, 0x6F78, range(2, 3))
+        self.imsi_cells = _network_cells(files, 0x6F07, range(9, MAX_SIZE + 1))
         self._first = self.profile_identity = self._files.identity
         if (listing or plan.csv_text) and not self._first.msisdn.isdigit():
             self._first = Identity(self._first.iccid, self._first.imsi, _FIRST_MSISDN)
@@ -157,7 +158,7 @@ class Inventory:
         """A card's number, by MSISDN, IMSI or ICCID; ``first`` is the first card."""
         if name == "first":
             return next((number for number in range(self.size) if self._serves(number)), 0)
-        digits = "".join(name.split()).removeprefix("+").upper().removesuffix("F")
+        digits = digits_of(name)
         for kind in reversed(Identity._fields):
             if (number := self._find(kind, digits)) is None:
                 continue
@@ -193,9 +194,16 @@ class Inventory:
         return cells
 
 
-def _access_class_cells(files: FileSystem) -> list[str]:
-    found = (files.child(path, 0x6F78) for path in ("3F00/7F20", *(adf.path for adf in files.adfs(USIM_AID))))
-    return [DATA + (ef.link or ef.path) for ef in found if ef and not ef.is_df and len(files.read(ef)) == 2]
+def digits_of(name: str) -> str:
+    """An MSISDN, IMSI or ICCID without its spaces, plus sign and filler."""
+    return "".join(name.split()).removeprefix("+").upper().removesuffix("F")
+
+
+def _network_cells(files: FileSystem, fid: int, sizes: range) -> list[str]:
+    """The cells with the contents of an EF that each USIM and DF.GSM may have."""
+    found = (files.child(path, fid) for path in (*(adf.path for adf in files.adfs(USIM_AID)), "3F00/7F20"))
+    fitting = (ef for ef in found if ef and not ef.is_df and len(files.read(ef)) in sizes)
+    return list(dict.fromkeys(DATA + (ef.link or ef.path) for ef in fitting))
 
 
 def _plus(digits: str, count: int) -> str:

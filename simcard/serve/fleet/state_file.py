@@ -6,7 +6,8 @@ profile as it was resolved and the fleet's plan, so it opens the same under any 
 
 Format 1 had the tables `settings` and `cards`, and kept a fleet file as one setting. Format 2 adds
 `listed`, with an indexed row for each row of that file, and `code`, with one copy of each load file.
-Format 3 adds `heap`, and no longer keeps a card's Java heap in its row: see `heap_rows`.
+Format 3 adds `heap`, and no longer keeps a card's Java heap in its row: see `heap_rows`. It also adds
+`imsis`, with a row for each card whose IMSI has changed.
 
 To add a table, put its statement in `_ADDED_IN` under the format that is not yet released, and its name in
 `_OF_CARDS` if making the cards new should empty it. Older files get it when they are opened for writing.
@@ -35,6 +36,7 @@ from simcard.serve.fleet.columns import IDENTITY
 from simcard.serve.fleet.state_encoding import decode_cells, encode_cells
 
 FORMAT = 3
+IMSIS_SINCE = 3
 _APPLICATION_ID = int.from_bytes(b"SIMC")
 _ADDED_IN = {
     1: (
@@ -47,9 +49,15 @@ _ADDED_IN = {
         " msisdn TEXT UNIQUE, record BLOB NOT NULL, crc INTEGER NOT NULL)",
         "CREATE TABLE code (name TEXT PRIMARY KEY, value BLOB NOT NULL, crc INTEGER NOT NULL)",
     ),
-    3: (heap_rows.TABLE,),
+    3: (
+        heap_rows.TABLE,
+        "CREATE TABLE imsis (card INTEGER PRIMARY KEY, imsi TEXT NOT NULL)",
+        "CREATE INDEX cards_by_imsi ON imsis (imsi)",
+    ),
 }
-_OF_CARDS = ("cards", "code", "heap")
+_OF_MEMORY = ("cards", "code", "heap", "imsis")
+"""The tables that a snapshot of the fleet copies."""
+_OF_CARDS = _OF_MEMORY
 _CODE = "code:"
 """Cells of this kind are named for the hash of their bytes, so equal names have equal values."""
 _KEPT_CODE = 256
@@ -196,7 +204,9 @@ class StateFile:
         value, crc = self._row("SELECT value, crc FROM settings WHERE name = ?", name) or (None, None)
         return self._verified(f"its {name}", value, crc).decode()
 
-    def save_fleet(self, settings: Mapping[str, str], records: Iterable[str] | None) -> None:
+    def save_fleet(
+        self, settings: Mapping[str, str], records: Iterable[str] | None, imsis: Mapping[int, str] = {}
+    ) -> None:
         """Store the settings, and the records if given, in one transaction with the move to `FORMAT`."""
         with self._transaction() as db:
             for newer in range(self.format + 1, FORMAT + 1):
@@ -211,12 +221,12 @@ class StateFile:
                 )
             if self.format == 2:
                 self._move_heaps()
+            self._write_imsis(imsis)
         self.format = FORMAT
 
     def _move_heaps(self) -> None:
         """Take the heaps out of the cards' rows. A damaged row stays, and is refused when it is read."""
-        query = f"""SELECT number FROM cards WHERE instr(cells, CAST('"{HEAP}":[' AS BLOB))"""
-        for (number,) in self._db.execute(query).fetchall():
+        for number in self._numbers_holding(f'"{HEAP}":['):
             try:
                 cells = self.load(number)
             except StateError:
@@ -244,6 +254,32 @@ class StateFile:
         """The numbers of the cards that are no longer new."""
         with self._reporting("read"):
             return [number for (number,) in self._db.execute("SELECT number FROM cards")]
+
+    def numbers_with(self, cells: Iterable[str]) -> set[int]:
+        """The numbers of the cards that have changed one of these cells. It reads every card's row."""
+        return {number for cell in cells for number in self._numbers_holding(f'"{cell}":')}
+
+    def _numbers_holding(self, text: str) -> list[int]:
+        with self._reporting("read"):
+            query = "SELECT number FROM cards WHERE instr(cells, ?)"
+            return [number for (number,) in self._db.execute(query, (text.encode(),))]
+
+    def imsi_of(self, number: int) -> str:
+        row = self._row("SELECT imsi FROM imsis WHERE card = ?", number)
+        return row[0] if row else ""
+
+    def cards_with_imsi(self, imsi: str) -> list[int]:
+        """The first two cards whose IMSI has been changed to this one."""
+        with self._reporting("read"):
+            query = "SELECT card FROM imsis WHERE imsi = ? ORDER BY card LIMIT 2"
+            return [number for (number,) in self._db.execute(query, (imsi,))]
+
+    def _write_imsis(self, imsis: Mapping[int, str]) -> None:
+        for number, imsi in imsis.items():
+            if imsi:
+                self._db.execute("REPLACE INTO imsis VALUES (?, ?)", (number, imsi))
+            else:
+                self._db.execute("DELETE FROM imsis WHERE card = ?", (number,))
 
     def load(self, number: int) -> Cells:
         """A card's row is its cells as JSON; then, a line each, the names of those in other tables."""
@@ -289,10 +325,11 @@ class StateFile:
             del self._code[next(iter(self._code))]
         self._code[name] = value
 
-    def save(self, cards: Iterable[tuple[int, Cells, Cells]]) -> None:
+    def save(self, cards: Iterable[tuple[int, Cells, Cells]], imsis: Mapping[int, str] = {}) -> None:
         """Store cards, all or none. Each is its number, its cells, and the cells that were stored last."""
         with self._transaction():
             new_code = self._write(cards)
+            self._write_imsis(imsis)
         for name, value in new_code.items():
             self._keep_code(name, value)
 
@@ -333,6 +370,24 @@ class StateFile:
         with self._transaction() as db:
             for table in _OF_CARDS:
                 db.execute(f"DELETE FROM {table}")
+
+    def copy_cards(self, copy: int) -> None:
+        """Copy the cards' memory to temporary tables, which end with the process."""
+        with self._transaction() as db:
+            for table in _OF_MEMORY:
+                db.execute(f"CREATE TEMP TABLE {table}_{copy:d} AS SELECT * FROM {table}")
+
+    def restore_cards(self, copy: int) -> None:
+        self._code.clear()
+        with self._transaction() as db:
+            for table in _OF_MEMORY:
+                db.execute(f"DELETE FROM {table}")
+                db.execute(f"INSERT INTO {table} SELECT * FROM {table}_{copy:d}")
+
+    def drop_copy(self, copy: int) -> None:
+        with self._transaction() as db:
+            for table in _OF_MEMORY:
+                db.execute(f"DROP TABLE {table}_{copy:d}")
 
     def close(self) -> None:
         while self._connections:

@@ -14,6 +14,7 @@ from simcard.fs.memory import Memory
 from simcard.profile.export import export
 from simcard.profile.loader import Profile
 from simcard.serve.fleet.columns import Column
+from simcard.serve.fleet.imsis import ChangedImsis
 from simcard.serve.fleet.inventory import Inventory
 from simcard.serve.fleet.listing import Listing, parse_fleet
 from simcard.serve.fleet.plan import WHOLE, FleetPlan, Share
@@ -56,9 +57,8 @@ def _save(
         "share": str(inventory.share),
         "fleet file": json.dumps(about),
     }
-    store.save_fleet(
-        settings, map(listing.record, range(listing.count)) if listing and listing.lines else None
-    )
+    records = map(listing.record, range(listing.count)) if listing and listing.lines else None
+    store.save_fleet(settings, records, {} if store.is_new else ChangedImsis(inventory, store).by_card)
 
 
 class StoredFleet:
