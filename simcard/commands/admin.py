@@ -55,9 +55,9 @@ def create_file(session: CardSession, apdu: CommandApdu) -> Reply:
     size = 0 if file.is_df else file.capacity or template.size
     require_size(file, size)
     files.memory.require_free(size)
-    if len(parent.children) >= MAX_CHILDREN:
+    siblings = files.entries(parent)
+    if len(siblings) >= MAX_CHILDREN:
         raise CommandError(status.NO_MEMORY, f"a DF holds at most {MAX_CHILDREN} files")
-    siblings = files.children(parent)
     if file.sfi and any(other.sfi == file.sfi and other.fid != file.fid for other in siblings):
         if 0x88 in template.objects:
             raise CommandError(status.FILE_EXISTS, f"SFI {file.sfi} is in use")
@@ -66,7 +66,7 @@ def create_file(session: CardSession, apdu: CommandApdu) -> Reply:
         file = evolve(file, name=f"{file.name}.{len(siblings)}")
     files.add(file, None if file.is_df else b"" if file.capacity else _filling(template, file, size))
     files.memory.allocate(size)
-    selection.select(file)
+    selection.select(files[file.path])
     if file.structure == "cyclic":
         selection.record = size // file.record_length
     return DONE

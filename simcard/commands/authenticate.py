@@ -8,16 +8,22 @@ from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import Cursor, lv
 from simcard.commands.aka import IND_BITS, Challenge, Subscriber, challenge
 from simcard.commands.link import CardSession
+from simcard.commands.subscriptions import (
+    AUTHENTICATIONS,
+    SQN,
+    SQN_RULES,
+    SqnRules,
+    Subscription,
+    own_cell,
+    subscription_at,
+)
 from simcard.crypto.blocks import xor
 from simcard.fs.randomness import random_bytes
-from simcard.fs.rights import PIN1
-from simcard.fs.tree import ISIM_AID, MF, USIM_AID, File, FileSystem, child_path
+from simcard.fs.rights import APPLICATION_PINS, PIN1, level_name
+from simcard.fs.tree import ISIM_AID, USIM_AID, File, FileSystem
 
-SUBSCRIBER = "subscriber"
-SQN = "sqn"
-"""The highest SEQ accepted for each IND (TS 33.102 C.2.2), by application."""
 SQN_HEADER = 14
-"""In a file that is bound to them: two bytes of options, the greatest step, and the greatest age."""
+"""In a file that is bound to sqn: two bytes of options, the greatest step, and the greatest age."""
 _ANY_FIRST, _CHECK_STEP, _CHECK_AGE, _CHECK = 0x80, 0x40, 0x20, 0x10
 
 _DF_GSM = "3F00/7F20"
@@ -25,24 +31,33 @@ _GSM_CONTEXT, _AKA_CONTEXT = 0x80, 0x81
 _CONTEXTS = (_GSM_CONTEXT, _AKA_CONTEXT, 0x82, 0x84)  # TS 31.102 table 7.1.2-1
 _EF_UST, _GSM_ACCESS, _GSM_SECURITY_CONTEXT = 0x6F38, 27, 38
 _RESYNC_AMF = b"\xff\xff"
+_USED_UP = status.Status(0x6F00, 0x6F00)
 
 
-def require_pin1(session: CardSession, what: str) -> None:
-    if PIN1 in session.pins.all and not session.pins.rights >> PIN1 & 1:
-        raise CommandError(status.ACCESS_DENIED, f"{what} needs PIN1")
+def require_application_pin(session: CardSession, what: str) -> None:
+    """PIN1, unless the current application's FCP names another application PIN first."""
+    adf = session.selection.current_adf()
+    listed = adf.pin_status if adf and session.selection.df.startswith(adf.path) else b""
+    level = next((each for each in listed if each in APPLICATION_PINS), PIN1)
+    if level in session.pins.all and not session.pins.rights >> level & 1:
+        raise CommandError(status.ACCESS_DENIED, f"{what} needs {level_name(level)}")
 
 
-def sqn_owner(path: str) -> str:
-    """Whose sequence numbers hold for the ADF at this path, or for a file below it."""
-    return "isim" if path.startswith(child_path(MF, None, ISIM_AID)) else "usim"
-
-
-def _subscriber(session: CardSession) -> Subscriber:
-    require_pin1(session, "authentication")
-    subscriber: Subscriber | None = session.selection.files.memory.get(SUBSCRIBER)
+def _subscriber(session: CardSession) -> tuple[Subscription, Subscriber]:
+    require_application_pin(session, "authentication")
+    subscription = subscription_at(session.selection.files, session.selection.df)
+    subscriber: Subscriber | None = session.selection.files.memory.get(subscription.subscriber)
     if subscriber is None:
         raise CommandError(status.NOT_ALLOWED, "the profile has no authentication key")
-    return subscriber
+    return subscription, subscriber
+
+
+def _count(files: FileSystem, subscription: Subscription, subscriber: Subscriber) -> None:
+    if subscriber.authentications_left is not None:
+        cell = own_cell(AUTHENTICATIONS, subscription.keys)
+        if (used := files.memory.get(cell) or 0) >= subscriber.authentications_left:
+            raise CommandError(_USED_UP, "the keys have no authentications left")
+        files.memory.set(cell, used + 1)
 
 
 def run_gsm_algorithm(session: CardSession, apdu: CommandApdu) -> Reply:
@@ -50,7 +65,9 @@ def run_gsm_algorithm(session: CardSession, apdu: CommandApdu) -> Reply:
     rand = apdu.require_data(16)
     if not session.selection.df.startswith(_DF_GSM):
         raise CommandError(status.WRONG_STRUCTURE, "RUN GSM ALGORITHM needs DF.GSM as the current directory")
-    result = challenge(_subscriber(session), rand)
+    subscription, subscriber = _subscriber(session)
+    _count(session.selection.files, subscription, subscriber)
+    result = challenge(subscriber, rand)
     return result.sres + result.kc, OK
 
 
@@ -59,20 +76,23 @@ def authenticate(session: CardSession, apdu: CommandApdu) -> Reply:
         raise apdu.wrong_parameters()
     selection, files = session.selection, session.selection.files
     adf = selection.current_adf()
-    if adf is None or not selection.df.startswith(adf.path) or not adf.aid.startswith((USIM_AID, ISIM_AID)):
+    is_inside = adf is not None and selection.df.startswith(adf.path)
+    if adf is None or not is_inside or not (adf.keys_of or adf.aid.startswith((USIM_AID, ISIM_AID))):
         raise CommandError(status.NOT_ALLOWED, "AUTHENTICATE needs a USIM or ISIM as the current directory")
-    subscriber = _subscriber(session)
+    subscription, subscriber = _subscriber(session)
     is_gsm = apdu.p2 == _GSM_CONTEXT and offers(files, adf, _GSM_SECURITY_CONTEXT)
     if not is_gsm and apdu.p2 != _AKA_CONTEXT:
         raise CommandError(status.NO_SUCH_CONTEXT, f"{adf.name} has no security context {apdu.p2 & 7}")
-    fields = Cursor(apdu.require_data(17 if is_gsm else 34))
+    autn_length = 8 + subscriber.mac_length
+    fields = Cursor(apdu.require_data(17 if is_gsm else 18 + autn_length))
     rand = fields.lv("RAND")
-    if len(rand) != 16 or (not is_gsm and apdu.data[17] != 16):
-        raise CommandError(status.WRONG_LENGTH, "RAND and AUTN have 16 bytes each")
+    if len(rand) != 16 or (not is_gsm and apdu.data[17] != autn_length):
+        raise CommandError(status.WRONG_LENGTH, f"RAND has 16 bytes, and AUTN {autn_length}")
+    _count(files, subscription, subscriber)
     result = challenge(subscriber, rand)
     if is_gsm:
         return lv(result.sres, result.kc), OK
-    if auts := _check_autn(files, adf, subscriber, result, fields.lv("AUTN")):
+    if auts := _check_autn(files, adf, subscription, result, fields.lv("AUTN")):
         return b"\xdc" + lv(auts), OK
     kc = lv(result.kc) if offers(files, adf, _GSM_ACCESS) else b""
     return b"\xdb" + lv(result.res, result.ck, result.ik) + kc, OK
@@ -84,22 +104,26 @@ def offers(files: FileSystem, adf: File, service: int) -> bool:
 
 
 def _check_autn(
-    files: FileSystem, adf: File, subscriber: Subscriber, result: Challenge, autn: bytes
+    files: FileSystem, adf: File, subscription: Subscription, result: Challenge, autn: bytes
 ) -> bytes:
     """Accept AUTN and keep its SQN, or return the AUTS that asks to resynchronise."""
+    memory = files.memory
+    rules: SqnRules = memory.get(own_cell(SQN_RULES, subscription.rules)) or SqnRules()
+    if not rules.conceal_sqn:
+        result.ak = result.resync_ak = bytes(6)
     sqn, amf = xor(autn[:6], result.ak), autn[6:8]
     if not compare_digest(result.macs(sqn, amf)[0], autn[8:]):
         raise CommandError(status.WRONG_MAC, "the MAC in AUTN is wrong")
-    if subscriber.algorithm == "xor":  # TS 34.108 8.1.2.2: no freshness check; AMF FFFF asks for AUTS
+    if memory.get(subscription.subscriber).algorithm == "xor":
+        # TS 34.108 8.1.2.2: no freshness check; AMF FFFF asks for AUTS
         return _auts(result, sqn) if amf == _RESYNC_AMF else b""
-    application, accepted = sqn_owner(adf.path), files.memory.get(SQN)
-    slots = list(accepted[application])
+    accepted = memory.get(SQN)
+    slots = accepted[subscription.sqn]
     seq, ind = divmod(int.from_bytes(sqn), 1 << IND_BITS)
     highest = max((value << IND_BITS | index for index, value in enumerate(slots) if value), default=0)
-    if not _is_fresh(_sqn_options(files, adf), int.from_bytes(sqn), highest, seq > slots[ind]):
+    if not _is_fresh(_sqn_options(files, adf), int.from_bytes(sqn), highest, rules.is_fresh(slots, seq, ind)):
         return _auts(result, highest.to_bytes(6))
-    slots[ind] = seq
-    files.memory.set(SQN, {**accepted, application: tuple(slots)})
+    memory.set(SQN, {**accepted, subscription.sqn: (*slots[:ind], seq, *slots[ind + 1 :])})
     return b""
 
 
@@ -109,7 +133,7 @@ def _sqn_options(files: FileSystem, adf: File) -> bytes:
 
 
 def _is_fresh(options: bytes, sqn: int, highest: int, is_next: bool) -> bool:
-    """TS 33.102 C.2.1 and C.2.2."""
+    """TS 33.102 C.2.1 and C.2.2, with the options of a bound file."""
     flags, step, age = options[0], int.from_bytes(options[2:8]), int.from_bytes(options[8:])
     if not flags & _CHECK or (flags & _ANY_FIRST and not highest):
         return True

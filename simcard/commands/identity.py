@@ -9,7 +9,7 @@ from simcard.codec.hexes import chunks, decode_bcd, encode_bcd, to_hex
 from simcard.codec.identities import decode_imsi, encode_plmn
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import iter_tlvs, tlv
-from simcard.commands.authenticate import offers, require_pin1
+from simcard.commands.authenticate import offers, require_application_pin
 from simcard.commands.link import CardSession
 from simcard.fs.randomness import random_bytes
 from simcard.fs.tree import USIM_AID, File, FileSystem
@@ -35,7 +35,7 @@ def get_identity(session: CardSession, apdu: CommandApdu) -> Reply:
     adf = selection.current_adf()
     if adf is None or not selection.df.startswith(adf.path) or not adf.aid.startswith(USIM_AID):
         raise CommandError(status.NOT_ALLOWED, "GET IDENTITY needs a USIM as the current directory")
-    require_pin1(session, "GET IDENTITY")
+    require_application_pin(session, "GET IDENTITY")
     if not (offers(files, adf, _PRIVACY) and offers(files, adf, _SUCI_BY_USIM)):
         raise CommandError(status.NOT_ALLOWED, "the USIM computes a SUCI only with services 124 and 125")
     before = files.memory.changes

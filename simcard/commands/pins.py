@@ -1,19 +1,18 @@
 """VERIFY, CHANGE, DISABLE, ENABLE and UNBLOCK (TS 102 221 11.1.9 to 11.1.13; TS 51.011 9.2.9 on)."""
 
-from functools import partial
-
 from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.commands.link import CardSession
-from simcard.fs.pins import PIN_SIZE
-from simcard.fs.rights import ADM, GSM_LEVELS, PIN1, PIN2
+from simcard.fs.pins import PIN_SIZE, AddressedPin
+from simcard.fs.rights import ADM, GSM_LEVELS, PIN1, PIN2, UNIVERSAL_PIN
 
 _TRIES_LEFT = 0x63C0
-_UNBLOCK = 0x2C
+_DISABLE, _UNBLOCK = 0x26, 0x2C
+_USE_UNIVERSAL = 0x80 | UNIVERSAL_PIN
 
 
 def _key_reference(session: CardSession, apdu: CommandApdu) -> int:
     p2 = apdu.p2
-    if apdu.p1:
+    if apdu.p1 and (apdu.p1, apdu.ins) != (_USE_UNIVERSAL, _DISABLE):
         raise apdu.wrong_parameters()
     if apdu.cla != GSM_CLASS:
         if p2 & 0x60 or not p2 & 0x1F:
@@ -45,33 +44,42 @@ def _two_values(apdu: CommandApdu) -> tuple[bytes, bytes]:
     return data[:PIN_SIZE], data[PIN_SIZE:]
 
 
+def _pin(session: CardSession, apdu: CommandApdu) -> AddressedPin:
+    return session.pins.at(session.selection.df, _key_reference(session, apdu), gsm=apdu.cla == GSM_CLASS)
+
+
 def verify(session: CardSession, apdu: CommandApdu) -> Reply:
-    level = _key_reference(session, apdu)
+    pin = _pin(session, apdu)
     if _asks_for_tries(apdu):
-        return b"", _TRIES_LEFT | session.pins.get(level).tries
-    session.pins.verify(level, apdu.require_data(PIN_SIZE), gsm=apdu.cla == GSM_CLASS)
+        return b"", _TRIES_LEFT | pin.get().tries
+    pin.verify(apdu.require_data(PIN_SIZE))
     return DONE
 
 
 def change(session: CardSession, apdu: CommandApdu) -> Reply:
-    session.pins.change(_key_reference(session, apdu), *_two_values(apdu), gsm=apdu.cla == GSM_CLASS)
+    _pin(session, apdu).change(*_two_values(apdu))
     return DONE
 
 
-def _set_enabled(session: CardSession, apdu: CommandApdu, enabled: bool) -> Reply:
-    if gsm := apdu.cla == GSM_CLASS:  # CHV1 alone
+def _switched_pin(session: CardSession, apdu: CommandApdu) -> AddressedPin:
+    if apdu.cla == GSM_CLASS:  # CHV1 alone
         apdu.require_parameters(0x0001)
-    session.pins.set_enabled(_key_reference(session, apdu), apdu.require_data(PIN_SIZE), enabled, gsm=gsm)
+    return _pin(session, apdu)
+
+
+def disable(session: CardSession, apdu: CommandApdu) -> Reply:
+    _switched_pin(session, apdu).disable(apdu.require_data(PIN_SIZE), replace=bool(apdu.p1))
     return DONE
 
 
-disable = partial(_set_enabled, enabled=False)
-enable = partial(_set_enabled, enabled=True)
+def enable(session: CardSession, apdu: CommandApdu) -> Reply:
+    _switched_pin(session, apdu).enable(apdu.require_data(PIN_SIZE))
+    return DONE
 
 
 def unblock(session: CardSession, apdu: CommandApdu) -> Reply:
-    level = _key_reference(session, apdu)
+    pin = _pin(session, apdu)
     if _asks_for_tries(apdu):
-        return b"", _TRIES_LEFT | session.pins.with_puk(level).puk_tries
-    session.pins.unblock(level, *_two_values(apdu))
+        return b"", _TRIES_LEFT | pin.with_puk().puk_tries
+    pin.unblock(*_two_values(apdu))
     return DONE

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from simcard.codec.tlv import iter_tlvs, tlv, unwrap
 from simcard.fs.memory import FREE
-from simcard.fs.pins import PINS, Pin
-from simcard.fs.rights import GSM_LEVELS, NEVER, PIN1, PIN2, Condition
+from simcard.fs.pins import Pin, pins_at
+from simcard.fs.rights import GSM_LEVELS, NEVER, PIN1, PIN2, UNIVERSAL_PIN, Condition
 from simcard.fs.tree import MF, File, FileSystem, Structure
 
 FCP = 0x62
@@ -45,7 +45,7 @@ def fcp(files: FileSystem, file: File) -> bytes:
         objects.append(tlv(0xA5, proprietary))
     objects += tlv(0x8A, _ACTIVATED if file.active else _DEACTIVATED), tlv(file.security_form, file.security)
     if file.is_df:
-        objects.append(tlv(0xC6, _pin_status(files.memory.get(PINS))))
+        objects.append(tlv(0xC6, _pin_status(pins_at(files, file.path), file.pin_status)))
     else:
         objects.append(tlv(0x80, len(files.read(file)).to_bytes(2)))
         objects.append(tlv(0x88, bytes((file.sfi << 3,)) if file.sfi else b""))
@@ -63,11 +63,18 @@ def _proprietary(files: FileSystem, file: File) -> bytes:
     return tlv(0x83, free) + tlv(0x84, b"\x01") + tlv(0x85, reserved) + tlv(0x86, reserved) + special
 
 
-def _pin_status(pins: Mapping[int, Pin]) -> bytes:
-    levels = sorted(pins, key=lambda level: (level not in (PIN1, PIN2), level))
+def _pin_status(pins: Mapping[int, Pin], listed: bytes) -> bytes:
+    """The template of 9.5.2. A listed PIN that the DF lacks counts as enabled, since it grants nothing."""
+    levels = list(listed) or sorted(pins, key=lambda level: (level not in (PIN1, PIN2), level))
     size = (len(levels) + 7) // 8 or 1
-    enabled = sum(pins[level].enabled << size * 8 - 1 - index for index, level in enumerate(levels))
-    return tlv(0x90, enabled.to_bytes(size)) + b"".join(tlv(0x83, bytes((level,))) for level in levels)
+    enabled = sum(
+        1 << size * 8 - 1 - index
+        for index, level in enumerate(levels)
+        if level not in pins or pins[level].enabled
+    )
+    usage = tlv(0x95, b"\x08" if any(pins[level].replaced for level in levels if level in pins) else b"\0")
+    references = (usage * (level == UNIVERSAL_PIN) + tlv(0x83, bytes((level,))) for level in levels)
+    return tlv(0x90, enabled.to_bytes(size)) + b"".join(references)
 
 
 def pin_states(template: bytes) -> dict[int, bool]:
@@ -90,7 +97,7 @@ def _refreshed_fcp(files: FileSystem, file: File) -> bytes:
         elif tag == 0x82 and file.record_length and len(value) == 5:
             value = value[:4] + bytes((len(files.read(file)) // file.record_length,))
         elif tag == 0xC6:
-            value = _refreshed_pin_status(value, files.memory.get(PINS))
+            value = _refreshed_pin_status(value, pins_at(files, file.path))
         objects.append((tag, value))
     return file.select_response if objects == original else tlv(FCP, *(tlv(*each) for each in objects))
 
@@ -112,7 +119,7 @@ def gsm_response(files: FileSystem, file: File) -> bytes:
         response[2:4] = len(files.read(file)).to_bytes(2)
         response[11] = response[11] & 0xFE | file.active
         return bytes(response)
-    pins: Mapping[int, Pin] = files.memory.get(PINS)
+    pins = pins_at(files, file.path)
     for level, at in ((PIN1, 18), (PIN2, 20)):
         if (pin := pins.get(level)) and len(response) >= at + 2:
             response[at : at + 2] = 0x80 | pin.tries, 0x80 | pin.puk_tries if pin.puk else 0
@@ -122,13 +129,13 @@ def gsm_response(files: FileSystem, file: File) -> bytes:
 
 
 def _gsm_df(files: FileSystem, df: File) -> bytes:
-    children = [child for child in files.children(df) if not child.aid]
+    children = [child for child in files.entries(df) if not child.aid]
     dfs = sum(child.is_df for child in children)
     # The real cards that we have dumps of count CHV1, CHV2 and their PUKs, and no administrative key.
     cloned = bool(df.select_response or files[MF].select_response)
     codes = sum(
         2 if pin.puk else 1
-        for level, pin in files.memory.get(PINS).items()
+        for level, pin in pins_at(files, df.path).items()
         if not cloned or level in (PIN1, PIN2)
     )
     return (

@@ -10,7 +10,8 @@ from simcard.codec.errors import InputError
 
 Condition = tuple[int, ...]
 
-ALW, PIN1, PIN2 = 0x00, 0x01, 0x81
+ALW, PIN1, PIN2, UNIVERSAL_PIN = 0x00, 0x01, 0x81, 0x11
+APPLICATION_PINS, LOCAL_PINS = range(0x01, 0x09), range(0x81, 0x89)
 ADM = (0x09, 0x0A, 0x0B, 0x0C, 0x0D, 0x0E, 0x8A, 0x8B, 0x8C, 0x8D, 0x8E)
 """ADM0 to ADM10. TS 102 221 has no ADM0; it takes the reserved reference 09 here."""
 
@@ -19,7 +20,11 @@ NEVER: Condition = ()
 EVERY_RIGHT = (1 << 256) - 1
 
 _NAMES = {ALW: "ALW", PIN1: "PIN1", PIN2: "PIN2"} | {level: f"ADM{n}" for n, level in enumerate(ADM)}
-_LEVELS = {name: level for level, name in _NAMES.items()} | {"CHV1": PIN1, "CHV2": PIN2}
+_LEVELS = {name: level for level, name in _NAMES.items()} | {
+    "CHV1": PIN1,
+    "CHV2": PIN2,
+    "UPIN": UNIVERSAL_PIN,
+}
 
 GSM_LEVELS = (ALW, PIN1, PIN2, None, *ADM, None)
 """The level that each value of an access condition nibble names (TS 51.011 9.3)."""

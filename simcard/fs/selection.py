@@ -92,7 +92,7 @@ class Selection:
     def current_ef(self, sfi: int = 0) -> File:
         """The current EF; a short file identifier selects one first (8.4.3)."""
         if sfi:
-            siblings = self.files.children(self.current_df())
+            siblings = self.files.entries(self.current_df())
             found = next((file for file in siblings if file.sfi == sfi), None)
             if found is None:
                 raise CommandError(status.FILE_NOT_FOUND, f"no file of the current DF has SFI {sfi}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, MutableMapping, MutableSet
 from functools import cache, lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from attrs import evolve, frozen
 
@@ -49,12 +49,18 @@ class File:
     usable_when_inactive: bool = False
     shareable: bool = True
     link: str = ""
-    """The path of the EF whose contents this one shares."""
+    """The path of the EF whose contents, or of the DF whose files, this one shares."""
     children: tuple[str, ...] = ()
     select_response: bytes = b""
     """What a cloned card answered to SELECT."""
     bind: Binding | None = None
     """Which of the card's secrets its contents show and set."""
+    pins: str = ""
+    """The path of the DF whose local PINs hold in this DF: its own, if it has some."""
+    pin_status: bytes = b""
+    """The key references that a DF's FCP lists; if none, all that hold there."""
+    keys_of: str = ""
+    """For an ADF with authentication parameters: the path of the ADF with the keys, which may be its own."""
 
     @property
     def is_df(self) -> bool:
@@ -107,7 +113,11 @@ def _arr_reference(path: str, reference: bytes) -> tuple[int, tuple[str, ...]]:
 
 
 class FileSystem:
-    """The file tree. It checks no rights: callers come through `Selection`."""
+    """The file tree. It checks no rights: callers come through `Selection`.
+
+    A linked DF has no children of its own. A path through it gives a link to the file that is stored
+    below its target, made on demand; changing or deleting that link changes or deletes the stored file.
+    """
 
     __slots__ = ("holders", "memory", "transferring")
 
@@ -120,14 +130,32 @@ class FileSystem:
 
     def get(self, path: str) -> File | None:
         file: File | None = self.memory.get(path)
+        if file is None and path and (home := self._home(path)) != path and (stored := self.get(home)):
+            return evolve(stored, path=path, link=stored.link or stored.path, children=())
         return file
 
     def __getitem__(self, path: str) -> File:
-        file: File = self.memory.get(path)
-        return file
+        return cast(File, self.memory.get(path) or self.get(path))
+
+    def _home(self, path: str) -> str:
+        """Where the file at a path is stored: elsewhere, if its DF is linked."""
+        above, _, step = path.rpartition("/")
+        df = self.get(above) if path.count("/") < 2 * MAX_DEPTH else None
+        return f"{df.link}/{step}" if df and df.link and df.is_df else path
+
+    def stored(self, file: File) -> File:
+        """The file itself, if it was reached through a linked DF."""
+        return self[self._home(file.path)] if file.link else file
 
     def children(self, df: File) -> list[File]:
         return [self[path] for path in df.children]
+
+    def entries(self, df: File) -> list[File]:
+        """The files that can be selected in a DF: its children, or those of the DF that it is linked to."""
+        if not (df.link and df.is_df):
+            return self.children(df)
+        found = (self.get(df.path + path.removeprefix(df.link)) for path in self[df.link].children)
+        return [file for file in found if file]
 
     def walk(self, path: str = MF) -> Iterator[File]:
         file = self[path]
@@ -140,7 +168,7 @@ class FileSystem:
         return [adf for adf in named if adf.aid.startswith(prefix)]
 
     def child(self, parent: str, fid: int) -> File | None:
-        file: File | None = self.memory.get(parent + _step(fid))
+        file = self.get(parent + _step(fid))
         if file is None and parent == MF:
             return next((adf for adf in self.adfs() if adf.fid == fid), None)
         return file
@@ -153,7 +181,7 @@ class FileSystem:
             found = self.adfs(USIM_AID) if step == "7FFF" else []
             found += [
                 child
-                for child in self.children(file)
+                for child in self.entries(file)
                 if step in (child.name.upper(), child.path.rpartition("/")[2], f"{child.fid or 0:04X}")
             ]
             if not found:
@@ -179,6 +207,8 @@ class FileSystem:
         self.memory.set(DATA + (ef.link or ef.path), data)
 
     def replace(self, file: File) -> None:
+        if file.link and (stored := self.stored(file)) and stored.path != file.path:
+            file = evolve(file, path=stored.path, link=stored.link, children=stored.children)
         self.memory.set(file.path, file)
 
     def size(self, file: File) -> int:
@@ -190,7 +220,7 @@ class FileSystem:
         is_df, reference = file.structure == "df", file.security
         if file.security_form != REFERENCED:
             return parse_rule(file.security_form, reference, is_df)
-        number, candidates = _arr_reference(file.path, reference)
+        number, candidates = _arr_reference(self.stored(file).path, reference)
         for path in candidates:
             if (arr := self.memory.get(path)) and arr.record_length:
                 end = number * arr.record_length
@@ -199,6 +229,8 @@ class FileSystem:
 
     def add(self, file: File, data: bytes | None) -> None:
         """Put a file below its parent, with the identifier rules of TS 102 221 8.3."""
+        if self[file.parent].link:
+            file = evolve(file, path=self._home(file.path))
         parent = self[file.parent]
         if file.path.count("/") >= MAX_DEPTH:
             raise CommandError(status.NO_MEMORY, f"the tree is at most {MAX_DEPTH} levels deep")
@@ -220,10 +252,13 @@ class FileSystem:
 
     def remove(self, file: File) -> None:
         """Delete a file, or a DF with all below it."""
+        file = self.stored(file)
         doomed = {each.path: each for each in self.walk(file.path)}
         for other in self.walk():
             if other.link in doomed and other.path not in doomed:
                 raise CommandError(status.NOT_ALLOWED, f"{self.full_name(other)} is linked to its contents")
+            if (other.pins in doomed or other.keys_of in doomed) and other.path not in doomed:
+                raise CommandError(status.NOT_ALLOWED, f"{self.full_name(other)} uses its PINs or keys")
         self.memory.allocate(-sum(map(self.size, doomed.values())))
         for path in doomed:
             self.memory.set(path, None)

@@ -9,14 +9,10 @@ import attrs
 from attrs import evolve
 
 from simcard.card.blueprint import Blueprint
-from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex, to_hex
-from simcard.commands.aka import IND_BITS, Subscriber, opc_of
-from simcard.commands.authenticate import SQN, SUBSCRIBER
 from simcard.fs.memory import FREE, FREE_VOLATILE, Draft, Memory
-from simcard.fs.pins import PINS, Pin, encode_pin
 from simcard.fs.randomness import RANDOM
-from simcard.fs.rights import ALW, domain_rights, parse_level
+from simcard.fs.rights import domain_rights
 from simcard.fs.tree import FileSystem
 from simcard.javacard.startup import new_toolkit
 from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, KeySet, SigningKey, key_cells
@@ -30,12 +26,11 @@ from simcard.profile.format.documents import parse_json
 from simcard.profile.format.fields import FieldError, at
 from simcard.profile.format.model import (
     ApplicationSpec,
-    AuthenticationSpec,
     KeySetSpec,
-    PinSpec,
     ProfileSpec,
     RulesSpec,
 )
+from simcard.profile.secrets import SecretsBuilder
 from simcard.registry import APPLET_STATE, PERSONALIZED, SELECTABLE, Application, MenuEntry, Registry
 from simcard.toolkit.base import Applet, Recorder
 from simcard.toolkit.entries import store_entry
@@ -68,15 +63,14 @@ def build(spec: ProfileSpec, applets: Sequence[type[Applet]]) -> Blueprint:
     files = FileSystem(memory)
     memory.set(FREE, spec.memory.free)
     memory.set(FREE_VOLATILE, spec.memory.free_volatile)
-    memory.set(PINS, _pins(spec.pins))
+    secrets = SecretsBuilder(spec, files)
     if spec.random_seed:
         memory.set(RANDOM, spec.random_seed)
-    if spec.authentication:
-        with at("authentication"):
-            _authentication(memory, spec.authentication)
     _keysets(memory, ISSUER_KEYS, spec.keysets)
     rules = _rules(spec.rules if isinstance(spec.rules, RulesSpec) else RulesSpec(preset=spec.rules))
-    TreeBuilder(spec, files).build()
+    tree = TreeBuilder(spec, files)
+    tree.build()
+    secrets.add(tree.directories)
     with at("identity"):
         write_identity(files, spec.identity)
     catalogue = _install_all(spec, files, applets, rules)
@@ -100,43 +94,6 @@ def _given(spec: attrs.AttrsInstance) -> dict[str, Any]:
 def _rules(spec: RulesSpec) -> Rules:
     switches = _given(spec)
     return evolve(PRESETS[switches.pop("preset")], **switches)
-
-
-def _pins(specs: dict[str, PinSpec]) -> dict[int, Pin]:
-    pins: dict[int, Pin] = {}
-    for name, spec in specs.items():
-        with at("pins", name):
-            level = parse_level(name)
-            if level == ALW or level in pins:
-                raise InputError("this level needs no PIN, or has one already under its other name")
-            tries = spec.max_tries if spec.tries is None else spec.tries
-            puk_tries = spec.max_puk_tries if spec.puk_tries is None else spec.puk_tries
-            if tries > spec.max_tries or puk_tries > spec.max_puk_tries:
-                raise InputError("expected no more tries than the maximum")
-            puk = encode_pin(spec.puk) if spec.puk else b""
-            pins[level] = Pin(
-                encode_pin(spec.value),
-                spec.enabled,
-                tries,
-                spec.max_tries,
-                puk,
-                puk_tries,
-                spec.max_puk_tries,
-            )
-    return pins
-
-
-def _authentication(memory: Draft, spec: AuthenticationSpec) -> None:
-    opc = opc_of(spec.k, spec.op) if spec.op else spec.opc
-    if opc is None and spec.algorithm == "milenage":
-        raise FieldError(("opc",), "Milenage needs opc or op")
-    memory.set(SUBSCRIBER, Subscriber(spec.algorithm, spec.k, opc or bytes(16)))
-    slots = dict.fromkeys(("usim", "isim"), (spec.sqn >> IND_BITS,) * (1 << IND_BITS))
-    for application, values in spec.accepted_seq.items():
-        if len(values) != 1 << IND_BITS:
-            raise FieldError(("accepted_seq", application), f"expected {1 << IND_BITS} numbers")
-        slots[application] = tuple(values)
-    memory.set(SQN, slots)
 
 
 def _keysets(memory: Memory, cells: KeyCells, specs: dict[int, KeySetSpec]) -> None:

@@ -11,12 +11,10 @@ from simcard.card.blueprint import Blueprint
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks, to_hex
 from simcard.codec.tlv import encode_tag, tlv
-from simcard.commands.authenticate import SQN, SUBSCRIBER
 from simcard.fs.access import EXPANDED
 from simcard.fs.memory import FREE, FREE_VOLATILE, Memory
-from simcard.fs.pins import PINS, Pin, decode_pin
 from simcard.fs.randomness import RANDOM
-from simcard.fs.rights import describe, level_name
+from simcard.fs.rights import describe
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.javacard import CODE, HEAP
 from simcard.ota.keys import ISSUER_KEYS, NO_KEYS, Key, KeyCells, SigningKey, key_cells
@@ -35,6 +33,7 @@ from simcard.profile.format.model import (
     FileSpec,
     MenuEntrySpec,
 )
+from simcard.profile.secrets import export_authentication, export_pins, export_secrets
 from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.entries import stored_entry
 from simcard.toolkit.program import BYTECODE
@@ -51,8 +50,8 @@ def export(blueprint: Blueprint, memory: Memory) -> Json:
         "rules": _rules(blueprint.rules),
         "limits": attrs.asdict(blueprint.limits),
         "memory": {"free": memory.get(FREE), "free_volatile": memory.get(FREE_VOLATILE)},
-        "pins": {level_name(level): _pin(pin) for level, pin in memory.get(PINS).items()},
-        "authentication": _authentication(memory),
+        "pins": export_pins(memory),
+        "authentication": export_authentication(memory),
         "random_seed": memory.get(RANDOM),
         "keysets": _keysets(memory, ISSUER_KEYS),
         "applications": {each.name: _application(registry, each, memory) for each in registry.applications},
@@ -97,21 +96,6 @@ def _rules(rules: Rules) -> Json:
     switches = attrs.asdict(rules)
     nearest = min(PRESETS, key=lambda name: len(switches.items() - attrs.asdict(PRESETS[name]).items()))
     return {"preset": nearest, **switches}
-
-
-def _pin(pin: Pin) -> Json:
-    return attrs.asdict(pin) | {
-        "value": decode_pin(pin.value),
-        "puk": decode_pin(pin.puk) if pin.puk else None,
-    }
-
-
-def _authentication(memory: Memory) -> Json | None:
-    if (subscriber := memory.get(SUBSCRIBER)) is None:
-        return None
-    return attrs.asdict(subscriber) | {
-        "accepted_seq": {name: seq for name, seq in memory.get(SQN).items() if any(seq)}
-    }
 
 
 def _keysets(memory: Memory, cells: KeyCells) -> Json:
@@ -185,7 +169,7 @@ def file_entry(files: FileSystem, file: File) -> Json:
         FileSpec,
         fid=None if file.fid is None else file.fid.to_bytes(2),
         aid=file.aid or None,
-        structure=None if file.is_df or file.link else file.structure,
+        structure=file.structure if file.is_df == bool(file.link) else None,
         sfi=file.sfi,
         **_security(files, file),
         link=file.link or None,
@@ -195,7 +179,8 @@ def file_entry(files: FileSystem, file: File) -> Json:
         shareable=file.shareable,
         select_response=file.select_response,
     )
-    if file.is_df:
+    entry |= export_secrets(files, file)
+    if file.is_df and not file.link:
         return entry | {"files": {child.name: file_entry(files, child) for child in files.children(file)}}
     return entry if file.link else entry | _contents(file, files.read(file))
 

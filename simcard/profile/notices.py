@@ -138,19 +138,25 @@ class _NoticeFinder:
                 )
 
     def _secrets(self) -> Iterator[Notice]:
-        if given := self._spec.authentication:
-            where = ("authentication",)
-            yield from self._overruled(where, "opc", "op", given.op and given.opc)
-            yield from self._overruled(where, "sqn", "accepted_seq", given.sqn and given.accepted_seq)
-        usual = PinSpec(value="").max_puk_tries
-        for name, pin in self._spec.pins.items():
-            for key in ("puk_tries", "max_puk_tries"):
-                if not pin.puk and getattr(pin, key) not in (None, usual):
-                    yield ("pins", name, key), "this has no effect without a puk"
+        yield from self._pins_and_keys((), self._spec)
         for version, keyset in self._spec.keysets.items():
             for role in ("kic", "dek"):
                 if (key_spec := getattr(keyset, role)) and key_spec.cc_length != 8:
                     yield ("keysets", str(version), role, "cc_length"), "this has an effect only on a kid"
+
+    def _pins_and_keys(self, place: JsonPath, holder: ProfileSpec | FileSpec) -> Iterator[Notice]:
+        if given := holder.authentication:
+            where = (*place, "authentication")
+            yield from self._overruled(where, "opc", "op", given.op and given.opc)
+            yield from self._overruled(where, "topc", "top", given.top and given.topc)
+            yield from self._overruled(where, "sqn", "accepted_seq", given.sqn and given.accepted_seq)
+            for key in ("opc", "op") if given.algorithm == "tuak" else ():
+                yield from self._overruled(where, key, "top" if given.top else "topc", getattr(given, key))
+        usual = PinSpec(value="").max_puk_tries
+        for name, pin in holder.pins.items() if isinstance(holder.pins, dict) else ():
+            for key in ("puk_tries", "max_puk_tries"):
+                if not pin.puk and getattr(pin, key) not in (None, usual):
+                    yield (*place, "pins", name, key), "this has no effect without a puk"
 
     def _application(self, where: JsonPath, given: ApplicationSpec) -> Iterator[Notice]:
         for key in _NOT_FOR.get(given.type, ()):
@@ -179,6 +185,7 @@ class _NoticeFinder:
             if given.link and given.fill != b"\xff" and given.content is None:
                 yield (*here, "fill"), "on a link, this has an effect only behind a content"
             if file.is_df:
+                yield from self._pins_and_keys(here, given)
                 yield from self._directory(here, file, given.files or {})
             else:
                 yield from self._contents(here, file, given)

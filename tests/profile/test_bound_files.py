@@ -111,6 +111,22 @@ def test_a_record_makes_a_key_and_an_empty_one_removes_it(card):
     assert "9" not in card.export()["keysets"]
 
 
+def test_the_constants_of_milenage(card):
+    assert write(card, "2F21", "41") == "9000"
+    assert card.export()["authentication"]["r"] == [65, 0, 32, 64, 96]
+
+
+def test_tuak_as_pysim_writes_it():
+    k, topc = bytes(range(16)).hex().upper(), bytes(range(16, 48)).hex().upper()
+    files = {"EF.KEY": {"fid": "2F20", "size": 67, "bind": "authentication", "access": SECRET}}
+    card = make(files=files)
+    talk(card, ADM1)
+    assert write(card, "2F20", f"160A04{topc}{k}") == "9000"
+    given = {"algorithm": "tuak", "k": k, "topc": topc, "res_length": 16, "mac_length": 16, "iterations": 4}
+    assert card.export()["authentication"] == given | {"accepted_seq": {}}
+    assert make(files=files, authentication=given).read_file("EF.KEY")[:51] == H(f"160A04{topc}{k}")
+
+
 def test_a_pin_file(card):
     assert card.read_file("EF.PIN2") == H("F00303") + b"5678\xff\xff\xff\xff\n\n12345678"
     assert write(card, "2F81", "30303030", 3) == "9000"
@@ -120,10 +136,11 @@ def test_a_pin_file(card):
 @pytest.mark.parametrize(
     ("path", "data", "record", "cause"),
     [
-        ("7FFFAF20", "16", 0, "algorithm 6 is not supported"),
+        ("7FFFAF20", "15", 0, "algorithm 5 is not supported"),
+        ("7FFFAF20", "16", 0, "TUAK with this key needs a file of 51 bytes"),
         ("7FFFAF20", "54", 0, "a short RES"),
         ("7FFFAF30", "14", 0, "IND has 5 bits"),
-        ("2F21", "41", 0, "the constants of TS 35.206 only"),
+        ("2F21", "80", 0, "Milenage rotates by 0 to 127 bits"),
         ("2F22", "FE0120" + "00" * 32, 1, "expected 16 or 24 bytes for a key of 3des"),
         ("2F22", "FE0113" + "00" * 32, 1, "names no KIc, KID or KIK"),
         ("2F22", "010110" + "00" * 32, 1, "is not the issuer's"),

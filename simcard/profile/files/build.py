@@ -28,8 +28,8 @@ from simcard.profile.files import codings
 from simcard.profile.format.fields import FieldError, JsonPath, at, suggest
 from simcard.profile.format.model import AccessSpec, FileSpec, ProfileSpec
 
-_MF_KEYS = {"description", "access", "security", "select_response", "shareable", "active"}
-_DF_KEYS = {"files", "aid"}
+_MF_KEYS = {"description", "access", "security", "select_response", "shareable", "active", "pin_status"}
+_DF_KEYS = {"files", "aid", "pins", "pin_status", "authentication"}
 _EF_KEYS = {"sfi", "link", "bind", "usable_when_inactive"}
 _RECORD_KEYS = {"record_length", "record_count", "records", "holds_access_rules"}
 _KEYS: Mapping[Structure, set[str]] = {
@@ -73,6 +73,8 @@ class TreeBuilder:
         self._profile = profile
         self._files = files
         self._links: list[tuple[JsonPath, File, FileSpec]] = []
+        self.directories: list[tuple[JsonPath, str, FileSpec]] = [(("mf",), MF, profile.mf)]
+        """Each DF that is built: its place in the profile, its path, and its entry."""
         self._rules: dict[str, bytes] = {}
         self._short_names: dict[tuple[str, int], str] = {}
         self._contents: dict[bytes, bytes] = {}
@@ -90,12 +92,14 @@ class TreeBuilder:
         arr = _arr_among(profile.files, None)
         with at("mf"):
             if profile.mf != FileSpec(**{key: getattr(profile.mf, key) for key in _MF_KEYS}):
-                raise InputError("the MF takes only access, security, active, shareable and select_response")
+                raise InputError(
+                    "the MF takes only access, security, active, shareable, pin_status and select_response"
+                )
             self._files.replace(self._describe(MF, "MF", "df", MF_ID, profile.mf, arr))
         self._add_all(MF, profile.files, (), arr)
-        for where, file, spec in self._links:
+        for where, file, spec in sorted(self._links, key=lambda link: not link[1].is_df):
             with at(*where):
-                self._link(file, spec)
+                (self._link_df if file.is_df else self._link)(file, spec)
 
     def _add_all(
         self, parent: str, specs: Mapping[str, FileSpec], where: JsonPath, arr: bytes | None
@@ -106,6 +110,8 @@ class TreeBuilder:
                 file = self._add(parent, name, spec, arr)
             if spec.link:
                 self._links.append((here, file, spec))
+            if file.is_df:
+                self.directories.append((here, file.path, spec))
             if spec.files:
                 self._add_all(file.path, spec.files, here, _arr_among(spec.files, arr))
 
@@ -226,12 +232,28 @@ class TreeBuilder:
                 )
         return length, b"".join(records.get(n, spec.fill).ljust(length, b"\xff") for n in range(1, count + 1))
 
+    def _link_df(self, df: File, spec: FileSpec) -> None:
+        files = self._files
+        _check_keys(evolve(spec, link=None), "df")
+        if spec.files or spec.aid:
+            key = "files" if spec.files else "aid"
+            raise FieldError((key,), "a linked DF is no ADF, and has the files of the DF that it leads to")
+        with at("link"):
+            target = files.stored(files.find(spec.link or ""))
+            if not target.is_df or any(target.path == link.path for _, link, _ in self._links):
+                raise InputError(f"expected a DF with files of its own, but {target.name} is none")
+            if df.path.startswith(f"{target.path}/"):
+                raise InputError(f"{target.name} holds this DF, so the link would be a circle")
+        files.replace(evolve(df, link=target.path))
+
     def _link(self, file: File, spec: FileSpec) -> None:
         """Contents given with a link are written to the file that it leads to."""
         files = self._files
         with at("link"):
-            target = files.find(spec.link or "")
-            if target.is_df or files.memory.get(DATA + target.path) is None:
+            target = files.stored(files.find(spec.link or ""))
+            if target.is_df:
+                raise InputError(f'{target.name} is a DF: a link to it needs "structure": "df"')
+            if files.memory.get(DATA + target.path) is None:
                 raise InputError(f"expected an EF with contents of its own, but {target.name} has none")
         _check_keys(spec, target.structure)
         for key in ("size", "record_length", "record_count"):

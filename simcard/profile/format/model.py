@@ -10,6 +10,7 @@ from attrs import frozen
 
 from simcard.codec.cap import MAX_LOAD_FILE
 from simcard.commands.aka import Algorithm
+from simcard.commands.subscriptions import MAX_SEQ
 from simcard.fs.tree import MAX_RECORDS, MAX_SIZE, Binding, Structure
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName, SignatureName
 from simcard.ota.rules import ErrorPor, Preset, SearchStatus
@@ -111,18 +112,58 @@ class PinSpec:
     puk: Secret | None = about("The unblock code.", None)
     max_puk_tries: MaxTries = about("Wrong presentations that block the PUK.", 10)
     puk_tries: Tries | None = about("PUK presentations left; all by default.", None)
+    puk_reference: OneByte | None = about("PINs with the same reference share the PUK's counter.", None)
+    can_change: bool = about("Whether CHANGE PIN works.", True)
+    can_disable: bool | None = about("Whether DISABLE PIN works; by default for all but an ADM.", None)
+    can_enable: bool = about("Whether ENABLE PIN works, and UNBLOCK PIN enables it.", True)
+    replaced: bool = about("While it is disabled, the universal PIN stands for it.", False)
+
+
+Seq = Annotated[int, Number(0, MAX_SEQ)]
+SubscriberKey = Annotated[bytes, Hex(16, 32)]
+Length = Annotated[int, Number(4, 32)]
 
 
 @frozen(kw_only=True)
-class AuthenticationSpec:
-    algorithm: Algorithm = about("Milenage, or the test algorithm of TS 34.108.", "milenage")
-    k: Block = about("The subscriber key.")
+class AkaSpec:
+    algorithm: Algorithm = about("Milenage, TUAK, or the test algorithm of TS 34.108.", "milenage")
     opc: Block | None = about("OPc.", None)
     op: Block | None = about("OP, from which OPc is derived. It takes precedence.", None)
+    topc: Annotated[bytes, Hex(32, 32)] | None = about("TUAK's TOPc.", None)
+    top: Annotated[bytes, Hex(32, 32)] | None = about("TOP, from which TOPc is derived. It wins.", None)
+    res_length: Length | None = about("In bytes: 8 by default, and 16 for xor.", None)
+    mac_length: Length | None = about("For TUAK: 8, 16 or 32 bytes; 8 by default.", None)
+    ck_length: Length | None = about("For TUAK: 16 or 32 bytes; 16 by default.", None)
+    ik_length: Length | None = about("For TUAK: 16 or 32 bytes; 16 by default.", None)
+    iterations: Annotated[int, Number(1, 255)] | None = about("For TUAK: of Keccak; 1 by default.", None)
+    r: list[Annotated[int, Number(0, 127)]] | None = about("For Milenage: r1 to r5, in bits.", None)
+    c: list[Block] | None = about("For Milenage: c1 to c5.", None)
+    authentications_left: Annotated[int, Number(0, 0xFFFFFF)] | None = about("Unlimited by default.", None)
     sqn: Annotated[int, Number(0, (1 << 48) - 1)] = about("The highest SQN accepted so far.", 0)
-    accepted_seq: dict[Literal["usim", "isim"], list[Annotated[int, Number(0, (1 << 43) - 1)]]] = about(
+    conceal_sqn: bool = about("Whether AUTN and AUTS use the anonymity key.", True)
+    sqn_wrap_around: bool = about("Whether any SEQ may follow the highest that there is.", False)
+    sqn_delta: Annotated[int, Number(0, (1 << 48) - 1)] | None = about(
+        "How far SEQ may be above the highest accepted one.", None
+    )
+    sqn_age_limit: Annotated[int, Number(0, (1 << 48) - 1)] | None = about(
+        "SEQ must be less than this far below the highest accepted one.", None
+    )
+
+
+@frozen(kw_only=True)
+class AuthenticationSpec(AkaSpec):
+    k: SubscriberKey = about("The subscriber key: 16 bytes, or for TUAK 32 too.")
+    accepted_seq: dict[Literal["usim", "isim"], list[Seq]] = about(
         "In place of sqn: the highest SEQ for each of the 32 values of IND.", dict
     )
+
+
+@frozen(kw_only=True)
+class AdfAuthenticationSpec(AkaSpec):
+    k: SubscriberKey | None = about("The subscriber key: 16 bytes, or for TUAK 32 too.", None)
+    keys_of: str | None = about("In place of k: the path of the ADF whose algorithm and keys it uses.", None)
+    share_sqn: bool = about("With keys_of: whether it uses that ADF's sequence numbers too.", False)
+    accepted_seq: list[Seq] | None = about("In place of sqn: the highest SEQ for each of 32 IND.", None)
 
 
 @frozen(kw_only=True)
@@ -301,12 +342,17 @@ class FileSpec:
         "Repeated behind the content; or each record not given.", b"\xff"
     )
     holds_access_rules: bool = about("An EF.ARR: its records are made from access_rules.", False)
-    link: str | None = about("The path of the EF whose contents it shares.", None)
+    link: str | None = about("The path of the EF whose contents, or the DF whose files, it shares.", None)
     bind: Binding | None = about("The secrets that it shows and sets, laid out as on a sysmoISIM.", None)
     active: bool = about("False if deactivated.", True)
     usable_when_inactive: bool = about("Readable and updatable while deactivated.", False)
     shareable: bool = about("As the file descriptor says.", True)
     select_response: Data = about("A real card's answer to SELECT, returned in place of a made one.", b"")
+    pins: dict[str, PinSpec] | str | None = about("A DF's local PINs, or the path of the DF with them.", None)
+    pin_status: list[str] | None = about(
+        "The PINs that a DF's FCP lists; by default all that hold there.", None
+    )
+    authentication: AdfAuthenticationSpec | None = about("An ADF's own, in place of the card's.", None)
     files: "dict[Name, FileSpec] | None" = about("The files in this DF, by name.", None)
 
 
@@ -324,7 +370,9 @@ class ProfileSpec:
     limits: LimitsSpec = about("The card's buffers.", LimitsSpec())
     memory: MemorySpec = about("What is left for CREATE FILE, LOAD and INSTALL.", MemorySpec())
     identity: IdentitySpec = about("Written over the files' own contents.", IdentitySpec())
-    pins: dict[str, PinSpec] = about("By level: PIN1, PIN2, ADM0 to ADM10.", dict)
+    pins: dict[str, PinSpec] = about(
+        "By level: PIN1, PIN2, UPIN, ADM0 to ADM10, or KEY and a reference.", dict
+    )
     authentication: AuthenticationSpec | None = about("For network authentication.", None)
     random_seed: Annotated[bytes, Hex(1, 64)] | None = about(
         "Makes the card's random numbers and generated keys the same on every run.", None
@@ -337,5 +385,5 @@ class ProfileSpec:
     life_cycle: OneByte = about("Of the card: 0F secured, 7F locked.", b"\x0f")
     data_objects: DataObjects = about("For GET DATA, by tag.", dict)
     access_rules: dict[str, AccessSpec] = about("Rules that files name.", dict)
-    mf: FileSpec = about("The access rule and SELECT response of the MF.", FileSpec())
+    mf: FileSpec = about("The access rule, PIN status and SELECT response of the MF.", FileSpec())
     files: dict[Name, FileSpec] = about("The files in the MF, by name.", dict)

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import TextIO
 
 from simcard.codec.hexes import to_hex
-from simcard.commands.authenticate import SUBSCRIBER
+from simcard.commands.subscriptions import SUBSCRIBER
 from simcard.fs.memory import Memory
 from simcard.fs.pins import PINS, decode_pin
 from simcard.fs.tree import DATA, FileSystem

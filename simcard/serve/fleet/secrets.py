@@ -8,7 +8,7 @@ from attrs import evolve
 
 from simcard.codec.errors import InputError
 from simcard.commands.aka import opc_of
-from simcard.commands.authenticate import SUBSCRIBER
+from simcard.commands.subscriptions import SUBSCRIBER
 from simcard.fs.memory import Cells
 from simcard.fs.pins import PINS, Pin
 from simcard.fs.rights import ADM, PIN1, PIN2
