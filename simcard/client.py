@@ -4,8 +4,9 @@
 """
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from copy import copy
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,8 @@ from simcard.codec.hexes import as_bytes, to_hex
 from simcard.codec.scripting import is_expanded
 from simcard.commands.findings import CardWarning
 from simcard.diagnosis.summary import summarise
-from simcard.facade import Facade, inner
+from simcard.facade import Facade, facing, inner
+from simcard.fs.memory import Cells
 from simcard.host import files, installing, management
 from simcard.host.answers import StatusEntry, status_meaning
 from simcard.host.phone import Phone
@@ -99,6 +101,13 @@ def deliver(phone: Phone, packet: Packet, script: bytes | None, listen: Listen |
     return outcome
 
 
+class RefusedOnCopy(OtaError):
+    """A copy of the card has refused a packet. `steps` are that packet's, and `before` the memory it met."""
+
+    steps: list[Step]
+    before: Cells
+
+
 @define
 class OtaSession:
     """A sender and a phone that run compact scripts on one card."""
@@ -137,6 +146,35 @@ class OtaSession:
         tar, self.warnings = self.isd_tar("CAP file"), []
         for apdu in apdus:
             self.run(tar, [apdu])
+
+    def load_whole(self, apdus: Sequence[bytes], replacing: bytes = b"") -> None:
+        """As `load`, after deleting the load file `replacing` with its instances, if the card has it.
+
+        A card in process gets nothing until a copy of it has taken all, so a refusal changes nothing.
+        """
+        if replacing and self.chip.toolkit.registry.load_file(replacing):
+            apdus = [management.delete_command(replacing, with_related=True), *apdus]
+        if self.listen:
+            self._load_on_copy(apdus)
+        self.load(apdus)
+
+    def _load_on_copy(self, apdus: Sequence[bytes]) -> None:
+        twin, steps = self.chip.copy(), list[Step]()
+        card, before = facing(Card, twin), twin.memory.changes
+
+        @contextmanager
+        def listen() -> Iterator[list[Step]]:
+            nonlocal before, steps
+            before = twin.memory.changes
+            with card.listen() as steps:
+                yield steps
+
+        try:
+            OtaSession(Phone(card), copy(self.sender), twin, listen, self.spi).load(apdus)
+        except OtaError as error:
+            refusal = RefusedOnCopy(str(error), error.por)
+            refusal.steps, refusal.before = steps, before
+            raise refusal from None
 
     def install(self, cap: str | PathLike[str] | bytes, options: Mapping[str, object]) -> None:
         """As `OtaClient.install`. The card's warnings are issued at the line that called the caller."""

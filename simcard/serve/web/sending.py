@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from simcard.api import Card
-from simcard.client import OtaSession
+from simcard.client import OtaSession, RefusedOnCopy
 from simcard.codec.cat import ProactiveCommand
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
@@ -13,7 +13,7 @@ from simcard.diagnosis.handover import hand_over
 from simcard.diagnosis.reading import inputs
 from simcard.diagnosis.reading.recognise import PastedItem, envelope_items
 from simcard.facade import facing, inner
-from simcard.host import answers, dialogue, files, installing, management
+from simcard.host import answers, dialogue, files, installing
 from simcard.host.delivery import Delivery
 from simcard.host.handset import is_yes_or_no, items_of, title_of
 from simcard.host.phone import Phone
@@ -101,15 +101,13 @@ class Sending:
         } | ({"warnings": [sender.warning]} if sender.warning else {})
 
     def install(self, card: str, body: InstallSpec) -> Json:
-        """Load a CAP file and install its applets, by packets under the card's own keys."""
+        """Load a CAP file and install its applets, by packets under the card's own keys: all or nothing."""
         station = self._station(card)
         chip, file = station.chip, installing.parse_cap(body.cap, debug=True)
         apdus = body.commands(file, chip)
         if self._phone(station).prompt:
             raise InputError("the card is waiting for an answer: give one on the phone, or cancel")
-        if body.replace and chip.toolkit.registry.load_file(file.package.aid):
-            apdus.insert(0, management.delete_command(file.package.aid, with_related=True))
-        error, recorded = None, list[bool]()
+        error, recorded, before = None, list[bool](), chip.memory.changes
 
         @contextmanager
         def listen() -> Iterator[list[Step]]:
@@ -119,9 +117,15 @@ class Sending:
 
         session = OtaSession(self._phone(station), SendingEntity(chip.memory, body.keyset), chip, listen)
         try:
-            session.load(apdus)
-        except (OtaError, PorError) as refusal:
+            session.load_whole(apdus, file.package.aid if body.replace else b"")
+        except RefusedOnCopy as refusal:
             error = str(refusal)
+            recorded.append(bool(refusal.steps))
+            self._testbed.record(station, "http", refusal.steps, refusal.before)
+        except (OtaError, PorError) as refusal:  # the copy took it, as it may if an applet is random
+            error = str(refusal)
+            if chip.memory.changes is not before:
+                self._testbed.restart(station, before)
         return {
             "ok": error is None,
             "error": error,

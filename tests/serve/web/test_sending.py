@@ -67,6 +67,20 @@ def test_installing_and_replacing(server):
     assert installed["applications"] == [{"aid": MODULE, "tars": ["AB0001"]}]
 
 
+@pytest.mark.parametrize("is_installed", [True, False])
+def test_a_refused_installation_changes_nothing(server, is_installed):
+    if is_installed:
+        server.api("/cards/first/install", INSTALL)
+        server.api("/cards/first/phone", {"select": server.api("/cards/first/phone")["menu"][-1]["id"]})
+        server.api("/cards/first/phone", {"answer": "Call Ada"})
+    before = server.api("/cards/first/phone"), server.api("/cards/first/profile")
+    refused = server.api("/cards/first/install", INSTALL | {"replace": True, "tar": "EC0001"})
+    assert (refused["ok"], "EC0001" in refused["error"]) == (False, True)
+    assert refused["applications"] == [{"aid": MODULE, "tars": ["AB0001"]}] * is_installed
+    assert (server.api("/cards/first/phone"), server.api("/cards/first/profile")) == before
+    assert server.api(f"/exchanges/{refused['exchange']}")["summary"] == refused["error"]
+
+
 def test_a_cap_file_may_be_longer_than_other_bodies(server):
     padded = CAP.read_bytes().hex() + " " * 300_000
     assert server.api("/cards/first/install", {"cap": padded})["ok"]
