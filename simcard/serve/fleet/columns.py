@@ -10,7 +10,7 @@ KEYS = ("kic", "kid", "dek")
 ALL_KEYS = (*KEYS, "psk")
 PER_KEYSET = (*ALL_KEYS, "counter", "algorithm")
 CODES = ("pin", "puk", "adm")
-SECRETS = (*ALL_KEYS, *CODES, "k", "opc", "op")
+SECRETS = (*ALL_KEYS, *CODES, "k", "opc", "op", "topc", "top")
 
 
 class Column(NamedTuple):
@@ -75,6 +75,8 @@ _SPELLINGS = {
     "k": "(?:auth|subscriber|usim)?(?:k|ki)(?:key|value)?|(?:auth(?:entication)?|subscriber)key",
     "opc": "opc(?:key|value)?",
     "op": "op(?:key|value)?",
+    "topc": "(?:tuak)?topc(?:key|value)?",
+    "top": "(?:tuak)?top(?:key|value)?",
     "authentication": "auth(?:entication)?(?:algorithm|algo|alg)",
     "pin": "(?:pin|chv)(?:code)?",
     "puk": "puk(?:code)?|unblock(?:chv|pin)|ublchv",
@@ -84,7 +86,7 @@ _SPELLINGS = {
 _NUMBERS = {"pin": (1, 2), "puk": (1, 2), "adm": range(11)}
 _KEY_ALGORITHM = re.compile(f"{_OTA}(?:(kic|kid|dek|kik)alg(?:o|orithm)?|alg(?:o|orithm)?(kic|kid|dek|kik))")
 _PYSIM_ALGORITHMS = {"algocrypt": "kic", "algoauth": "kid"}
-_AMBIGUOUS = re.compile("op|acc|adm(?:in)?|mobile|(?:tele)?phone|mdn|icc|alg|keytype|keyindex")
+_AMBIGUOUS = re.compile("t?op|acc|adm(?:in)?|mobile|(?:tele)?phone|mdn|icc|alg|keytype|keyindex")
 SCP02, SCP03, TLS = range(0x20, 0x30), range(0x30, 0x40), range(0x40, 0x50)
 """The key versions that are usual for each protocol."""
 _CHANNEL_KEY = re.compile(

@@ -7,9 +7,9 @@ from itertools import chain
 from typing import TextIO
 
 from simcard.codec.hexes import to_hex
-from simcard.commands.subscriptions import SUBSCRIBER
+from simcard.commands.subscriptions import subscription_at
 from simcard.fs.memory import Memory
-from simcard.fs.pins import PINS, decode_pin
+from simcard.fs.pins import decode_pin, pins_at
 from simcard.fs.tree import DATA, FileSystem
 from simcard.ota.keys import ISSUER_KEYS, KeySet
 from simcard.profile.files.identity import Identity, IdentityFiles
@@ -17,7 +17,7 @@ from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.columns import ALL_KEYS, IDENTITY, KEYS, PER_KEYSET, PSK_IDENTITY, Column
 from simcard.serve.fleet.inventory import ACCESS_CLASS, Inventory
 from simcard.serve.fleet.psk_identity import stored_identity
-from simcard.serve.fleet.secrets import CODE_LEVELS
+from simcard.serve.fleet.subscribers import CODE_LEVELS, usim_path
 from simcard.serve.fleet.values import NONE
 
 _ORDER = ("algorithm", *ALL_KEYS, "counter")
@@ -68,7 +68,10 @@ def _columns(fleet: Fleet) -> list[Column]:
         found |= key_values(memory).keys()
         found |= {column for column, _ in other_values(inventory, memory).items() - usual.items()}
     if inventory.listing:
-        listed = {Column("opc") if each.name == "op" else each for each in inventory.listing.columns}
+        listed = {
+            Column(each.name + "c") if each.name in ("op", "top") else each
+            for each in inventory.listing.columns
+        }
         found |= listed & usual.keys()
     if any(column.name == "psk" for column in found):
         found.add(PSK_IDENTITY)
@@ -114,10 +117,12 @@ def _keyset_values(memory: Memory, version: int) -> Iterator[tuple[Column, str]]
 
 def other_values(inventory: Inventory, memory: Memory) -> dict[Column, str]:
     values = {}
-    if subscriber := memory.get(SUBSCRIBER):
-        values[Column("k")], values[Column("opc")] = to_hex(subscriber.k), to_hex(subscriber.opc)
+    usim = usim_path(files := FileSystem(memory))
+    if subscriber := memory.get(subscription_at(files, usim).subscriber):
+        values[Column("k")] = to_hex(subscriber.k)
+        values[Column("topc" if subscriber.algorithm == "tuak" else "opc")] = to_hex(subscriber.opc)
         values[Column("authentication")] = subscriber.algorithm
-    pins = memory.get(PINS)
+    pins = pins_at(files, usim)
     for column, level in CODE_LEVELS.items():
         if level in pins and (code := pins[level].puk if column.name == "puk" else pins[level].value):
             values[column] = decode_pin(code, 8 if column.name == "puk" else 4)

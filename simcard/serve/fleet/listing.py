@@ -28,6 +28,8 @@ from simcard.serve.fleet.values import NONE, CellReader, UnknownAuthentication
 _IDENTITY_COLUMNS = tuple(Column(name) for name in IDENTITY)
 _DISPENSABLE = (*CODES, "acc", "authentication")
 """Columns of which a card can go without its cell: no key depends on them."""
+_NEVER_REFUSED = ("psk_identity", "topc", "top")
+"""Columns that a release passed over, whatever they held."""
 _WITHOUT_GAPS = {*SECRETS, "iccid", "imsi"}.difference(_DISPENSABLE)
 _IN_PLACE_OF_EMPTY = {
     "msisdn": "the card gets one by its row",
@@ -237,7 +239,7 @@ class _Parser:
         if self._format_1:
             self._drop_lone_algorithms(checked)
         for column in empty:
-            if not (column.role or self._lacks_keyset(column, checked)):
+            if not (column.role or self._lacks_keyset(column, checked) or _is_needless(column, checked)):
                 first, count = self._gaps.get(column, (line, 0))
                 self._gaps[column] = first, count + 1
         return checked
@@ -246,7 +248,7 @@ class _Parser:
         """Warn of a cell that cannot be used, or raise if its card cannot go without it."""
         if column.name not in _DISPENSABLE and not isinstance(error, UnknownAuthentication):
             words = f"{column.title}: {error}"
-            raise ColumnError(words, column, is_harmless=column.name == "psk_identity").in_row(line)
+            raise ColumnError(words, column, is_harmless=column.name in _NEVER_REFUSED).in_row(line)
         title = self._table.titles[self._places[column]][:40]
         words = f"warning: row {line}: {title!r} is NOT used, and the card keeps the profile's value: {error}"
         self._remark((column, "unused"), words)
@@ -272,7 +274,8 @@ class _Parser:
         """Refuse a cut file, and a gap among keys, which would leave that card with the profile's."""
         for column, (line, _) in self._gaps.items():
             if column in self._filled and column.name in _WITHOUT_GAPS:
-                raise ColumnError(f"{column.title}: it is empty", column).in_row(line)
+                words = f"{column.title}: it is empty"
+                raise ColumnError(words, column, is_harmless=column.name in ("topc", "top")).in_row(line)
         quantity = self._table.fields.get("quantity", "")
         if quantity.isdecimal() and len(quantity) < 10 and int(quantity) != count:
             raise InputError(
@@ -303,3 +306,10 @@ class _Parser:
 
 def _likewise(count: int) -> str:
     return f" (likewise in {count - 1} more)" if count > 1 else ""
+
+
+def _is_needless(column: Column, checked: list[str]) -> bool:
+    """Whether the row names an algorithm of authentication that has no use for this column."""
+    if column.name in ("opc", "op"):
+        return "tuak" in checked
+    return column.name in ("topc", "top") and ("milenage" in checked or "xor" in checked)

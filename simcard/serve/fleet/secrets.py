@@ -7,14 +7,9 @@ from typing import Any
 from attrs import evolve
 
 from simcard.codec.errors import InputError
-from simcard.commands.aka import opc_of
-from simcard.commands.subscriptions import SUBSCRIBER
 from simcard.fs.memory import Cells
-from simcard.fs.pins import PINS, Pin
-from simcard.fs.rights import ADM, PIN1, PIN2
 from simcard.ota.keys import ISSUER_KEYS, NO_KEYS, Key, KeySet
 from simcard.serve.fleet.columns import (
-    CODES,
     KEYS,
     PER_KEYSET,
     SCP03,
@@ -23,16 +18,10 @@ from simcard.serve.fleet.columns import (
     ColumnError,
     OptionConflict,
 )
+from simcard.serve.fleet.subscribers import Given, Subscribers
 from simcard.serve.fleet.values import AUTHENTICATION_ALGORITHMS, NONE
 
-Given = Mapping[Column, str]
-
 KEYSETS, COUNTERS = ISSUER_KEYS.keysets, ISSUER_KEYS.counters
-_NEW_PIN = Pin(b"", enabled=True, tries=3, max_tries=3, puk=b"", puk_tries=10, max_puk_tries=10)
-CODE_LEVELS = {
-    **{Column(name, number): level for number, level in ((1, PIN1), (2, PIN2)) for name in ("pin", "puk")},
-    **{Column("adm", number): level for number, level in enumerate(ADM)},
-}
 
 
 class Secrets:
@@ -40,6 +29,7 @@ class Secrets:
         self._base = base
         self._master_key = master_key
         self._algorithms = algorithms
+        self._subscribers = Subscribers(base)
         self._keysets = {version: base[cell] for version, cell in enumerate(KEYSETS) if base.get(cell)}
 
     def add_to(self, cells: dict[str, Any], iccid: str, given: Given) -> None:
@@ -48,16 +38,13 @@ class Secrets:
                 cells[KEYSETS[version]] = self._derived(keyset, f"{iccid}/{version}")
         if not (given or self._algorithms):
             return
-        given = {
-            Column("authentication") if value in AUTHENTICATION_ALGORITHMS else column: value
-            for column, value in given.items()
-        }
-        versions = {column.number for column in given if column.name in PER_KEYSET} | self._algorithms.keys()
+        ota = {column: value for column, value in given.items() if value not in AUTHENTICATION_ALGORITHMS}
+        versions = {column.number for column in ota if column.name in PER_KEYSET} | self._algorithms.keys()
         for named in versions:
             if named is not None:
-                self._keyset(cells, named, given)
-        self._subscriber(cells, given)
-        self._pins(cells, given)
+                self._keyset(cells, named, ota)
+        self._subscribers.add_keys(cells, given)
+        self._subscribers.add_pins(cells, given)
 
     def _derived(self, keyset: KeySet, name: str) -> KeySet:
         """Each key is the start of HMAC-SHA256(master key, "ICCID/version/role")."""
@@ -119,33 +106,6 @@ class Secrets:
                 f"it gives key set {version} the algorithm {listed}, but --algorithm says {flag}"
             )
         return listed or flag or (self._algorithms.get(None, "") if has_key else "")
-
-    def _subscriber(self, cells: dict[str, Any], given: Given) -> None:
-        k, opc, op = (bytes.fromhex(given.get(Column(name), "")) for name in ("k", "opc", "op"))
-        algorithm = given.get(Column("authentication"))
-        if not (k or opc or op or algorithm):
-            return
-        if (own := self._base.get(SUBSCRIBER)) is None:
-            blamed = map(Column, ("k", "opc", "op", "authentication"))
-            raise ColumnError("the profile has no authentication", *blamed, is_harmless=True)
-        k = k or own.k
-        if op and opc and opc != opc_of(k, op):
-            raise ColumnError("its OPC does not follow from its K and OP", Column("op"))
-        opc = opc or (opc_of(k, op) if op else own.opc)
-        cells[SUBSCRIBER] = evolve(own, algorithm=algorithm or own.algorithm, k=k, opc=opc)
-
-    def _pins(self, cells: dict[str, Any], given: Given) -> None:
-        if not (codes := sorted(column for column in given if column.name in CODES)):  # a PIN before its PUK
-            return
-        pins = cells[PINS] = dict(self._base[PINS])
-        for column in codes:
-            level, value = CODE_LEVELS[column], bytes.fromhex(given[column])
-            if column.name != "puk":
-                pins[level] = evolve(pins.get(level, _NEW_PIN), value=value)
-            elif level in pins:
-                pins[level] = evolve(pins[level], puk=value)
-            else:
-                raise ColumnError(f"the card has no PIN{column.number}", column, is_harmless=True)
 
 
 def _key(old: Key | None, value: bytes, algorithm: str, version: int) -> Key:

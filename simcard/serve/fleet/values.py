@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import decode_bcd, parse_hex, to_hex
@@ -11,7 +12,7 @@ from simcard.ota.keys import MAX_COUNTER, MAX_VERSION
 
 NONE = "none"
 """As an algorithm or a key: this card has no such key set, or no such key."""
-AUTHENTICATION_ALGORITHMS = ("milenage", "xor")
+AUTHENTICATION_ALGORITHMS = ("milenage", "tuak", "xor")
 
 _SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|[0-9][.,][0-9]+E[0-9]+", re.IGNORECASE)
 _AS_TEXT = "format the column as text, and export it again from its source"
@@ -72,7 +73,9 @@ class CellReader:
             "acc": _access_class,
             "psk": _psk,
             "psk_identity": self._psk_identity,
-            **dict.fromkeys(("k", "opc", "op"), _block),
+            **dict.fromkeys(("k", "opc"), partial(_sized, (16, 32))),
+            "op": partial(_sized, (16,)),
+            **dict.fromkeys(("topc", "top"), partial(_sized, (32,))),
         }
         return readers.get(name, _key)
 
@@ -183,16 +186,18 @@ def _algorithm(cell: str) -> str:
 
 def _authentication(cell: str) -> str:
     if cell.lower() not in AUTHENTICATION_ALGORITHMS:
-        raise UnknownAuthentication(f"the card authenticates with milenage or xor, not {cell[:20]!r}")
+        raise UnknownAuthentication(f"the card authenticates with milenage, tuak or xor, not {cell[:20]!r}")
     return cell.lower()
 
 
 def _key(cell: str, sizes: Sequence[int] = (8, 16, 24, 32)) -> str:
+    return NONE if cell.lower() == NONE else _sized(sizes, cell)
+
+
+def _sized(sizes: Sequence[int], cell: str) -> str:
     try:
         key = bytes.fromhex(cell)
     except ValueError:
-        if cell.lower() == NONE and len(sizes) > 1:
-            return NONE
         _refuse_scientific(cell)
         key = parse_hex(cell)
     if len(key) not in sizes:
@@ -202,10 +207,6 @@ def _key(cell: str, sizes: Sequence[int] = (8, 16, 24, 32)) -> str:
 
 def _psk(cell: str) -> str:
     return _key(cell, range(8, 65))
-
-
-def _block(cell: str) -> str:
-    return _key(cell, (16,))
 
 
 def _code(cell: str, least: int) -> str:
