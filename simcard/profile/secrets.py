@@ -23,7 +23,14 @@ from simcard.fs.rights import ALW, APPLICATION_PINS, LOCAL_PINS, UNIVERSAL_PIN, 
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.profile.format.documents import Json
 from simcard.profile.format.fields import FieldError, JsonPath, at
-from simcard.profile.format.model import AdfAuthenticationSpec, AkaSpec, FileSpec, PinSpec, ProfileSpec
+from simcard.profile.format.model import (
+    AdfAuthenticationSpec,
+    AkaSpec,
+    AuthenticationSpec,
+    FileSpec,
+    PinSpec,
+    ProfileSpec,
+)
 
 _SQN_RULES = tuple(attrs.fields_dict(SqnRules))
 _OF_TUAK = ("topc", "top", "mac_length", "ck_length", "ik_length", "iterations")
@@ -49,13 +56,9 @@ class SecretsBuilder:
         self._memory = files.memory
         self._puks: dict[int, tuple[bytes, int, int]] = {}
         self._memory.set(PINS, self._pins(profile.pins, None))
-        if spec := profile.authentication:
+        if profile.authentication:
             with at("authentication"):
-                self._keys("", spec.k, spec)
-                self._sqn_rules("", spec)
-                for application in ("usim", "isim"):
-                    with at("accepted_seq", application):
-                        self._accept(application, spec.sqn, spec.accepted_seq.get(application))
+                store_authentication(self._memory, profile.authentication)
 
     def add(self, directories: Sequence[tuple[JsonPath, str, FileSpec]]) -> None:
         """Store those of the DFs, each given with its place in the profile and its path on the card."""
@@ -150,7 +153,7 @@ class SecretsBuilder:
             if spec.k is None:
                 raise FieldError(("k",), "this key is required, or keys_of")
             _refuse(spec, ("share_sqn",), "this needs keys_of")
-            self._keys(path, spec.k, spec)
+            _keys(self._memory, path, spec.k, spec)
             self._change(path, keys_of=path)
         else:
             shared = ("algorithm", "k", "opc", "op", *_OF_TUAK, *_OF_MILENAGE, *_SETTINGS)
@@ -159,44 +162,59 @@ class SecretsBuilder:
                 if (source := self._find(spec.keys_of, "an ADF").path) == path:
                     raise InputError("expected another ADF than this one")
             self._change(path, keys_of=source)
-        self._sqn_rules(path, spec)
+        _sqn_rules(self._memory, path, spec)
         if spec.share_sqn:
             _refuse(spec, ("sqn", "accepted_seq"), "share_sqn gives this")
             self._memory.set(SQN, self._memory.get(SQN) or {})
         else:
             with at("accepted_seq"):
-                self._accept(path, spec.sqn, spec.accepted_seq)
+                _accept(self._memory, path, spec.sqn, spec.accepted_seq)
 
-    def _keys(self, adf: str, k: bytes, spec: AkaSpec) -> None:
-        _refuse(spec, _NOT_FOR[spec.algorithm], f"the algorithm {spec.algorithm} has no use for this")
-        for name, lengths in _LENGTHS[spec.algorithm].items():
-            if (length := len(k) if name == "k" else getattr(spec, name)) not in (None, *lengths):
-                unit = "bytes of hex" if name == "k" else f"bytes for {spec.algorithm}"
-                raise FieldError((name,), f"expected {' or '.join(map(str, lengths))} {unit}, got {length}")
-        settings = {name: value for name in _SETTINGS if (value := getattr(spec, name)) is not None}
-        for name in _OF_MILENAGE:
-            if (values := getattr(spec, name)) is not None:
-                if len(values) != 5:
-                    raise FieldError((name,), f"expected five values, {name}1 to {name}5")
-                settings[name] = tuple(values)
-        subscriber = Subscriber(spec.algorithm, k, b"", **settings)
-        op, opc = (spec.top, spec.topc) if spec.algorithm == "tuak" else (spec.op, spec.opc)
-        if not (op or opc) and spec.algorithm == "tuak":
-            raise FieldError(("topc",), "TUAK needs topc or top")
-        if not (op or opc) and spec.algorithm == "milenage":
-            raise FieldError(("opc",), "Milenage needs opc or op")
-        opc = subscriber.opc_from(op) if op else opc or bytes(16)
-        self._memory.set(own_cell(SUBSCRIBER, adf), evolve(subscriber, opc=opc))
 
-    def _sqn_rules(self, adf: str, spec: AkaSpec) -> None:
-        if (rules := SqnRules(*(getattr(spec, name) for name in _SQN_RULES))) != SqnRules():
-            self._memory.set(own_cell(SQN_RULES, adf), rules)
+def store_authentication(memory: Memory, spec: AuthenticationSpec) -> None:
+    """Set the card's own parameters, in place of any that it has."""
+    _keys(memory, "", spec.k, spec)
+    _sqn_rules(memory, "", spec)
+    for application in ("usim", "isim"):
+        with at("accepted_seq", application):
+            _accept(memory, application, spec.sqn, spec.accepted_seq.get(application))
 
-    def _accept(self, owner: str, sqn: int, values: list[int] | None) -> None:
-        if values is not None and len(values) != 1 << IND_BITS:
-            raise InputError(f"expected {1 << IND_BITS} numbers")
-        slots = tuple(values or (sqn >> IND_BITS,) * (1 << IND_BITS))
-        self._memory.set(SQN, {**(self._memory.get(SQN) or {}), owner: slots})
+
+def _keys(memory: Memory, adf: str, k: bytes, spec: AkaSpec) -> None:
+    _refuse(spec, _NOT_FOR[spec.algorithm], f"the algorithm {spec.algorithm} has no use for this")
+    for name, lengths in _LENGTHS[spec.algorithm].items():
+        if (length := len(k) if name == "k" else getattr(spec, name)) not in (None, *lengths):
+            unit = "bytes of hex" if name == "k" else f"bytes for {spec.algorithm}"
+            raise FieldError((name,), f"expected {' or '.join(map(str, lengths))} {unit}, got {length}")
+    settings = {name: value for name in _SETTINGS if (value := getattr(spec, name)) is not None}
+    for name in _OF_MILENAGE:
+        if (values := getattr(spec, name)) is not None:
+            if len(values) != 5:
+                raise FieldError((name,), f"expected five values, {name}1 to {name}5")
+            settings[name] = tuple(values)
+    subscriber = Subscriber(spec.algorithm, k, b"", **settings)
+    op, opc = (spec.top, spec.topc) if spec.algorithm == "tuak" else (spec.op, spec.opc)
+    if not (op or opc) and spec.algorithm == "tuak":
+        raise FieldError(("topc",), "TUAK needs topc or top")
+    if not (op or opc) and spec.algorithm == "milenage":
+        raise FieldError(("opc",), "Milenage needs opc or op")
+    opc = subscriber.opc_from(op) if op else opc or bytes(16)
+    memory.set(own_cell(SUBSCRIBER, adf), evolve(subscriber, opc=opc))
+    if memory.get(used := own_cell(AUTHENTICATIONS, adf)):
+        memory.set(used, 0)
+
+
+def _sqn_rules(memory: Memory, adf: str, spec: AkaSpec) -> None:
+    rules, cell = SqnRules(*(getattr(spec, name) for name in _SQN_RULES)), own_cell(SQN_RULES, adf)
+    if rules != (memory.get(cell) or SqnRules()):
+        memory.set(cell, rules)
+
+
+def _accept(memory: Memory, owner: str, sqn: int, values: list[int] | None) -> None:
+    if values is not None and len(values) != 1 << IND_BITS:
+        raise InputError(f"expected {1 << IND_BITS} numbers")
+    slots = tuple(values or (sqn >> IND_BITS,) * (1 << IND_BITS))
+    memory.set(SQN, {**(memory.get(SQN) or {}), owner: slots})
 
 
 def _refuse(spec: AkaSpec, names: Sequence[str], why: str) -> None:

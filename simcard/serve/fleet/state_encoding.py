@@ -11,7 +11,7 @@ from typing import Any
 from cattrs import Converter
 
 from simcard.commands.aka import Subscriber
-from simcard.commands.subscriptions import AUTHENTICATIONS, SQN, SUBSCRIBER
+from simcard.commands.subscriptions import AUTHENTICATIONS, SQN, SQN_RULES, SUBSCRIBER, SqnRules
 from simcard.fs.memory import FREE, FREE_VOLATILE, Cells
 from simcard.fs.pins import PINS, Pin
 from simcard.fs.randomness import RANDOM
@@ -32,6 +32,7 @@ _TYPES: Mapping[str, Any] = {
     FREE_VOLATILE: int,
     PINS: dict[int, Pin],
     SUBSCRIBER: Subscriber,
+    SQN_RULES: SqnRules,
     AUTHENTICATIONS: int,
     SQN: dict[str, tuple[int, ...]],
     REGISTRY: Registry,
