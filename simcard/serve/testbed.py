@@ -30,6 +30,7 @@ from simcard.host.handset import Handset
 from simcard.host.phone import Phone
 from simcard.host.terminal import Delivery, Terminal, Transmitter
 from simcard.serve.address import Address
+from simcard.serve.campaign.live import Campaign
 from simcard.serve.faults import CHANNEL_KINDS, Fault, Faults, FaultSpec
 from simcard.serve.findings import PhoneRestarted
 from simcard.serve.fleet.cards import Fleet, MobileStation
@@ -51,6 +52,7 @@ class Testbed(Shared):
         self.fleet = fleet
         self.journal = journal
         self.capture = capture
+        self.campaign = Campaign(fleet)
         self.faults = Faults()
         self.lock = threading.RLock()
         self.state_error = ""
@@ -61,6 +63,8 @@ class Testbed(Shared):
         """Each hears that a fault is gone, or the number of a card whose phone has restarted."""
         self.on_commit: list[Callable[[bool], None]] = []
         """Each hears whether a batch was stored."""
+        self.holds_messages: Callable[[int], bool] = lambda card: False
+        """Whether more is on its way to that card; the SMS centre sets it."""
         self.has_centre = True
         self.bip: Address | None = None
         """Where the phones' channels go."""
@@ -143,7 +147,7 @@ class Testbed(Shared):
             sent = [each for each in sent if each[0].settled is None]
         try:
             self.turns.end_batch()
-            if self.fleet.commit():
+            if self.campaign.commit(exchanges):
                 self.state_error = ""
         except StateError as error:
             self.state_error = str(error)
@@ -163,7 +167,7 @@ class Testbed(Shared):
             listener(is_stored)
 
     def number_of(self, name: str) -> int:
-        return self.fleet.inventory.number_of(name)
+        return self.fleet.number_of(name)
 
     def add_fault(self, spec: FaultSpec) -> Fault:
         if spec.kind in CHANNEL_KINDS:
@@ -185,14 +189,21 @@ class Testbed(Shared):
             for each in ids:
                 if self.faults.active.pop(each, None) is None:
                     raise NotFound(f"there is no fault {each}")
-        self._release(None)
+        self.release(None)
 
     def restart(self, station: MobileStation, changes: Cells) -> None:
         """Switch the phone off and on, with this memory in the card. Messages that were held for it go."""
         station.restart(changes)
-        self._release(station.number)
+        self.campaign.note_restart(station.number)
+        self.release(station.number)
 
-    def _release(self, card: int | None) -> None:
+    def reset_all(self) -> None:
+        """Make every card new again, and so untouched."""
+        self.fleet.reset_all()
+        self.campaign.clear()
+
+    def release(self, card: int | None) -> None:
+        """Let go the messages that wait for this card, or for a fault that is gone."""
         for listener in self.on_release:
             listener(card)
 
@@ -241,6 +252,7 @@ class Testbed(Shared):
         before: Cells,
         items: Sequence[PastedItem] = (),
         detailed: bool = True,
+        message: ShortMessage | None = None,
     ) -> None:
         """Add an exchange to the next commit. A diagnosis may run applets, so the reader holds no lock."""
         if steps:
@@ -248,6 +260,7 @@ class Testbed(Shared):
             exchange = Exchange(
                 time.time(), station.number, station.msisdn, front, steps, items, before, after, detailed
             )
+            exchange.message = items[-1].message if items else message
             if self.journal.logs_diagnoses:
                 self.journal.diagnose(exchange)
             with self.lock:
@@ -291,6 +304,10 @@ class Testbed(Shared):
         with self.batch():
             for number in [number for number in self._clocks if number not in self.turns.busy]:
                 self.start(number, self._move_clock)
+            in_session = {caller.number for caller in self.journal.sessions.open}
+            self.campaign.end_waits(
+                lambda card: card in in_session or card in self.turns.busy or self.holds_messages(card)
+            )
         with self.lock:
             self._end_forgotten_sessions()
             self.fleet.release_idle()

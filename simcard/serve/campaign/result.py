@@ -272,4 +272,5 @@ def _leading_to(last: Step, steps: Sequence[Step]) -> str:
 
 
 def _cut(text: str) -> str:
+    text = text.encode(errors="backslashreplace").decode()  # an applet's error may hold half a character
     return text if len(text) <= _MAX_TEXT else text[:_MAX_TEXT] + "..."

@@ -16,7 +16,7 @@ from simcard.profile.loader import Profile
 from simcard.serve.fleet.imsis import ChangedImsis
 from simcard.serve.fleet.inventory import Inventory
 from simcard.serve.fleet.plan import FleetPlan
-from simcard.serve.fleet.state_file import StateError, StateFile
+from simcard.serve.fleet.state_file import StateError, StateFile, Writing
 from simcard.serve.fleet.stored import StoredFleet, create
 from simcard.toolkit.base import Applet
 
@@ -164,35 +164,48 @@ class Fleet:
         station.phone = phone
         return station
 
+    def changes_of(self, number: int) -> Cells:
+        """How a card differs from the profile, without loading it."""
+        if station := self.resident.get(number):
+            return station.changes
+        return self._stored(number, self.inventory.cells(number, self.inventory.identity(number)))
+
     def _stored(self, number: int, initial: Cells) -> Cells:
         stored = self.store.load(number) if self.store else None
         return {**initial, **stored} if stored else initial
 
-    def commit(self) -> bool:
+    def commit(self, also: Writing | None = None) -> bool:
         """Store every change since the last commit, or undo them all and raise `StateError`.
 
-        Returns whether anything was written.
+        `also` writes in the same transaction. Returns whether anything was written.
         """
-        if not self._touched:
+        if not (self._touched or also):
             return False
         changed = [station for station in self._touched.values() if station.changes is not station.saved]
-        self._touched = {}
         renumbered = (each for each in changed if self.imsis.differ(each.saved, each.changes))
         imsis = {each.number: self.imsis.read(each.number, each.changes) for each in renumbered}
         try:
-            if changed and self.store:
-                self.store.save(((each.number, _own_cells(each), each.saved) for each in changed), imsis)
+            if (changed or also) and self.store:
+                self.store.save(
+                    ((each.number, _own_cells(each), each.saved) for each in changed), imsis, also
+                )
         except StateError:
-            for station in changed:
-                if station.settled is None:
-                    station.restart(station.saved)
+            self.undo()
             raise
+        self._touched = {}
         for station in changed:
             station.saved = station.changes
         self.imsis.note(imsis)
         if len(self._releasable) > MAX_RESIDENT:
             self.release_idle()
-        return bool(changed and self.store)
+        return bool((changed or also) and self.store)
+
+    def undo(self) -> None:
+        """Take back every change since the last commit."""
+        touched, self._touched = self._touched, {}
+        for station in touched.values():
+            if station.settled is None and station.changes is not station.saved:
+                station.restart(station.saved)
 
     def release_idle(self) -> None:
         """With a state file, page out the least recently used cards that may leave."""

@@ -182,6 +182,12 @@ class Inventory:
         index = int(digits[:end]) - int(first[:end])
         return index if 0 <= index < self.size and getattr(self.identity(index), kind) == digits else None
 
+    @cached_property
+    def personal_cells(self) -> set[str]:
+        """The files' cells in which new cards may differ from each other."""
+        is_listed = self.listing and ACCESS_CLASS in self.listing.columns
+        return {*self._files.changes(self.identity(0)), *(self.access_class_cells if is_listed else ())}
+
     def cells(self, index: int, identity: Identity) -> dict[str, object]:
         """How the new card differs from the profile."""
         cells = {} if identity == self.profile_identity else self._files.changes(identity)

@@ -7,7 +7,7 @@ profile as it was resolved and the fleet's plan, so it opens the same under any 
 Format 1 had the tables `settings` and `cards`, and kept a fleet file as one setting. Format 2 adds
 `listed`, with an indexed row for each row of that file, and `code`, with one copy of each load file.
 Format 3 adds `heap`, and no longer keeps a card's Java heap in its row: see `heap_rows`. It also adds
-`imsis`, with a row for each card whose IMSI has changed.
+`imsis`, with a row for each card whose IMSI has changed, and `results`, which `campaign.ledger` reads.
 
 To add a table, put its statement in `_ADDED_IN` under the format that is not yet released, and its name in
 `_OF_CARDS` if making the cards new should empty it. Older files get it when they are opened for writing.
@@ -18,7 +18,7 @@ import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import cached_property
 from itertools import starmap
@@ -36,7 +36,8 @@ from simcard.serve.fleet.columns import IDENTITY
 from simcard.serve.fleet.state_encoding import decode_cells, encode_cells
 
 FORMAT = 3
-IMSIS_SINCE = 3
+IMSIS_SINCE = RESULTS_SINCE = 3
+Writing = Callable[[sqlite3.Connection], None]
 _APPLICATION_ID = int.from_bytes(b"SIMC")
 _ADDED_IN = {
     1: (
@@ -53,11 +54,15 @@ _ADDED_IN = {
         heap_rows.TABLE,
         "CREATE TABLE imsis (card INTEGER PRIMARY KEY, imsi TEXT NOT NULL)",
         "CREATE INDEX cards_by_imsi ON imsis (imsi)",
+        "CREATE TABLE results (number INTEGER PRIMARY KEY, reason TEXT NOT NULL, is_pending INTEGER,"
+        " retries INTEGER, lost_pors INTEGER, is_stale INTEGER, awaits_retry INTEGER, digest INTEGER,"
+        " time REAL, front TEXT, tar BLOB, packet BLOB, title TEXT, text TEXT, steps TEXT, crc INTEGER)",
+        "CREATE INDEX results_by_reason ON results (reason, is_pending) WHERE reason != 'ok'",
     ),
 }
 _OF_MEMORY = ("cards", "code", "heap", "imsis")
 """The tables that a snapshot of the fleet copies."""
-_OF_CARDS = _OF_MEMORY
+_OF_CARDS = (*_OF_MEMORY, "results")
 _CODE = "code:"
 """Cells of this kind are named for the hash of their bytes, so equal names have equal values."""
 _KEPT_CODE = 256
@@ -127,7 +132,7 @@ class StateFile:
 
     def _check(self) -> None:
         if (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise self._damaged(verdict.splitlines()[-1])
+            raise self.damaged(verdict.splitlines()[-1])
 
     @property
     def is_new(self) -> bool:
@@ -151,7 +156,7 @@ class StateFile:
                 raise
             raise StateError(f"{self.path} is in use by another simcard process") from None
 
-    def _damaged(self, detail: str) -> StateError:
+    def damaged(self, detail: str) -> StateError:
         return StateError(
             f"{self.path} is damaged ({detail}). It is left as it is: restore a copy, or name a new file"
         )
@@ -170,12 +175,12 @@ class StateFile:
                 raise StateError(
                     f"{self.path} is no state file: {_OTHER_FILES[self.path.suffix.lower()]}"
                 ) from None
-            raise self._damaged(str(error)) from None
+            raise self.damaged(str(error)) from None
         except OSError as error:
             raise StateError(f"{self.path} cannot be {action}: {error.strerror}") from None
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._reporting("written"):
             if not self._has_written:  # no sooner, so that a file that is refused stays as it is
                 self._db.execute("PRAGMA journal_mode = WAL")
@@ -192,13 +197,17 @@ class StateFile:
 
     def _verified(self, what: str, value: object, crc: object, seed: int = 0) -> bytes:
         if not isinstance(value, bytes) or zlib.crc32(value, seed) != crc:
-            raise self._damaged(f"{what} fails its checksum")
+            raise self.damaged(f"{what} fails its checksum")
         return value
 
     def _row(self, query: str, key: object) -> tuple[Any, ...] | None:
         with self._reporting("read"):
             row: tuple[Any, ...] | None = self._db.execute(query, (key,)).fetchone()
         return row
+
+    def query(self, query: str, values: Mapping[str, object]) -> list[Any]:
+        with self._reporting("read"):
+            return self._db.execute(query, values).fetchall()
 
     def setting(self, name: str) -> str:
         value, crc = self._row("SELECT value, crc FROM settings WHERE name = ?", name) or (None, None)
@@ -208,7 +217,7 @@ class StateFile:
         self, settings: Mapping[str, str], records: Iterable[str] | None, imsis: Mapping[int, str] = {}
     ) -> None:
         """Store the settings, and the records if given, in one transaction with the move to `FORMAT`."""
-        with self._transaction() as db:
+        with self.transaction() as db:
             for newer in range(self.format + 1, FORMAT + 1):
                 for statement in (*_ADDED_IN[newer], f"PRAGMA user_version = {newer}"):
                     db.execute(statement)
@@ -247,7 +256,7 @@ class StateFile:
         place = IDENTITY.index(kind)
         row = self._row(f"SELECT number FROM listed WHERE {IDENTITY[place]} = ?", digits)
         if row and self.record(row[0]).split(",")[place] != digits:
-            raise self._damaged(f"its index of {kind.upper()}s is wrong")
+            raise self.damaged(f"its index of {kind.upper()}s is wrong")
         return row[0] if row else None
 
     def numbers(self) -> list[int]:
@@ -283,11 +292,11 @@ class StateFile:
 
     def load(self, number: int) -> Cells:
         """A card's row is its cells as JSON; then, a line each, the names of those in other tables."""
-        with self._at_one_moment() if self._read_only else nullcontext():
+        with self.at_one_moment() if self._read_only and not self._db.in_transaction else nullcontext():
             return self._load(number)
 
     @contextmanager
-    def _at_one_moment(self) -> Iterator[None]:
+    def at_one_moment(self) -> Iterator[None]:
         """A reader must not get a card's row from before a server's commit, and its heap from after."""
         with self._reporting("read"):
             self._db.execute("BEGIN")
@@ -307,7 +316,7 @@ class StateFile:
             for name in map(bytes.decode, names):
                 cells[name] = self._load_heap(number) if name == HEAP else self._load_code(name)
         except (ValueError, KeyError, BaseValidationError) as error:
-            raise self._damaged(f"card {number + 1} cannot be read: {error!r}") from None
+            raise self.damaged(f"card {number + 1} cannot be read: {error!r}") from None
         return cells
 
     def _load_heap(self, number: int) -> HeapImage:
@@ -325,11 +334,18 @@ class StateFile:
             del self._code[next(iter(self._code))]
         self._code[name] = value
 
-    def save(self, cards: Iterable[tuple[int, Cells, Cells]], imsis: Mapping[int, str] = {}) -> None:
+    def save(
+        self,
+        cards: Iterable[tuple[int, Cells, Cells]],
+        imsis: Mapping[int, str] = {},
+        also: Writing | None = None,
+    ) -> None:
         """Store cards, all or none. Each is its number, its cells, and the cells that were stored last."""
-        with self._transaction():
+        with self.transaction():
             new_code = self._write(cards)
             self._write_imsis(imsis)
+            if also:
+                also(self._db)
         for name, value in new_code.items():
             self._keep_code(name, value)
 
@@ -362,30 +378,30 @@ class StateFile:
                     unused.difference_update(row[0].split(b"\n")[1:])
         if unused:
             self._code.clear()
-            with self._transaction() as db:
+            with self.transaction() as db:
                 db.executemany("DELETE FROM code WHERE name = ?", ([name.decode()] for name in unused))
 
     def clear(self) -> None:
         self._code.clear()
-        with self._transaction() as db:
+        with self.transaction() as db:
             for table in _OF_CARDS:
                 db.execute(f"DELETE FROM {table}")
 
     def copy_cards(self, copy: int) -> None:
         """Copy the cards' memory to temporary tables, which end with the process."""
-        with self._transaction() as db:
+        with self.transaction() as db:
             for table in _OF_MEMORY:
                 db.execute(f"CREATE TEMP TABLE {table}_{copy:d} AS SELECT * FROM {table}")
 
     def restore_cards(self, copy: int) -> None:
         self._code.clear()
-        with self._transaction() as db:
+        with self.transaction() as db:
             for table in _OF_MEMORY:
                 db.execute(f"DELETE FROM {table}")
                 db.execute(f"INSERT INTO {table} SELECT * FROM {table}_{copy:d}")
 
     def drop_copy(self, copy: int) -> None:
-        with self._transaction() as db:
+        with self.transaction() as db:
             for table in _OF_MEMORY:
                 db.execute(f"DROP TABLE {table}_{copy:d}")
 

@@ -12,14 +12,17 @@ from attrs import define, field
 
 from simcard.card.blueprint import Blueprint
 from simcard.card.chip import Chip
+from simcard.codec.sms import ShortMessage
 from simcard.diagnosis.explain import Explanation, describe
 from simcard.diagnosis.reading.recognise import PastedItem
 from simcard.diagnosis.report import walk_lines
 from simcard.diagnosis.summary import Summary, printable, summarise
 from simcard.fs.memory import Cells, Memory
+from simcard.ota.findings import NoPor
+from simcard.serve.campaign.result import ExchangeOutcome, outcome_of
 from simcard.serve.monitoring.sessions import Caller, Sessions
 from simcard.serve.monitoring.side_channel import TextChannel
-from simcard.trace import Step
+from simcard.trace import Step, events_in
 
 KEPT = 1000
 WALKS_PER_SECOND = 200
@@ -39,11 +42,19 @@ class Exchange:
     after: Cells
     detailed: bool
     """Whether `steps` has the checks that passed."""
+    message: ShortMessage | None = None
+    """The short message that it is about."""
+    is_stale: bool = False
+    """Whether the phone was left with a changed file that it has not read again."""
     diagnosis: Explanation | None = None
     """Kept from `Journal.diagnose` until it is logged."""
     # These two are set when it is published.
     id: int = field(init=False)
     summary: Summary = field(init=False)
+
+    @property
+    def outcome(self) -> ExchangeOutcome | None:
+        return outcome_of(self.steps, self.front, self.message)
 
     def brief(self) -> dict[str, Any]:
         status = self.summary.status
@@ -55,6 +66,8 @@ class Exchange:
             "tar": self.summary.tar or None,
             "status": None if status is None else f"{status:02X}",
             "ok": self.summary.ok,
+            "outcome": self.outcome,
+            "por": status is not None and not any(events_in(self.steps, NoPor)),
             "summary": self.summary.text,
             "detailed": self.detailed,
         }
@@ -100,7 +113,7 @@ class Journal:
         try:
             exchange.diagnosis = self.explain(exchange)
         except Exception as error:
-            _report_bug("explained", exchange, error)
+            report_bug("explained", exchange, error)
 
     def publish(self, exchanges: list[Exchange]) -> None:
         """Number, summarise and log exchanges that are committed. Each gets its line, come what may."""
@@ -109,7 +122,7 @@ class Journal:
             try:
                 exchange.summary = summarise(exchange.steps)
             except Exception as error:
-                text = _report_bug("summed up", exchange, error)
+                text = report_bug("summed up", exchange, error)
                 exchange.summary = Summary(None, False, "", text, has_session=True)
             self.totals[exchange.front, exchange.summary.status] += 1
             if exchange.summary.has_session:
@@ -117,7 +130,7 @@ class Journal:
                 try:
                     self.sessions.observe(exchange.id, caller, exchange.card, exchange.steps)
                 except Exception as error:
-                    _report_bug("added to its session", exchange, error)
+                    report_bug("added to its session", exchange, error)
         self.recent += exchanges
         if self._log:
             clock = time.strftime("%H:%M:%S")
@@ -136,7 +149,7 @@ class Journal:
                 walk = "".join(f"{printable(text)}\n" for _, text in walk_lines(diagnosis))
                 return _line(exchange, clock) + walk
             except Exception as error:
-                _report_bug("logged in full", exchange, error)
+                report_bug("logged in full", exchange, error)
         return _json_line(exchange, {}) if self.style == "json" else _line(exchange, clock)
 
 
@@ -152,7 +165,7 @@ def _json_line(exchange: Exchange, walk: dict[str, Any]) -> str:
     )
 
 
-def _report_bug(action: str, exchange: Exchange, error: Exception) -> str:
+def report_bug(action: str, exchange: Exchange, error: Exception) -> str:
     text = f"this is a bug in simcard: an exchange of card {exchange.card} cannot be {action} ({error!r})"
     log.error("%s", text, exc_info=log.isEnabledFor(logging.DEBUG))
     return text

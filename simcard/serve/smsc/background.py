@@ -82,6 +82,11 @@ class SmsCentre:
         with self._testbed.lock:
             return [self._testbed.journal.explain(exchange) for exchange in self._testbed.journal.recent]
 
+    def campaign(self) -> dict[str, Any]:
+        """How the cards' latest packets went, as ``GET /campaign`` has it."""
+        with self._testbed.lock:
+            return self._testbed.campaign.report().as_json()
+
     def close(self) -> None:
         """Stop the server. The fixture does this when the test ends."""
         if not self._stop.done():

@@ -117,6 +117,7 @@ class StoreAndForward:
         self._arrived: list[_HeldMessage] = []
         self._queues: dict[int, _CardQueue] = {}
         self.held = 0
+        testbed.holds_messages = lambda card: card in self._queues
 
     def submit(self, submission: Submission, messages: list[ShortMessage]) -> None:
         """Take a submission's messages, and hold them until `dispatch`."""
@@ -251,10 +252,12 @@ class StoreAndForward:
             submission.expiry = self._later(expires - time.time(), expire)
 
     def _end(self, submission: Submission, state: FinalState, step: Step) -> None:
+        queue = self._queues.get(submission.card, _CardQueue())
+        message = next((held.message for held in queue.contents() if held.submission is submission), None)
         self.withdraw(submission)
         submission.state = state
         self._finish(submission)
-        self._record(submission, step)
+        self._record(submission, step, message)
 
     def _route(self, held: _HeldMessage, queue: _CardQueue) -> None:
         """Queue a message. The network's faults strike here, so that delays run side by side."""
@@ -274,7 +277,7 @@ class StoreAndForward:
             self._settle(submission, "UNDELIV")
             return
         if queue.retry.timer and not submission.submit.is_stored:
-            self._give_up(submission)
+            self._give_up(held)
             return
         held.since = time.monotonic()
         queue.ready.append(held)
@@ -312,7 +315,7 @@ class StoreAndForward:
             queue.ready.appendleft(held)
             queue.retry = self._wait(submission.card, fault.spec.seconds if fault else _BUSY_RETRY, fault)
         else:
-            self._give_up(submission)
+            self._give_up(held)
 
     def _route_due(self, queue: _CardQueue) -> None:
         """Route the scheduled messages that are due, by their times and then as they came."""
@@ -326,20 +329,21 @@ class StoreAndForward:
                 held.wait.end()
             self._route(held, queue)
 
-    def _give_up(self, submission: Submission) -> None:
+    def _give_up(self, held: _HeldMessage) -> None:
+        submission = held.submission
         is_stored = submission.submit.is_stored
         kind = findings.MessageExpired if is_stored else findings.MessageNotStored
-        self._record(submission, kind(submission.id).step())
+        self._record(submission, kind(submission.id).step(), held.message)
         self._settle(submission, "EXPIRED" if is_stored else "UNDELIV")
 
     def _strike(self, kind: FaultKind, held: _HeldMessage) -> Fault | None:
         if fault := self._testbed.faults.strike(kind, held.submission.card, part_number(held.message)):
-            self._record(held.submission, findings.FaultStruck(kind).step())
+            self._record(held.submission, findings.FaultStruck(kind).step(), held.message)
         return fault
 
-    def _record(self, submission: Submission, step: Step) -> None:
+    def _record(self, submission: Submission, step: Step, message: ShortMessage | None) -> None:
         station = self._testbed.fleet.station(submission.card)
-        self._testbed.record(station, "smpp", [step], station.chip.memory.changes)
+        self._testbed.record(station, "smpp", [step], station.chip.memory.changes, message=message)
 
     def _hand_over(self, held: _HeldMessage) -> DeliveryOutcome | None:
         """Give a message to its card. None if the card's answer will come in a later batch."""
