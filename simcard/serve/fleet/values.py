@@ -186,7 +186,7 @@ def _algorithm(cell: str) -> str:
 
 def _authentication(cell: str) -> str:
     if cell.lower() not in AUTHENTICATION_ALGORITHMS:
-        raise UnknownAuthentication(f"the card authenticates with milenage, tuak or xor, not {cell[:20]!r}")
+        raise UnknownAuthentication(f"the card authenticates with tuak, milenage or xor, not {cell[:20]!r}")
     return cell.lower()
 
 

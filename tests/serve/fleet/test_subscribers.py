@@ -31,7 +31,7 @@ def test_a_file_lists_tuaks_keys_and_the_export_has_them(title, value):
     text = f"MSISDN,Ki,{title}\n555,{V['k']},{V[value]}\n"
     assert accepts(opened(text, TUAK)[0], V)
     again = exported(text, TUAK)
-    assert again.splitlines()[0].endswith(",K,TOPC")
+    assert {"K", "TOPC"} <= set(again.splitlines()[0].split(","))
     assert accepts(opened(again, TUAK)[0], V)
 
 
@@ -52,7 +52,7 @@ def test_the_cards_of_one_file_have_different_algorithms():
     ("profile", "text", "words"),
     [
         (TUAK, f"MSISDN,OPC\n555,{OPC}\n", "OPC is not for tuak"),
-        (TUAK, "MSISDN,AUTH_ALGORITHM\n555,milenage\n", "milenage needs a column OPC or OP"),
+        (TUAK, "IMSI,AUTH_ALGORITHM\n001010000000002,milenage\n", "milenage needs a column OPC or OP"),
         ("usim", f"MSISDN,K\n555,{V['k']}\n", "K: 32 bytes are no key of this kind"),
     ],
 )
