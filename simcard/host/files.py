@@ -12,6 +12,7 @@ from simcard.fs.tree import MF, USIM_AID, File, FileSystem
 from simcard.host.management import RunScript
 from simcard.host.sender import OtaError
 from simcard.profile.files import codings
+from simcard.profile.files.subscription_values import CODINGS, kind_of
 from simcard.profile.format.fields import Hex, Number, at, structure, suggest
 from simcard.profile.format.model import ContentSpec
 
@@ -58,6 +59,13 @@ def provider_name(files: FileSystem) -> str:
 
 def contents_for(ef: File, size: int, value: ContentSpec) -> bytes:
     """A plain value as all `size` bytes of a file or a record, so that nothing of the old one is left."""
+    wanted = kind_of(ef)
+    if (
+        wanted
+        and getattr(value, wanted) is None
+        and any(getattr(value, kind) is not None for kind in CODINGS)
+    ):
+        raise InputError(f'{ef.name} takes a value of the kind "{wanted}"')
     data = codings.encode(value, size)
     if len(data) > size:
         raise InputError(f"the value takes {len(data)} bytes, and {ef.name} holds {size}")
@@ -66,13 +74,12 @@ def contents_for(ef: File, size: int, value: ContentSpec) -> bytes:
         has_technology = len((codings.decode(ef, bytes(15)) or {}).get("plmns", ())) == 3
         if any((" " in network) != has_technology for network in value.plmns):
             example = "001-01 C880" if has_technology else "001-01"
-            if codings.decode(ef, bytes(15)):
+            if not wanted and codings.decode(ef, bytes(15)):
                 raise InputError(f'{ef.name} takes networks in the form "{example}"')
         fill = _NO_NETWORK if has_technology else fill
     data = (data + fill * size)[:size]
-    if (held := codings.decode(ef, data)) and any(
-        getattr(value, kind, None) is None for kind in list(held)[:1]
-    ):
+    held = None if wanted else codings.decode(ef, data)  # the releases wrote any older kind to those files
+    if held and getattr(value, next(iter(held)), None) is None:
         raise InputError(f'{ef.name} takes a value of the kind "{next(iter(held))}"')
     return data
 

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import attrs
@@ -23,6 +24,7 @@ from simcard.profile.applications.registrations import registered
 from simcard.profile.build import default_aid
 from simcard.profile.files import codings
 from simcard.profile.files.build import compile_access
+from simcard.profile.files.subscription_values import kind_of
 from simcard.profile.format.documents import Json
 from simcard.profile.format.fields import structure
 from simcard.profile.format.model import (
@@ -39,10 +41,11 @@ from simcard.toolkit.entries import stored_entry
 from simcard.toolkit.program import BYTECODE
 
 
-def export(blueprint: Blueprint, memory: Memory) -> Json:
+def export(blueprint: Blueprint, memory: Memory, *, all_plain: bool = False) -> Json:
+    """Without `all_plain`, only such plain values are written as the releases have written and can read."""
     files = FileSystem(memory)
     registry: Registry = memory.get(REGISTRY)
-    mf = file_entry(files, files[MF])
+    mf = file_entry(files, files[MF], all_plain=all_plain)
     document = {
         "format": FORMAT,
         "type": "uicc" if blueprint.uicc else "sim",
@@ -164,7 +167,7 @@ def _application(registry: Registry, application: Application, memory: Memory) -
     )
 
 
-def file_entry(files: FileSystem, file: File) -> Json:
+def file_entry(files: FileSystem, file: File, *, all_plain: bool = False) -> Json:
     entry = _without_defaults(
         FileSpec,
         fid=None if file.fid is None else file.fid.to_bytes(2),
@@ -181,8 +184,11 @@ def file_entry(files: FileSystem, file: File) -> Json:
     )
     entry |= export_secrets(files, file)
     if file.is_df and not file.link:
-        return entry | {"files": {child.name: file_entry(files, child) for child in files.children(file)}}
-    return entry if file.link else entry | _contents(file, files.read(file))
+        children = {
+            child.name: file_entry(files, child, all_plain=all_plain) for child in files.children(file)
+        }
+        return entry | {"files": children}
+    return entry if file.link else entry | _contents(file, files.read(file), all_plain or not kind_of(file))
 
 
 def _security(files: FileSystem, file: File) -> Json:
@@ -196,11 +202,12 @@ def _security(files: FileSystem, file: File) -> Json:
     return {"security": tlv(file.security_form, file.security)}
 
 
-def _contents(file: File, data: bytes) -> Json:
+def _contents(file: File, data: bytes, plain: bool) -> Json:
+    content = partial(_content, file) if plain else lambda unit: unit.rstrip(b"\xff")
     if file.structure == "ber_tlv":
         return {"size": file.capacity, "content": data or None}
     if not file.record_length:
-        return {"size": len(data), "content": _content(file, data) or None}
+        return {"size": len(data), "content": content(data) or None}
     records = chunks(data, file.record_length)
     usual, count = Counter(records).most_common(1)[0]
     fill = usual if count > 1 else b"\xff" * file.record_length
@@ -208,8 +215,7 @@ def _contents(file: File, data: bytes) -> Json:
         "record_length": file.record_length,
         "record_count": len(records),
         "fill": fill.rstrip(b"\xff") or None,
-        "records": {str(n): _content(file, record) for n, record in enumerate(records, 1) if record != fill}
-        or None,
+        "records": {str(n): content(record) for n, record in enumerate(records, 1) if record != fill} or None,
     }
 
 

@@ -219,6 +219,8 @@ class TreeBuilder:
             with at("records", str(number)):
                 records[number] = codings.encode(content, spec.record_length)
         length = spec.record_length or max(map(len, records.values()), default=0)
+        if not spec.record_length:  # what follows a name stands at the record's end
+            records |= {number: codings.encode(content, length) for number, content in spec.records.items()}
         count = spec.record_count or max(records, default=0)
         if not (0 < length <= 255 and count):
             raise InputError("expected records of 1 to 255 bytes, or record_length and record_count")

@@ -1,6 +1,7 @@
 """Plain values to file contents and back (TS 31.102 4; TS 51.011 10; TS 102 221 13)."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -12,6 +13,8 @@ from simcard.codec.sms import decode_number, encode_number
 from simcard.codec.text import decode_alpha, encode_alpha
 from simcard.codec.tlv import iter_tlvs, lv, tlv
 from simcard.fs.tree import ISIM_AID, USIM_AID, File
+from simcard.profile.files.subscription_values import CODINGS, kind_of
+from simcard.profile.format.fields import at
 from simcard.profile.format.model import ContentSpec
 
 NUMBER_SIZE = 14
@@ -67,13 +70,16 @@ def encode(content: bytes | ContentSpec, size: int | None = None) -> bytes:
     """`size` is the record length, if known: a dialling number stands at a record's end."""
     if isinstance(content, bytes):
         return content
-    given = {key: value for key, value in attrs.asdict(content).items() if value is not None}
+    given = {key: value for key, value in attrs.asdict(content, recurse=False).items() if value is not None}
     name = given.pop("name", "") if given.keys() & {"number", "aid"} else ""
     if len(given) != 1 or "name" in given:
         raise InputError(
             f"expected one kind of value, got {' and '.join(given) or 'none'}; null removes an inherited one"
         )
     ((kind, value),) = given.items()
+    if kind in CODINGS:
+        with at(kind):
+            return CODINGS[kind].encode(value, size)
     if kind == "number":
         return encode_alpha(name).ljust((size or 0) - NUMBER_SIZE, b"\xff") + encode_dialling_number(value)
     if kind == "aid":
@@ -125,6 +131,9 @@ _DECODERS: Mapping[str, Mapping[int, Decoder]] = {
 
 def decode(file: File, data: bytes) -> dict[str, Any] | None:
     """The plain value in a well-known file's contents or one of its records, if it holds one."""
+    if (kind := kind_of(file)) and data.strip(b"\xff"):
+        with suppress(ValueError, LookupError):
+            return {kind: CODINGS[kind].decode(data)}
     for prefix, decoders in _DECODERS.items():
         if file.path.startswith(prefix) and file.fid in decoders and data.strip(b"\xff"):
             try:

@@ -23,6 +23,7 @@ Data = Annotated[bytes, Hex()]
 Aid = Annotated[bytes, Hex(5, 16)]
 Tar = Annotated[bytes, Hex(3, 3)]
 OneByte = Annotated[bytes, Hex(1, 1)]
+TwoBytes = Annotated[bytes, Hex(2, 2)]
 Block = Annotated[bytes, Hex(16, 16)]
 Byte = Annotated[int, Number(0, 255)]
 Tries = Annotated[int, Number(0, 15)]
@@ -34,6 +35,7 @@ Service = Annotated[int, Number(1, 2040)]
 Iccid = Annotated[str, Text("[0-9]{18,20}", "an ICCID: 18 to 20 digits in a string")]
 Imsi = Annotated[str, Text("[0-9]{6,15}", "an IMSI: 6 to 15 digits in a string")]
 Msisdn = Annotated[str, Text(r"\+?[0-9]{1,20}", "an MSISDN: up to 20 digits in a string")]
+Address = Annotated[str, Text(r"\+?[0-9*#]{1,20}", "up to 20 digits in a string")]
 Secret = Annotated[str, Text("[0-9]{4,8}|[0-9A-Fa-f]{16}", "4 to 8 digits, or 16 hex digits, in a string")]
 Name = Annotated[str, Text(r"[^/\x00-\x1f]{1,64}", "a name of up to 64 characters, with no slash")]
 Network = Annotated[str, Text("[0-9]{3}-[0-9]{2,3}", 'MCC-MNC, as "001-01"')]
@@ -298,6 +300,59 @@ class AccessSpec:
 
 
 @frozen(kw_only=True)
+class SchemeSpec:
+    scheme: Literal["null", "A", "B"] | Annotated[int, Number(3, 15)] = about("As in TS 33.501 annex C.")
+    key_index: Byte = about("The place of its key among the keys, from 1; 0 for none.", 0)
+
+
+@frozen(kw_only=True)
+class HomeNetworkKeySpec:
+    id: Byte = about("The Home Network Public Key Identifier.")
+    value: Annotated[bytes, Hex(1, 8192)] = about("The public key.")
+
+
+@frozen(kw_only=True)
+class SuciCalcInfoSpec:
+    schemes: list[SchemeSpec] = about("The protection schemes, the preferred one first.")
+    keys: list[HomeNetworkKeySpec] = about("The home network's public keys.", list)
+
+
+@frozen(kw_only=True)
+class AdministrativeDataSpec:
+    mode: Literal[
+        "normal", "normal_specific", "type_approval", "type_approval_specific", "maintenance", "cell_test"
+    ] = about("The UE operation mode; specific means with specific facilities.", "normal")
+    additional_information: TwoBytes = about("With specific facilities, 0001 shows ciphering.", bytes(2))
+    mnc_length: Byte | None = about("The digits of the IMSI's MNC. A file of 3 bytes has none.", None)
+
+
+@frozen(kw_only=True)
+class NetworkNameSpec:
+    full: str = about("The full name.")
+    short: str | None = about("The short name.", None)
+    add_country: bool = about("Whether the phone adds the country's initials.", False)
+    information: str | None = about("Shown when the user selects a network.", None)
+
+
+@frozen(kw_only=True)
+class OperatorPlmnSpec:
+    plmn: Annotated[str, Text("[0-9Dd]{3}-[0-9Dd]{2,3}", 'MCC-MNC, as "001-01"')] = about("D is any digit.")
+    first_area: TwoBytes = about("The first LAC or TAC of the range.", bytes(2))
+    last_area: TwoBytes = about("The last one.", b"\xff\xfe")
+    pnn_record: Annotated[int, Number(0, 254)] = about("The name's record in EF.PNN; 0 for none.")
+
+
+@frozen(kw_only=True)
+class SmsParametersSpec:
+    name: str = about("Of this set of parameters.", "")
+    destination: Address | None = about("TP-Destination-Address.", None)
+    service_centre: Address | None = about("The SMSC's address.", None)
+    pid: OneByte | None = about("TP-Protocol-Identifier.", None)
+    dcs: OneByte | None = about("TP-Data-Coding-Scheme.", None)
+    validity_minutes: Annotated[int, Number(5, 635040)] | None = about("TP-Validity-Period.", None)
+
+
+@frozen(kw_only=True)
 class ContentSpec:
     iccid: Iccid | None = about("As in EF.ICCID.", None)
     imsi: Imsi | None = about("As in EF.IMSI.", None)
@@ -313,6 +368,15 @@ class ContentSpec:
     name: str | None = about("Goes with number or aid.", None)
     uri: str | None = about("UTF-8 in tag 80, as in EF.IMPI.", None)
     text: str | None = about("Plain UTF-8.", None)
+    routing_indicator: Annotated[str, Text("[0-9]{1,4}", "1 to 4 digits in a string")] | None = about(
+        "As in EF.Routing_Indicator.", None
+    )
+    suci_calc_info: SuciCalcInfoSpec | None = about("As in EF.SUCI_Calc_Info.", None)
+    administrative_data: AdministrativeDataSpec | None = about("As in EF.AD.", None)
+    access_classes: list[Annotated[int, Number(0, 15)]] | None = about("As in EF.ACC.", None)
+    network_name: NetworkNameSpec | None = about("As in EF.PNN.", None)
+    operator_plmn: OperatorPlmnSpec | None = about("As in EF.OPL.", None)
+    sms_parameters: SmsParametersSpec | None = about("As in EF.SMSP.", None)
 
 
 Content = Data | ContentSpec
