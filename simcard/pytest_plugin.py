@@ -1,7 +1,7 @@
 """pytest fixtures: a card, its phone, a sender, a way to install a CAP file, and an SMS centre.
 
 pytest loads this in every project that has simcard installed, so it imports the card only when a fixture
-is used. A failing test's report gets the card's verdicts.
+is used. A failing test's report gets the card's verdicts, and how the campaign went.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from simcard.serve.smsc.background import SmsCentre
 
 _VERDICTS = pytest.StashKey[list[Callable[[], list[str]]]]()
+_CAMPAIGN = pytest.StashKey["SmsCentre"]()
 _SHOWN = 200
 
 
@@ -91,7 +92,7 @@ def simcard_smsc(request: pytest.FixtureRequest, simcard_profile: simcard.Profil
 
     if not isinstance(cards := _options(request)["cards"], int):
         raise pytest.UsageError(f"the simcard marker takes a whole number of cards, not {cards!r}")
-    centre = SmsCentre(simcard_profile, cards)
+    centre = request.node.stash[_CAMPAIGN] = SmsCentre(simcard_profile, cards)
     request.node.stash.setdefault(_VERDICTS, []).append(
         lambda: [
             line
@@ -108,4 +109,14 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestR
     report = yield
     if report.failed and (lines := [line for source in item.stash.get(_VERDICTS, []) for line in source()]):
         report.sections.append(("simcard verdicts", "\n".join(lines[-_SHOWN:])))
+    if report.failed and _CAMPAIGN in item.stash:
+        report.sections.append(("simcard campaign", _campaign_text(item.stash[_CAMPAIGN])))
     return report
+
+
+def _campaign_text(centre: SmsCentre) -> str:
+    from simcard.facade import inner
+    from simcard.serve.campaign.view import lines_on
+
+    with inner(centre).lock:
+        return "\n".join(lines_on([inner(centre).campaign]))

@@ -30,6 +30,9 @@ def test_a_failing_test_shows_the_cards_verdicts(pytester):
             "*simcard verdicts*",
             "09 TAR unknown*",
             "hint unknown-tar*",
+            "*simcard campaign*",
+            "1 card: 0 ok, 1 refused, 0 failed, 0 incomplete, 0 untouched",
+            "  999000000001  09 TAR unknown*",
         ]
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import filterfalse, islice
 
+from simcard.serve.campaign.formats import CARDS_SHOWN, text_lines
 from simcard.serve.campaign.ledger import CardFilter, MemoryResults, Numbered, StoredResults
 from simcard.serve.campaign.report import CampaignReport, CardEntry, Tally
 from simcard.serve.campaign.result import CardResult
@@ -69,8 +70,20 @@ class CampaignView:
             for each in self._results_of(run)
         )
 
-    def entries_with(self, reason: str, limit: int) -> list[CardEntry]:
-        return [self._entry(*each) for each in self.page(CardFilter(reason=reason), 0, limit)]
+    def entries_with(self, reason: str) -> list[CardEntry]:
+        """The first few."""
+        return [self._entry(*each) for each in self.page(CardFilter(reason=reason), 0, CARDS_SHOWN)]
 
     def _entry(self, number: int, result: CardResult) -> CardEntry:
         return CardEntry.of(self.inventory.identity(number), result)
+
+
+def report_on(shares: Sequence[CampaignView]) -> CampaignReport:
+    tally = sum((share.tally() for share in shares), Tally())
+    return CampaignReport.of_tally(tally, sum(share.inventory.count for share in shares))
+
+
+def lines_on(shares: Sequence[CampaignView]) -> Iterator[str]:
+    return text_lines(
+        report_on(shares), lambda id: (card for each in shares for card in each.entries_with(id))
+    )

@@ -8,7 +8,7 @@ from typing import Any
 
 from simcard.api import Card
 from simcard.diagnosis.explain import Explanation
-from simcard.facade import facing
+from simcard.facade import Facade, facing
 from simcard.profile.loader import Profile
 from simcard.serve.address import LOOPBACK, Address
 from simcard.serve.faults import fault_of
@@ -19,7 +19,7 @@ from simcard.serve.server import DEFAULT_CREDENTIAL, BoundAddresses, Fronts, ser
 from simcard.serve.testbed import Testbed
 
 
-class SmsCentre:
+class SmsCentre(Facade[Testbed]):
     """SMPP and the control API on free loopback ports, with a fleet behind them."""
 
     host = LOOPBACK
@@ -27,7 +27,7 @@ class SmsCentre:
 
     def __init__(self, profile: Profile, cards: int) -> None:
         fleet = Fleet.open(profile, FleetPlan(cards))
-        self._testbed = Testbed(fleet, Journal(fleet.blueprint))
+        self._inner = self._testbed = Testbed(fleet, Journal(fleet.blueprint))
         self._testbed.journal.keep_walks(math.inf)
         started: Future[BoundAddresses] = Future()
         self._stop: Future[None] = Future()
