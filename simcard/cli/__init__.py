@@ -17,6 +17,7 @@ _COMMANDS = {
     "serve": "Put cards in a PC/SC reader, behind SMPP, or behind HTTP.",
     "send": "Build a secured packet, deliver it, and show the PoR.",
     "explain": "Label a packet, walk the card's checks, and say what is wrong.",
+    "report": "Say which cards took a campaign, which did not, and why.",
     "profile": "Check, show, export or import a profile.",
 }
 

@@ -154,8 +154,8 @@ def print_json(value: object) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """Write a file that only its owner can read, and that is never seen half written."""
+def replacing(path: Path, mode: int = 0o600) -> Iterator[TextIO]:
+    """Write a file that is never seen half written. By default only its owner can read it."""
     try:
         if path.exists() and not path.is_file():  # such as /dev/stdout
             with path.open("w", encoding="utf-8", newline="") as device:
@@ -169,7 +169,7 @@ def replacing(path: Path) -> Iterator[TextIO]:
                 "w",
                 encoding="utf-8",
                 newline="",
-                opener=lambda name, flags: os.open(name, flags, 0o600),
+                opener=lambda name, flags: os.open(name, flags, mode),
             ) as file:
                 yield file
             draft.replace(path)

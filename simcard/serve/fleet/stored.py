@@ -21,6 +21,7 @@ from simcard.serve.fleet.plan import WHOLE, FleetPlan, Share
 from simcard.serve.fleet.state_file import FORMAT, StateError, StateFile
 from simcard.toolkit.base import Applet
 
+_OF_APPLICATIONS = ("applications", "modules", "load_files", "java_heap")
 log = logging.getLogger("simcard.serve")
 
 
@@ -64,9 +65,12 @@ def _save(
 class StoredFleet:
     """The fleet in a state file. Nothing is written before `save`, so a refusal leaves the file as it was."""
 
-    def __init__(self, store: StateFile, applets: Iterable[type[Applet]]) -> None:
-        self._store = store
-        self.blueprint = inner(Profile.load(json.loads(store.setting("profile")), applets=applets)).blueprint
+    def __init__(self, store: StateFile, applets: Iterable[type[Applet]] | None) -> None:
+        """With `applets` None, only `inventory` is of use: applications are left out, and need no code."""
+        self._store, document = store, json.loads(store.setting("profile"))
+        if applets is None:
+            document = {key: value for key, value in document.items() if key not in _OF_APPLICATIONS}
+        self.blueprint = inner(Profile.load(document, applets=applets or ())).blueprint
         store.profile_cells = self.blueprint.cells
         plan = FleetPlan(int(store.setting("cards")), bytes.fromhex(store.setting("master key")))
         self._digest, self._listing_format, listing = "", store.format, None
