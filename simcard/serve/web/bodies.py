@@ -1,16 +1,28 @@
 """The bodies of the control API's requests. Their part of the OpenAPI document is made from these."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from attrs import frozen
 
+from simcard.codec.errors import InputError
+from simcard.fs.tree import MAX_RECORDS, File
+from simcard.host.events import EVENTS
 from simcard.host.installing import TrialSpec
 from simcard.host.spoiling import Spoil
-from simcard.profile.format.fields import Hex, Number
-from simcard.profile.format.model import Counter, Data, Tar, about
+from simcard.ota.keys import CipherName
+from simcard.profile.files import codings
+from simcard.profile.format.fields import FieldError, Hex, Number, Real, at, structure
+from simcard.profile.format.model import Aid, Byte, ContentSpec, Counter, Data, KeySpec, Tar, about
 
 MAX_CAP = 4 << 20
 Version = Annotated[int, Number(0, 15)]
+_SAMPLES = (bytes(15), b"\x80\x00", b"\x61\x02\x4f\x00")
+"""Each kind of file decodes one of these: digits or text, a URI, an application template."""
+
+
+def kind_of(ef: File) -> str | None:
+    """The key of the plain value that a file takes, even while it is empty."""
+    return next((key for sample in _SAMPLES for key in codings.decode(ef, sample) or ()), None)
 
 
 @frozen(kw_only=True)
@@ -20,7 +32,51 @@ class CounterSpec:
 
 @frozen(kw_only=True)
 class RestoreSpec:
-    snapshot: Annotated[int, Number(1, 1 << 53)] = about("The id of a snapshot of this card.")
+    snapshot: Annotated[int, Number(1, 1 << 53)] = about("The id of a snapshot of this card or fleet.")
+    changed: bool | None = about("Not used: so that a snapshot's answer can be sent back as it is.", None)
+
+
+@frozen(kw_only=True)
+class FileUpdateSpec:
+    hex: Annotated[bytes, Hex(1)] | None = about("Written from the start; the rest stays.", None)
+    value: ContentSpec | str | list[Any] | None = about(
+        'In place of hex: a plain value, as {"spn": "Hi"}; or "Hi", of the kind that the file takes.', None
+    )
+    record: Annotated[int, Number(1, MAX_RECORDS)] | None = about("Which record, from 1.", None)
+
+    def content_for(self, ef: File) -> bytes | ContentSpec:
+        if self.value is None:
+            if self.hex is None:
+                raise InputError('give hex, or a plain value such as "value": {"spn": "Hi"}')
+            return self.hex
+        if self.hex:
+            raise InputError("hex and value exclude each other")
+        if isinstance(self.value, ContentSpec):
+            return self.value
+        with at("value"):
+            if kind := kind_of(ef):
+                return structure({kind: self.value}, ContentSpec)
+            raise InputError(
+                f'{ef.name} has no plain value of its own: give hex, or a kind, as {{"text": "Hi"}}'
+            )
+
+
+@frozen(kw_only=True)
+class KeysSpec:
+    kic: Data | KeySpec | None = about("The cipher key: hex, or as in a profile.", None)
+    kid: Data | KeySpec | None = about("The checksum key.", None)
+    dek: Data | KeySpec | None = about("Protects keys in PUT KEY.", None)
+    psk: Annotated[bytes, Hex(1, 64)] | None = about("For TLS, in place of kic and kid.", None)
+    algorithm: CipherName | None = about("Of keys in hex; by default the old key's, or by its length.", None)
+    counter: Counter | None = about("By default it stays.", None)
+    domain: Aid | None = about("The Security Domain; by default the issuer's.", None)
+
+    def __attrs_post_init__(self) -> None:
+        keys = self.kic, self.kid, self.dek
+        if self.psk is None and keys == (None, None, None):
+            raise InputError("give a key: kic, kid, dek or psk")
+        if self.algorithm and not any(isinstance(key, bytes) for key in keys):
+            raise InputError("algorithm is for a kic, kid or dek that is given as hex")
 
 
 @frozen(kw_only=True)
@@ -35,14 +91,27 @@ class PastedSpec:
 
 
 @frozen(kw_only=True)
-class ComposeSpec:
-    data: Data = about("The script, or the data for an applet.")
-    tar: Tar = about("The application.")
+class ComposeSpec(FileUpdateSpec):
+    data: Data | None = about("The script, or the data for an applet.", None)
+    tar: Tar | None = about("The application. With path, by default the one that manages the file.", None)
+    path: str | None = about("In place of data: the file to which hex or value is written.", None)
     spi: Annotated[bytes, Hex(2, 2)] = about("The security to apply and to ask for.", b"\x16\x19")
     keyset: Version = about("Whose keys secure it.", 1)
     counter: Counter | None = about("By default the next one that the card accepts.", None)
     spoil: Spoil | None = about("A mistake to make on purpose.", None)
     bearer: Literal["sms", "record", "broadcast", "ussd"] = about("How it travels.", "sms")
+
+    def __attrs_post_init__(self) -> None:
+        if self.path is not None:
+            if self.data is not None:
+                raise FieldError(("data",), "with path, give the new contents as hex or value")
+            return
+        for name in ("hex", "value", "record"):
+            if getattr(self, name) is not None:
+                raise FieldError((name,), "this needs the path of a file")
+        for name in ("data", "tar"):
+            if getattr(self, name) is None:
+                raise FieldError((name,), "this key is required, unless there is a path")
 
 
 @frozen(kw_only=True)
@@ -51,6 +120,17 @@ class PhoneSpec:
     answer: str | Annotated[int, Number(1, 255)] | None = about(
         "Answer the open prompt: text, or an item from 1. Send neither to end it.", None
     )
+
+
+@frozen(kw_only=True)
+class EventSpec:
+    event: str | Byte = about(f"Its number, or one of: {', '.join(each.name for each in EVENTS.values())}.")
+    data: Annotated[bytes, Hex(0, 240)] | None = about("Its data objects; by default the phone's own.", None)
+
+
+@frozen(kw_only=True)
+class ClockSpec:
+    seconds: Annotated[float, Real(0, 24 * 3600)] = about("How far to move it on.")
 
 
 @frozen(kw_only=True)

@@ -1,9 +1,6 @@
-"""What the control API does. Each method runs inside a batch of the testbed and returns JSON.
+"""The control API: the routes for the fleet, its snapshots and its faults, joined with the other groups."""
 
-One whose path names a card runs in that card's turn. No other may touch a card, but for `reset_all`.
-Here are those that inspect and set up cards and faults; `sending` and `records` have the rest.
-"""
-
+import secrets
 from collections import OrderedDict
 
 import attrs
@@ -12,24 +9,34 @@ from simcard.api import Card
 from simcard.facade import facing
 from simcard.fs.memory import Cells
 from simcard.profile.format.documents import Json
-from simcard.profile.overview import card_overview, file_contents, file_overview
+from simcard.profile.overview import card_overview
 from simcard.serve.faults import Fault, FaultSpec
+from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.fleet.inventory import NotFound
+from simcard.serve.fleet.snapshots import FleetSnapshots
 from simcard.serve.smsc.smpp_server import SmppServer
 from simcard.serve.testbed import Testbed
-from simcard.serve.web.bodies import CounterSpec, RestoreSpec
-from simcard.serve.web.records import JournalRoutes, changed_files
-from simcard.serve.web.sending import Sending
+from simcard.serve.web.base import with_warnings
+from simcard.serve.web.bodies import RestoreSpec
+from simcard.serve.web.campaigns import CampaignRoutes
+from simcard.serve.web.contents import ContentRoutes
+from simcard.serve.web.phones import PhoneRoutes
+from simcard.serve.web.records import JournalRoutes, changed_cells
+from simcard.serve.web.sending import SendingRoutes
 
 MAX_SNAPSHOTS = 1000
 
 
-class Control(Sending, JournalRoutes):
+class Control(ContentRoutes, SendingRoutes, PhoneRoutes, JournalRoutes, CampaignRoutes):
     def __init__(self, testbed: Testbed, smpp: SmppServer | None) -> None:
         self._testbed = testbed
         self._smpp = smpp
+        self._run = secrets.token_hex(8)
+        self._holds = {}
         self._snapshots: OrderedDict[int, tuple[int, Cells]] = OrderedDict()
+        self._fleet_snapshots = FleetSnapshots(testbed.fleet)
         self._last_snapshot = 0
+        """Cards and the fleet share these ids, so that neither takes the other's for its own."""
 
     def health(self) -> Json:
         """Whether the server is up and can store its state."""
@@ -43,89 +50,71 @@ class Control(Sending, JournalRoutes):
 
     def list_cards(self, offset: int = 0, limit: int = 100) -> Json:
         """The identities of the cards, up to 1000 at a time."""
-        inventory = self._testbed.fleet.inventory
-        numbers = inventory.numbers[offset : offset + min(limit, 1000)]
-        return {
-            "total": inventory.count,
-            "cards": [inventory.identity(number)._asdict() for number in numbers],
-        }
+        fleet = self._testbed.fleet
+        cards = [
+            fleet.inventory.identity(number)._asdict()
+            | ({"imsi": imsi} if (imsi := fleet.imsis.of(number)) else {})
+            for number in fleet.inventory.numbers[offset : offset + min(limit, 1000)]
+        ]
+        return {"total": fleet.inventory.count, "cards": cards}
 
-    def show_card(self, card: str) -> Json:
+    def show_card(self, station: MobileStation) -> Json:
         """Identity, PIN states, counters and applications. No keys."""
-        station = self._station(card)
         overview = card_overview(station.chip)
         return overview | {"msisdn": station.msisdn or overview["msisdn"]}
 
-    def export_card(self, card: str) -> Json:
+    def export_card(self, station: MobileStation) -> Json:
         """The card as a profile, with its keys and PINs."""
-        return facing(Card, self._station(card).chip).export()
+        return facing(Card, station.chip).export()
 
-    def list_files(self, card: str) -> Json:
-        """The file tree, with what differs from the new card marked as changed."""
-        station = self._station(card)
-        memory = station.chip.memory
-        changed = set(changed_files(memory.base, station.initial, memory.changes))
-        files = station.chip.files
-        entries = (file_overview(files, file) for file in files.walk())
-        return {"files": [entry | {"changed": entry["path"] in changed} for entry in entries]}
-
-    def read_file(self, card: str, path: str) -> Json:
-        """A file by names or identifiers, whatever its access rules."""
-        files = self._station(card).chip.files
-        file = files.find(path)
-        return file_overview(files, file) | ({} if file.is_df else file_contents(files, file))
-
-    def read_counters(self, card: str) -> Json:
-        """The counter of each key set."""
-        return {
-            version: keys["counter"]
-            for version, keys in card_overview(self._station(card).chip)["keysets"].items()
-        }
-
-    def set_counter(self, card: str, keyset: int, body: CounterSpec) -> Json:
-        """Store a counter, higher or lower."""
-        if str(keyset) not in self.read_counters(card):
-            raise NotFound(f"the card has no key set {keyset}")
-        facing(Card, self._station(card).chip).set_counter(keyset, body.value)
-        return self.read_counters(card)
-
-    def reset_card(self, card: str) -> Json:
+    def reset_card(self, station: MobileStation) -> Json:
         """Make the card new again."""
-        station = self._station(card)
         self._testbed.restart(station, station.initial)
-        return self.show_card(card)
+        return self.show_card(station)
 
-    def power_cycle(self, card: str) -> Json:
+    def power_cycle(self, station: MobileStation) -> Json:
         """Switch the phone off and on. The card keeps its memory."""
-        station = self._station(card)
         self._testbed.restart(station, station.chip.memory.changes)
-        return self.show_card(card)
+        return self.show_card(station)
 
     def reset_all(self) -> Json:
         """Make every card new again, and drop all faults and waiting messages."""
-        self._testbed.fleet.reset_all()
+        self._testbed.reset_all()
         self._testbed.remove_faults(*self._testbed.faults.active)
         if self._smpp:
             self._smpp.clear()
         return self.health()
 
-    def take_snapshot(self, card: str) -> Json:
+    def take_snapshot(self, station: MobileStation) -> Json:
         """Remember the card's memory. The latest 1000 snapshots last until the server stops."""
-        station = self._station(card)
+        memory = station.chip.memory
         self._last_snapshot += 1
-        self._snapshots[self._last_snapshot] = station.number, station.chip.memory.changes
+        self._snapshots[self._last_snapshot] = station.number, memory.changes
         if len(self._snapshots) > MAX_SNAPSHOTS:
             self._snapshots.popitem(last=False)
-        return {"snapshot": self._last_snapshot}
+        changed = changed_cells(memory.base, station.initial, memory.changes)
+        return {"snapshot": self._last_snapshot, "changed": bool(changed)}
 
-    def restore(self, card: str, body: RestoreSpec) -> Json:
+    def restore(self, station: MobileStation, body: RestoreSpec) -> Json:
         """Go back to a snapshot."""
-        station = self._station(card)
         number, changes = self._snapshots.get(body.snapshot, (None, {}))
         if number != station.number:
             raise NotFound(f"this card has no snapshot {body.snapshot}")
         self._testbed.restart(station, changes)
-        return self.show_card(card)
+        return self.show_card(station)
+
+    def snapshot_all(self) -> Json:
+        """Remember every card's memory. The latest 20 snapshots last until the server stops."""
+        self._last_snapshot += 1
+        self._fleet_snapshots.take(self._last_snapshot)
+        return {"snapshot": self._last_snapshot}
+
+    def restore_all(self, body: RestoreSpec) -> Json:
+        """Take every card back to a snapshot of the fleet, and drop the waiting messages."""
+        self._fleet_snapshots.restore(body.snapshot)
+        if self._smpp:
+            self._smpp.clear()
+        return self.health()
 
     def list_faults(self) -> Json:
         """The faults that are set, and how often each has struck."""
@@ -134,8 +123,7 @@ class Control(Sending, JournalRoutes):
     def add_fault(self, body: FaultSpec) -> Json:
         """Set a fault on the way from SMPP to the cards and back, or on their channels."""
         fault = self._testbed.add_fault(body)
-        warnings = self._testbed.faults.warnings_for(fault)
-        return _fault_json(fault) | ({"warnings": warnings} if warnings else {})
+        return with_warnings(_fault_json(fault), self._testbed.faults.warnings_for(fault))
 
     def remove_fault(self, id: int) -> Json:
         """Take one fault away."""

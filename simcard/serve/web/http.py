@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from hmac import compare_digest
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, generate_latest
@@ -23,7 +23,8 @@ from simcard.serve.monitoring.metrics import Metrics
 from simcard.serve.smsc.smpp_server import SmppServer
 from simcard.serve.testbed import Testbed
 from simcard.serve.web.control import Control
-from simcard.serve.web.routes import MAX_BODY, ROUTES, HttpRoute, openapi
+from simcard.serve.web.openapi import openapi
+from simcard.serve.web.routes import MAX_BODY, ROUTES, HttpRoute
 
 log = logging.getLogger("simcard.serve")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -120,7 +121,7 @@ def _handler(route: HttpRoute, testbed: Testbed, control: Control) -> Handler:
             warnings.append(f"{route.method} {route.path} takes no body, so nothing in it has an effect")
         for warning in warnings:
             log.warning("warning: %s", warning)
-        result = await _perform(testbed, route, partial(route.handler, control, **arguments), request)
+        result = await _perform(testbed, route, partial(route.handler, control), arguments)
         return web.json_response(
             result,
             status=503 if route.handler is Control.health and result["error"] else 200,
@@ -131,18 +132,19 @@ def _handler(route: HttpRoute, testbed: Testbed, control: Control) -> Handler:
 
 
 async def _perform(
-    testbed: Testbed, route: HttpRoute, work: Callable[[], Json], request: web.Request
+    testbed: Testbed, route: HttpRoute, method: Callable[..., Json], arguments: dict[str, Any]
 ) -> Json:
-    card = None
-    with testbed.lock:
-        if "card" in request.match_info:
-            card = testbed.number_of(request.match_info["card"])
-        elif route.handler is Control.show_exchange:  # its diagnosis may run the card's applets again
-            wanted = int(request.match_info["id"])
-            card = next((each.number for each in testbed.journal.recent if each.id == wanted), None)
-    if card is not None:
-        return await testbed.with_card(card, lambda station: work())
-    if route.handler is Control.reset_all:
+    if "{card}" in route.path:
+        with testbed.lock:
+            number = testbed.number_of(arguments.pop("card"))
+        return await testbed.with_card(number, partial(method, **arguments))
+    work = partial(method, **arguments)
+    if route.handler is Control.show_exchange:  # its diagnosis may run the card's applets again
+        with testbed.lock:
+            card = next((each.number for each in testbed.journal.recent if each.id == arguments["id"]), None)
+        if card is not None:
+            return await testbed.with_card(card, lambda station: work())
+    if route.all_cards:
         return await testbed.with_all_cards(work)
     with testbed.batch():
         return work()
@@ -158,11 +160,17 @@ def _parameters(request: web.Request, kinds: dict[str, Any], warn: Callable[[str
         if name in arguments:
             if text != str(arguments[name]):
                 warn(f"{name} is given twice, and only the first one counts")
-        elif kinds[name] is int and not re.fullmatch("[0-9]{1,15}", text):
-            raise InputError(f"{name}: expected a whole number")
         else:
-            arguments[name] = kinds[name](text)
+            arguments[name] = _parsed(name, text, kinds[name])
     return arguments
+
+
+def _parsed(name: str, text: str, kind: Any) -> int | str:
+    if kind is int and not re.fullmatch("[0-9]{1,15}", text):
+        raise InputError(f"{name}: expected a whole number")
+    if (words := get_args(kind)) and text not in words:
+        raise InputError(f"{name}: there is no {text[:40]!r}; {suggest(text, filter(None, words))}")
+    return int(text) if kind is int else text
 
 
 async def _read(request: web.Request) -> bytes:

@@ -1,4 +1,4 @@
-"""The control API's routes, and the OpenAPI document that is made from them."""
+"""The control API's routes."""
 
 import inspect
 from collections.abc import Callable
@@ -7,8 +7,13 @@ from typing import Any
 from attrs import frozen
 
 from simcard.profile.format.documents import Json
-from simcard.profile.format.schema import SchemaWriter
+from simcard.profile.format.fields import choices_of
+from simcard.profile.format.model import ProfileSpec
+from simcard.serve.campaign.contents import ContentsGroups
+from simcard.serve.campaign.report import CampaignReport
+from simcard.serve.web import responses
 from simcard.serve.web.bodies import MAX_CAP
+from simcard.serve.web.campaigns import ExplainedResult, ResultPage
 from simcard.serve.web.control import Control
 
 MAX_BODY = 256 * 1024
@@ -19,87 +24,62 @@ class HttpRoute:
     method: str
     path: str
     handler: Callable[..., Json]
+    response: Any
+    """The type of its answer."""
     max_body: int = MAX_BODY
+    all_cards: bool = False
+    """Whether it must wait until no card is busy."""
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The type of each parameter of the handler: ``body``, those in the path, and those of the query."""
-        signature = inspect.signature(self.handler).parameters
-        return {name: parameter.annotation for name, parameter in signature.items() if name != "self"}
+        """The type of ``body``, and of each parameter of the path and the query. ``card`` names a station."""
+        _, *taken = inspect.signature(self.handler).parameters.values()
+        kinds = {each.name: (choices_of(each.annotation) or [each.annotation])[0] for each in taken}
+        return {"card": str} | kinds if kinds.pop("station", None) else kinds
 
 
 ROUTES = (
-    HttpRoute("GET", "/health", Control.health),
-    HttpRoute("POST", "/reset", Control.reset_all),
-    HttpRoute("GET", "/cards", Control.list_cards),
-    HttpRoute("GET", "/cards/{card}", Control.show_card),
-    HttpRoute("GET", "/cards/{card}/profile", Control.export_card),
-    HttpRoute("GET", "/cards/{card}/files", Control.list_files),
-    HttpRoute("GET", "/cards/{card}/files/{path}", Control.read_file),
-    HttpRoute("GET", "/cards/{card}/counters", Control.read_counters),
-    HttpRoute("PUT", "/cards/{card}/counters/{keyset}", Control.set_counter),
-    HttpRoute("POST", "/cards/{card}/reset", Control.reset_card),
-    HttpRoute("POST", "/cards/{card}/power-cycle", Control.power_cycle),
-    HttpRoute("POST", "/cards/{card}/snapshots", Control.take_snapshot),
-    HttpRoute("POST", "/cards/{card}/restore", Control.restore),
-    HttpRoute("POST", "/cards/{card}/apdu", Control.send_apdu),
-    HttpRoute("POST", "/cards/{card}/packet", Control.send_packet),
-    HttpRoute("POST", "/cards/{card}/compose", Control.compose),
-    HttpRoute("POST", "/cards/{card}/install", Control.install, 2 * MAX_CAP + MAX_BODY),
-    HttpRoute("POST", "/cards/{card}/explain", Control.explain),
-    HttpRoute("GET", "/cards/{card}/phone", Control.show_phone),
-    HttpRoute("POST", "/cards/{card}/phone", Control.use_phone),
-    HttpRoute("GET", "/exchanges", Control.list_exchanges),
-    HttpRoute("GET", "/exchanges/{id}", Control.show_exchange),
-    HttpRoute("GET", "/sessions", Control.list_sessions),
-    HttpRoute("GET", "/spi", Control.show_spi),
-    HttpRoute("GET", "/faults", Control.list_faults),
-    HttpRoute("POST", "/faults", Control.add_fault),
-    HttpRoute("DELETE", "/faults", Control.clear_faults),
-    HttpRoute("DELETE", "/faults/{id}", Control.remove_fault),
+    HttpRoute("GET", "/health", Control.health, responses.HealthJson),
+    HttpRoute("POST", "/reset", Control.reset_all, responses.HealthJson, all_cards=True),
+    HttpRoute("POST", "/snapshots", Control.snapshot_all, responses.FleetSnapshotJson, all_cards=True),
+    HttpRoute("POST", "/restore", Control.restore_all, responses.HealthJson, all_cards=True),
+    HttpRoute("GET", "/cards", Control.list_cards, responses.CardListJson),
+    HttpRoute("GET", "/cards/{card}", Control.show_card, responses.CardJson),
+    HttpRoute("GET", "/cards/{card}/profile", Control.export_card, ProfileSpec),
+    HttpRoute("GET", "/cards/{card}/files", Control.list_files, responses.FileListJson),
+    HttpRoute("GET", "/cards/{card}/files/{path}", Control.read_file, responses.CardFileJson),
+    HttpRoute("PUT", "/cards/{card}/files/{path}", Control.write_file, responses.CardFileJson),
+    HttpRoute("GET", "/cards/{card}/counters", Control.read_counters, dict[str, int]),
+    HttpRoute("PUT", "/cards/{card}/counters/{keyset}", Control.set_counter, dict[str, int]),
+    HttpRoute("PUT", "/cards/{card}/keys/{keyset}", Control.set_keys, responses.StoredKeysJson),
+    HttpRoute("PUT", "/cards/{card}/authentication", Control.set_authentication, responses.WarningsJson),
+    HttpRoute("POST", "/cards/{card}/reset", Control.reset_card, responses.CardJson),
+    HttpRoute("POST", "/cards/{card}/power-cycle", Control.power_cycle, responses.CardJson),
+    HttpRoute("POST", "/cards/{card}/snapshots", Control.take_snapshot, responses.SnapshotJson),
+    HttpRoute("POST", "/cards/{card}/restore", Control.restore, responses.CardJson),
+    HttpRoute("POST", "/cards/{card}/apdu", Control.send_apdu, responses.ApduResultJson),
+    HttpRoute("POST", "/cards/{card}/packet", Control.send_packet, responses.PacketResultJson),
+    HttpRoute("POST", "/cards/{card}/compose", Control.compose, responses.ComposeResultJson),
+    HttpRoute(
+        "POST", "/cards/{card}/install", Control.install, responses.InstallResultJson, 2 * MAX_CAP + MAX_BODY
+    ),
+    HttpRoute("POST", "/cards/{card}/explain", Control.explain, responses.ExplanationJson),
+    HttpRoute("GET", "/cards/{card}/phone", Control.show_phone, responses.PhoneStateJson),
+    HttpRoute("POST", "/cards/{card}/phone", Control.use_phone, responses.PhoneStateJson),
+    HttpRoute("POST", "/cards/{card}/phone/hold", Control.hold_phone, responses.PhoneStateJson),
+    HttpRoute("POST", "/cards/{card}/events", Control.send_event, responses.EventResultJson),
+    HttpRoute("POST", "/cards/{card}/clock", Control.advance_clock, responses.ClockResultJson),
+    HttpRoute("GET", "/campaign", Control.show_campaign, CampaignReport),
+    HttpRoute("DELETE", "/campaign", Control.clear_campaign, CampaignReport),
+    HttpRoute("GET", "/campaign/cards", Control.list_results, ResultPage),
+    HttpRoute("GET", "/campaign/cards/{card}", Control.show_result, ExplainedResult),
+    HttpRoute("GET", "/campaign/files/{path}", Control.group_contents, ContentsGroups),
+    HttpRoute("GET", "/exchanges", Control.list_exchanges, responses.ExchangeListJson),
+    HttpRoute("GET", "/exchanges/{id}", Control.show_exchange, responses.ExchangeJson),
+    HttpRoute("GET", "/sessions", Control.list_sessions, responses.SessionListJson),
+    HttpRoute("GET", "/spi", Control.show_spi, responses.SpiMeaningJson),
+    HttpRoute("GET", "/faults", Control.list_faults, responses.FaultListJson),
+    HttpRoute("POST", "/faults", Control.add_fault, responses.ActiveFaultJson),
+    HttpRoute("DELETE", "/faults", Control.clear_faults, responses.FaultListJson),
+    HttpRoute("DELETE", "/faults/{id}", Control.remove_fault, responses.FaultListJson),
 )
-
-
-def _content(schema: Json, description: str = "") -> Json:
-    return {"description": description, "content": {"application/json": {"schema": schema}}}
-
-
-def openapi() -> Json:
-    writer = SchemaWriter("#/components/schemas/", patch=False)
-    error = _content(
-        {"type": "object", "properties": {"error": {"type": "string"}}}, "Refused; error names the cause."
-    )
-    paths: Json = {}
-    for route in ROUTES:
-        parameters = route.parameters
-        body = parameters.pop("body", None)
-        paths.setdefault(route.path, {})[route.method.lower()] = {
-            "operationId": route.handler.__name__,
-            "summary": route.handler.__doc__,
-            "parameters": [
-                {
-                    "name": name,
-                    "in": "path" if (in_path := f"{{{name}}}" in route.path) else "query",
-                    "required": in_path,
-                    "schema": {"type": "integer", "minimum": 0} if kind is int else {"type": "string"},
-                    **({"description": "An MSISDN, IMSI or ICCID, or 'first'."} if name == "card" else {}),
-                }
-                for name, kind in parameters.items()
-            ],
-            **({"requestBody": {"required": True, **_content(writer.of(body))}} if body else {}),
-            "responses": {"200": _content({"type": "object"}, "Done."), "default": error},
-        }
-    text = {"200": {"description": "Done.", "content": {"text/plain": {"schema": {"type": "string"}}}}}
-    paths["/metrics"] = {
-        "get": {"operationId": "metrics", "summary": "Prometheus metrics.", "responses": text}
-    }
-    return {
-        "openapi": "3.1.0",
-        "info": {"title": "simcard control API", "version": "1"},
-        "paths": paths,
-        "security": [{}, {"token": []}],
-        "components": {
-            "schemas": writer.definitions,
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
-        },
-    }

@@ -1,7 +1,7 @@
 """The control API's routes under ``/campaign``, and their answers."""
 
 import json
-from typing import Any, Literal
+from typing import Literal
 
 from attrs import asdict, frozen
 
@@ -12,8 +12,10 @@ from simcard.serve.campaign.ledger import CardFilter, Trait
 from simcard.serve.campaign.replay import explain_again
 from simcard.serve.campaign.report import CardEntry, Standing
 from simcard.serve.campaign.result import CardResult
+from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.monitoring.journal import Exchange
-from simcard.serve.testbed import Testbed
+from simcard.serve.web.base import RouteGroup
+from simcard.serve.web.responses import DiagnosisJson
 from simcard.trace import Verdict
 
 MAX_PAGE = 1000
@@ -41,15 +43,13 @@ class KeptStep:
 @frozen(kw_only=True)
 class ExplainedResult(ListedResult):
     steps: list[KeptStep] = about("If it is not ok: the last steps up to the reason, as the card took them.")
-    explanation: dict[str, Any] | None = about(
+    explanation: DiagnosisJson | None = about(
         "As POST /cards/{card}/explain gives it. Null if the exchange is forgotten, and the packet now ends"
         " otherwise on a copy of the card."
     )
 
 
-class CampaignRoutes:
-    _testbed: Testbed
-
+class CampaignRoutes(RouteGroup):
     def show_campaign(self) -> Json:
         """The cards by the outcome of their latest packet, and the reasons by size."""
         return self._testbed.campaign.report().as_json()
@@ -82,10 +82,9 @@ class CampaignRoutes:
         ]
         return asdict(ResultPage(total=total, cards=cards))
 
-    def show_result(self, card: str) -> Json:
+    def show_result(self, station: MobileStation) -> Json:
         """One card's result, with the steps and the diagnosis of its packet."""
         testbed = self._testbed
-        station = testbed.fleet.station(testbed.number_of(card))
         number = station.number
         result = testbed.campaign.results.fetch([number]).get(number) or CardResult()
         exchange = self._deciding({number: result}).get(number)
