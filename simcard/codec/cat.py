@@ -22,10 +22,10 @@ RESPONSE_LENGTH, FILE_LIST, HELP, EVENT_LIST, TIMER_ID, TIMER_VALUE = 0x11, 0x12
 DURATION, NEXT_ACTIONS, ICON, ITEM_ICONS, AID, FILE_UPDATE = 0x04, 0x18, 0x1E, 0x1F, 0x2F, 0x3B
 BEARER, CHANNEL_DATA, CHANNEL_DATA_LENGTH, CHANNEL_STATUS, BUFFER_SIZE = 0x35, 0x36, 0x37, 0x38, 0x39
 TRANSPORT, OTHER_ADDRESS, SERVICE_RECORD, ACCESS_NAME = 0x3C, 0x3E, 0x41, 0x47
-TEXT_ATTRIBUTE, ITEM_ATTRIBUTES = 0x50, 0x51
+TEXT_ATTRIBUTE, ITEM_ATTRIBUTES, PLMN_ACT_LIST, PLMN_LIST = 0x50, 0x51, 0x72, 0x79
 
 # Devices (clause 8.7)
-KEYPAD, DISPLAY, UICC, TERMINAL, NETWORK = 0x01, 0x02, 0x81, 0x82, 0x83
+KEYPAD, DISPLAY, EARPIECE, UICC, TERMINAL, NETWORK = 0x01, 0x02, 0x03, 0x81, 0x82, 0x83
 CHANNEL = 0x20
 """Plus the channel's number, 1 to 7."""
 
@@ -39,6 +39,7 @@ DATA_AVAILABLE_EVENT, CHANNEL_STATUS_EVENT = 0x09, 0x0A
 # General results (clause 8.12)
 PERFORMED, ENDED_BY_USER, NO_RESPONSE, TIMER_CONTRADICTION = 0x00, 0x10, 0x12, 0x24
 BEYOND_CAPABILITIES, DATA_NOT_UNDERSTOOD, CHANNEL_ERROR = 0x30, 0x32, 0x3A
+PARTLY_UNDERSTOOD, NOT_ACTIVE, UNABLE, TYPE_NOT_UNDERSTOOD, VALUES_MISSING = 0x01, 0x08, 0x20, 0x31, 0x36
 
 MAX_COMMAND = 255
 COMMAND_NUMBER = 1
@@ -95,6 +96,22 @@ class Kind(IntEnum):
     LSI_COMMAND = 0x79
 
 
+class RefreshMode(IntEnum):
+    """The qualifiers of REFRESH (clause 8.6; TS 31.111 8.6)."""
+
+    INIT_AND_FULL_FILE_CHANGE = 0x00
+    FILE_CHANGE = 0x01
+    INIT_AND_FILE_CHANGE = 0x02
+    INIT = 0x03
+    UICC_RESET = 0x04
+    APPLICATION_RESET = 0x05
+    SESSION_RESET = 0x06
+    STEERING = 0x07
+    WLAN_STEERING = 0x08
+    PROFILE_STATE_CHANGE = 0x09
+    APPLICATION_UPDATE = 0x0A
+
+
 _KIND_NAMES = {kind.value: kind.name.replace("_", " ") for kind in Kind}
 _PROPRIETARY = range(0xF0, 0xFF)
 
@@ -128,6 +145,10 @@ PROFILE_BITS: dict[int, tuple[int, int]] = {
     Kind.DECLARE_SERVICE: (12, 8),
 }
 """The byte and bit of TERMINAL PROFILE, both counted from 1, that promise a command (clause 5.2)."""
+
+
+def is_reserved(kind: int) -> bool:
+    return kind not in _KIND_NAMES and kind not in _PROPRIETARY
 
 
 def kind_name(kind: int) -> str:
@@ -272,6 +293,17 @@ class TerminalResponse(DataObjects):
             + data_object(RESULT, b"%c" % self.result)
             + self.objects
         )
+
+
+@frozen
+class ExplainedResponse(TerminalResponse):
+    """A response whose result has additional information (8.12)."""
+
+    additional: bytes
+
+    def encode(self, number: int, command: ProactiveCommand) -> bytes:
+        result = data_object(RESULT, b"%c" % self.result, self.additional)
+        return _heading(number, command, TERMINAL, UICC) + result + self.objects
 
 
 @frozen

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Protocol
 
-from attrs import define, frozen
+from attrs import define
 
 from simcard.codec import cat
-from simcard.codec.cat import Kind, ProactiveCommand, TerminalResponse, data_object
+from simcard.codec.cat import ExplainedResponse, Kind, ProactiveCommand, TerminalResponse, data_object
 from simcard.codec.errors import InputError
 from simcard.codec.text import host_and_port
 from simcard.host.findings import ChannelClosed, ChannelOpened, ChannelRefused, LinkDropped
@@ -59,15 +59,6 @@ class _RefusedError(Exception):
     def __init__(self, result: bytes, cause: str) -> None:
         super().__init__(cause)
         self.result = result
-
-
-@frozen
-class _Refusal(TerminalResponse):
-    additional: bytes
-
-    def encode(self, number: int, command: ProactiveCommand) -> bytes:
-        plain = TerminalResponse(self.result).encode(number, command)
-        return plain[:-3] + data_object(cat.RESULT, bytes((self.result,)), self.additional) + self.objects
 
 
 @define
@@ -125,6 +116,11 @@ def _buffer(size: int) -> bytes:
     return data_object(cat.BUFFER_SIZE, size.to_bytes(2)) if size else b""
 
 
+def echoed(command: ProactiveCommand) -> bytes:
+    """What the response repeats of a command that has failed (6.8.20, 6.8.21)."""
+    return _bearer(command) + _buffer(_wanted(command)) if command.kind == Kind.OPEN_CHANNEL else b""
+
+
 def _cause(error: OSError) -> str:
     return error.strerror or str(error) or type(error).__name__
 
@@ -150,8 +146,7 @@ class Channels:
         except _RefusedError as error:
             refusal = error
         self._trace.emit(ChannelRefused, command.kind, str(refusal))
-        echoed = _bearer(command) + _buffer(_wanted(command)) if command.kind == Kind.OPEN_CHANNEL else b""
-        return _Refusal(refusal.result[0], refusal.result[1:], objects=echoed)  # 6.8.20, 6.8.21
+        return ExplainedResponse(refusal.result[0], refusal.result[1:], objects=echoed(command))
 
     def expect(self) -> None:
         """Look for data on every channel again, since time has passed."""

@@ -9,14 +9,15 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.text import PACKED, UCS2, UNPACKED, alphabet_of, decode_text, unpack_septets
 from simcard.host.answers import Reading
+from simcard.host.checking import Malformed
 from simcard.host.events import EVENTS
 from simcard.host.handset import (
     ANY_CHARACTER,
     IN_UCS2,
     NO,
     PROMPTS,
+    SILENCE,
     YES,
-    Malformed,
     is_yes_or_no,
     items_of,
     read_command,
@@ -28,6 +29,12 @@ from simcard.trace import Step, events_in
 
 _SS_STRING, _DTMF_STRING, _URL = 0x09, 0x2C, 0x31
 _RESULTS = {
+    cat.UNABLE: "the phone is busy",
+    0x21: "the network is busy",
+    0x22: "the user refuses",
+    0x11: "the user goes back",
+    cat.TYPE_NOT_UNDERSTOOD: "the phone does not understand its type or qualifier",
+    cat.VALUES_MISSING: "required values are missing",
     cat.ENDED_BY_USER: "the user ends the session",
     cat.NO_RESPONSE: "no answer from the user",
     cat.TIMER_CONTRADICTION: "the timer is not running",
@@ -37,6 +44,7 @@ _RESULTS = {
 _REFRESH_MODES = (
     *("initialization and full file change", "file change", "initialization and file change"),
     *("initialization", "reset", "application reset", "session reset", "steering of roaming"),
+    *("steering of roaming for I-WLAN", "profile state change", "application update"),
 )
 _LOCAL_INFORMATION = (
     *("location", "IMEI", "network measurements", "date and time", "language", "timing advance"),
@@ -102,7 +110,9 @@ def in_words(command: ProactiveCommand, response: TerminalResponse | None = None
         words = [to_hex(command.objects)]
     if isinstance(command, Malformed):
         words = [f"is malformed: {to_hex(command.raw)}"]
-    if response and not response.ok:
+    if response is SILENCE:
+        words += ["->", "the phone never responds"]
+    elif response and not response.ok:
         words += ["->", _RESULTS.get(response.result, f"result {response.result:02X}")]
     return " ".join(filter(None, words))
 

@@ -1,6 +1,6 @@
 """What a phone tells the card on its own: events (TS 102 223 7.5) and calls (7.3)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from attrs import frozen
 
@@ -9,11 +9,8 @@ from simcard.codec.cat import DataObjects, data_object
 from simcard.codec.errors import InputError
 from simcard.codec.text import decode_alpha
 from simcard.codec.tlv import read_value
+from simcard.host.settings import LocalInformation
 
-LOCATION = data_object(0x13, bytes.fromhex("00F110 0001 0001"))
-"""Network 001-01, area 1, cell 1."""
-LANGUAGE = data_object(0x2D, b"en")
-ACCESS_TECHNOLOGY = data_object(0x3F, b"\x00")
 SEARCH_MODE = data_object(0x65, b"\x01")
 _TRANSACTION = 0x1C
 _VERDICTS = ("allowed", "not allowed", "allowed with changes")
@@ -24,7 +21,9 @@ class PhoneEvent:
     name: str
     source: int
     objects: bytes = b""
-    """What this phone says with it, unless told otherwise."""
+    """What any phone says with it, unless told otherwise."""
+    local: Callable[[LocalInformation], bytes] = lambda information: b""
+    """What this one adds."""
 
 
 EVENTS: Mapping[int, PhoneEvent] = {
@@ -35,14 +34,20 @@ EVENTS: Mapping[int, PhoneEvent] = {
     ),
     0x01: PhoneEvent("call-connected", cat.NETWORK, data_object(_TRANSACTION, b"\x80")),
     0x02: PhoneEvent("call-disconnected", cat.NETWORK, data_object(_TRANSACTION, b"\x80")),
-    0x03: PhoneEvent("location-status", cat.TERMINAL, data_object(0x1B, b"\0") + LOCATION),
+    0x03: PhoneEvent(
+        "location-status", cat.TERMINAL, data_object(0x1B, b"\0"), LocalInformation.location_object
+    ),
     0x04: PhoneEvent("user-activity", cat.TERMINAL),
     0x05: PhoneEvent("idle-screen", cat.DISPLAY),
-    0x07: PhoneEvent("language", cat.TERMINAL, LANGUAGE),
+    0x07: PhoneEvent("language", cat.TERMINAL, local=LocalInformation.language_object),
     0x08: PhoneEvent("browser-termination", cat.TERMINAL, data_object(0x34, b"\0")),
-    0x0B: PhoneEvent("access-technology", cat.TERMINAL, ACCESS_TECHNOLOGY),
+    0x0B: PhoneEvent("access-technology", cat.TERMINAL, local=LocalInformation.technology_object),
     0x0E: PhoneEvent("search-mode", cat.TERMINAL, SEARCH_MODE),
 }
+
+
+def usual_objects(code: int, information: LocalInformation) -> bytes:
+    return EVENTS[code].objects + EVENTS[code].local(information) if code in EVENTS else b""
 
 
 def call_verdict(response: bytes) -> str:

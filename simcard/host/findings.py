@@ -1,7 +1,45 @@
-"""The events that a phone reports about its data channels."""
+"""The events that a phone reports about what it fetches and hands over, and about its data channels."""
+
+from collections.abc import Mapping
 
 from simcard.codec.cat import kind_name
+from simcard.commands.findings import CardWarning
 from simcard.trace import TraceEvent, Value
+
+
+class PhoneWarning(CardWarning):
+    """The phone finds fault with the card. The packet that led to it has still been accepted."""
+
+
+class _AboutCommand(PhoneWarning):
+    command: int
+    result: int
+    cause: str
+    rule: str
+
+    def inputs(self) -> Mapping[str, Value]:
+        return {**super().inputs(), "command": kind_name(self.command), "result": b"%c" % self.result}
+
+
+class CommandRefused(_AboutCommand):
+    wording = "the phone answers {command} with result {result}: {cause} ({rule})"
+
+
+class CommandMalformed(CommandRefused, kind="malformed-command", clause="TS 102 223 6.10"):
+    """No phone would perform it."""
+
+
+class CommandBeyondPhone(CommandRefused, kind="command-refused", clause="TS 102 223 6.7"):
+    """This phone cannot perform it."""
+
+
+class CommandDoubtful(_AboutCommand, kind="doubtful-command", clause="TS 102 223 6.4"):
+    wording = "the phone performs {command}, but {cause} ({rule})"
+
+
+class ServiceOff(PhoneWarning, kind="service-off", clause="TS 31.111 7"):
+    wording = "a real phone would keep this from the card: {cause}"
+    cause: str
 
 
 class BipEvent(TraceEvent, name="bip"):

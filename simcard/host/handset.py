@@ -1,17 +1,23 @@
 """The toolkit side of a phone: what it does for each proactive command (TS 102 223 6.4)."""
 
-import re
-import time
 import unicodedata
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
 from simcard.codec import cat, sms
-from simcard.codec.cat import Kind, ProactiveCommand, TerminalResponse, data_object, text_object
+from simcard.codec.cat import (
+    ExplainedResponse,
+    Kind,
+    ProactiveCommand,
+    RefreshMode,
+    TerminalResponse,
+    data_object,
+    text_object,
+)
 from simcard.codec.errors import InputError
-from simcard.codec.hexes import encode_bcd
+from simcard.codec.hexes import to_hex
 from simcard.codec.sms import ShortMessage
 from simcard.codec.text import (
     PACKED,
@@ -24,7 +30,20 @@ from simcard.codec.text import (
     pack_text,
 )
 from simcard.host import events
-from simcard.host.channels import CHANNEL_KINDS, PROFILE_BYTES, Channels, Connector
+from simcard.host.channels import CHANNEL_KINDS, PROFILE_BYTES, Channels, Connector, echoed
+from simcard.host.checking import (
+    BITS_BY_QUALIFIER,
+    Flaw,
+    Malformed,
+    details_of,
+    flaw_in,
+    parse_fetched,
+    unreadable,
+)
+from simcard.host.findings import CommandBeyondPhone, CommandDoubtful, CommandMalformed, PhoneWarning
+from simcard.host.refreshing import refresh_view
+from simcard.host.settings import USUAL, LocalInformation, PhoneSettings
+from simcard.host.view import FileView
 from simcard.toolkit.commands import START_TIMER, STOP_TIMER
 from simcard.trace import Trace
 
@@ -32,23 +51,26 @@ Answer = str | int | None
 """What the user does: types text, picks an item from 1, or with None ends the session."""
 
 KEPT = 100
-_DONE, _BEYOND = TerminalResponse(cat.PERFORMED), TerminalResponse(cat.BEYOND_CAPABILITIES)
+_DONE = TerminalResponse(cat.PERFORMED)
+_BEYOND = Flaw(cat.BEYOND_CAPABILITIES, "it does not have this facility", "TS 102 223 6.7")
 PROMPTS = (Kind.GET_INPUT, Kind.GET_INKEY, Kind.SELECT_ITEM)
 ANY_CHARACTER, IN_UCS2, YES_OR_NO, PACKED_INPUT = 0x01, 0x02, 0x04, 0x08
 """Bits in the qualifiers of GET INPUT and GET INKEY (TS 102 223 8.6)."""
 YES, NO = ("yes", "y", "1"), ("no", "n", "0", "2")
-_LOCAL_INFORMATION = {
-    0x00: events.LOCATION,
-    0x01: data_object(0x14, bytes.fromhex("0A 10 10 00 00 00 00 01")),  # the IMEI
-    0x02: data_object(0x16, b"\x28\x28" + bytes(14)) + data_object(0x1D),  # a fair signal, and no neighbour
-    0x04: events.LANGUAGE,
-    0x05: data_object(0x2E, bytes(2)),  # idle, with no timing advance
-    0x06: events.ACCESS_TECHNOLOGY,
-    0x08: data_object(0x62, bytes.fromhex("03 10 10 00 00 00 00 01 F1")),  # the IMEISV
-    0x09: events.SEARCH_MODE,
-    0x0A: data_object(0x63, b"\x04"),  # the battery is full
+_LOCAL_INFORMATION: Mapping[int, Callable[[LocalInformation], bytes]] = {
+    0x00: LocalInformation.location_object,
+    0x01: LocalInformation.imei_object,
+    0x02: lambda _: data_object(0x16, b"\x28\x28" + bytes(14)) + data_object(0x1D),  # a fair, lone cell
+    0x04: LocalInformation.language_object,
+    0x05: lambda _: data_object(0x2E, bytes(2)),  # idle, with no timing advance
+    0x06: LocalInformation.technology_object,
+    0x08: LocalInformation.imeisv_object,
+    0x09: lambda _: events.SEARCH_MODE,
+    0x0A: lambda _: data_object(0x63, b"\x04"),  # the battery is full
 }
-_DATE_AND_TIME, _DATE_TAG = 0x03, 0x26
+_DATE_AND_TIME = 0x03
+_TIMER_ACTION = 0x03
+_NEW_SESSION = (RefreshMode.UICC_RESET, RefreshMode.PROFILE_STATE_CHANGE)
 _SECONDS_IN = (60, 1, 0.1)
 _MAX_INPUT = 239  # what one TERMINAL RESPONSE can carry
 _PACK = 0x01
@@ -67,31 +89,68 @@ def title_of(command: ProactiveCommand) -> str:
     return command.text or decode_alpha(command.find(cat.ALPHA) or b"")
 
 
-@frozen
-class Malformed(ProactiveCommand):
-    """A proactive command that no phone can parse."""
-
-    raw: bytes = field(kw_only=True)
-
-
 def read_command(raw: bytes) -> tuple[int, ProactiveCommand]:
     """Parse a command, with its number. A malformed one keeps its details, or gets zeros, to be answered."""
+    command = parse_fetched(raw)
     try:
-        number, command = cat.parse_command(raw)
         if command.kind in PROMPTS:  # it may be left open, and must then be fit to show
             title_of(command), items_of(command)
-    except InputError:
-        found = re.match(rb"\xd0\x81?.[\x01\x81]\x03(...)", raw, re.DOTALL)
-        number, kind, qualifier = found[1] if found else bytes(3)
-        command = Malformed(kind, qualifier, raw=raw)
-    return number, command
+    except InputError as error:
+        command = unreadable(raw, str(error), "6.10.7")
+    return details_of(raw)[2], command
+
+
+def starts_session(command: ProactiveCommand) -> bool:
+    """Whether a phone that performs the command sends its TERMINAL PROFILE again."""
+    return command.kind == Kind.REFRESH and command.qualifier in _NEW_SESSION
+
+
+@frozen
+class Unsent(TerminalResponse):
+    """Stands for a response that the phone does not send."""
+
+
+RESET, SILENCE = Unsent(cat.PERFORMED), Unsent(cat.NO_RESPONSE)
+"""A reset stands for the response to its REFRESH. A silent phone leaves the card waiting."""
+
+
+@frozen
+class Handled:
+    """A command that the phone has dealt with."""
+
+    command: ProactiveCommand
+    response: TerminalResponse
+    warnings: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        command, response = self.command, self.response
+        additional = response.additional if isinstance(response, ExplainedResponse) else b""
+        return {
+            "command": cat.kind_name(command.kind),
+            "qualifier": f"{command.qualifier:02X}",
+            "objects": to_hex(command.raw if isinstance(command, Malformed) else command.objects),
+            "result": None if response is SILENCE else f"{response.result:02X}",
+            "additional": to_hex(additional),
+            "response": None if isinstance(response, Unsent) else to_hex(response.objects),
+            "warnings": list(self.warnings),
+        }
+
+
+class _FlawError(Exception):
+    def __init__(self, flaw: Flaw) -> None:
+        super().__init__(flaw.cause)
+        self.flaw = flaw
 
 
 class Handset:
     __slots__ = (
+        "_said",
         "answers",
         "channels",
         "commands",
+        "history",
+        "interference",
+        "is_sim",
         "menu",
         "menu_title",
         "now",
@@ -99,15 +158,35 @@ class Handset:
         "outbox",
         "poll_interval",
         "screen",
+        "settings",
+        "shown",
+        "time_set",
         "timers",
+        "trace",
         "ussd_outbox",
+        "view",
+        "warnings",
     )
 
-    def __init__(self, connector: Connector | None = None, trace: Trace | None = None) -> None:
+    def __init__(
+        self, connector: Connector | None = None, trace: Trace | None = None, settings: PhoneSettings = USUAL
+    ) -> None:
         self.channels = Channels(connector, trace)
+        self.trace, self.settings = trace, settings
+        self.interference: Callable[[int], bytes | None] | None = None
+        """Is asked once for each command, by its type, for a result that goes before those of `settings`."""
+        self.view: FileView | None = None
+        """None until the phone has read its files, or if it cannot."""
+        self.is_sim = False
+        self.history: tuple[Handled, ...] = ()
+        self.warnings: tuple[str, ...] = ()
+        self._said: tuple[str, ...] = ()
+        """The warnings about the command in hand."""
         self.menu: dict[int, str] = {}
         self.menu_title = ""
         self.screen: list[str] = []
+        self.shown = 0
+        """How many texts have gone to `screen`."""
         self.commands: list[ProactiveCommand] = []
         self.answers: tuple[Answer, ...] = ()
         self.outbox: tuple[ShortMessage, ...] = ()
@@ -115,7 +194,8 @@ class Handset:
         self.poll_interval: float | None = 30
         self.observer: Observer | None = None
         """Hears each command, its response, and the user's answer that went into it."""
-        self.now = 0.0
+        self.now = self.time_set = 0.0
+        """The clock, and what it showed when the date and time were set."""
         self.timers: dict[int, tuple[float, float]] = {}
         """When each running timer started, and when it ends."""
 
@@ -124,31 +204,108 @@ class Handset:
         """The events that the card has asked for."""
         return self.channels.events
 
-    def needs_user(self, command: ProactiveCommand) -> bool:
-        return command.kind in PROMPTS and not (self.answers or isinstance(command, Malformed))
+    @property
+    def profile(self) -> bytes:
+        return PROFILE if self.settings.profile is None else self.settings.profile
 
-    def perform(self, command: ProactiveCommand) -> TerminalResponse | None:
-        """Perform a command, and return its TERMINAL RESPONSE; None while a link is being made."""
-        answer = self.answers[0] if self.answers and command.kind in PROMPTS else None
-        if response := self._response(command):
+    def take(self, settings: PhoneSettings) -> None:
+        if settings.local_information.time != self.settings.local_information.time:
+            self.time_set = self.now
+        self.settings = settings
+
+    def end_session(self) -> None:
+        """Forget all that the card has set up, and the files."""
+        self.channels.close_all()
+        self.menu, self.menu_title, self.channels.events = {}, "", b""
+        self.timers, self.poll_interval, self.view = {}, 30, None
+
+    def warn(self, warning: PhoneWarning) -> str:
+        step = warning.step()
+        self.warnings = (*self.warnings[1 - KEPT :], step.text)
+        if self.trace:
+            self.trace.add(step)
+        return step.text
+
+    def perform(
+        self,
+        command: ProactiveCommand,
+        *,
+        waits: bool = False,
+        is_new: bool = True,
+        obstacle: Flaw | None = None,
+    ) -> TerminalResponse | None:
+        """Check and perform a command, and return its TERMINAL RESPONSE.
+
+        None leaves it open: while a link is being made or, if the phone `waits`, until the user answers.
+        `obstacle` is why the phone cannot perform it, even if it is sound.
+        """
+        answers, self._said = self.answers, ()
+        result = self.interference(command.kind) if self.interference and is_new else None
+        if result is None:
+            result = self.settings.result_for(command.kind)
+        if response := self._response(command, result, waits, obstacle):
             self.commands.append(command)
             del self.commands[:-KEPT]
+            self.history = (*self.history[1 - KEPT :], Handled(command, response, self._said))
             if self.observer:
-                self.observer(command, response, answer)
+                self.observer(command, response, answers[0] if answers is not self.answers else None)
         return response
 
-    def _response(self, command: ProactiveCommand) -> TerminalResponse | None:
-        if isinstance(command, Malformed):
-            return TerminalResponse(cat.DATA_NOT_UNDERSTOOD)
+    def _response(
+        self, command: ProactiveCommand, forced: bytes | None, waits: bool, obstacle: Flaw | None
+    ) -> TerminalResponse | None:
+        """A flaw that stops the command goes before a result that the user has set."""
+        flaw = flaw_in(command, self.profile, is_sim=self.is_sim)
+        if flaw and flaw.result >= cat.ENDED_BY_USER:
+            return self._refuse(command, flaw)
+        if forced is not None and (not forced or forced[0] >= cat.ENDED_BY_USER):
+            return ExplainedResponse(forced[0], forced[1:], objects=echoed(command)) if forced else SILENCE
+        if obstacle:
+            return self._refuse(command, obstacle)
+        try:
+            response = self._act(command, waits)
+        except InputError as error:
+            return self._refuse(command, Flaw(cat.DATA_NOT_UNDERSTOOD, str(error), "TS 102 223 6.10.7"))
+        except _FlawError as error:
+            return self._refuse(command, error.flaw)
+        if flaw and response:
+            self._doubt(command, flaw)
+        if response and response.result == cat.PERFORMED and response is not RESET:
+            if forced:
+                return ExplainedResponse(forced[0], forced[1:], objects=response.objects)
+            if flaw:
+                return TerminalResponse(flaw.result, objects=response.objects)
+        return response
+
+    def _act(self, command: ProactiveCommand, waits: bool) -> TerminalResponse | None:
         if command.kind in CHANNEL_KINDS:
             return self.channels.perform(command)
-        if self.needs_user(command):
-            return TerminalResponse(cat.NO_RESPONSE)
-        try:
-            handler = self.HANDLERS.get(command.kind)
-            return handler(self, command) if handler else _BEYOND
-        except InputError:
-            return TerminalResponse(cat.DATA_NOT_UNDERSTOOD)
+        if command.kind in PROMPTS and not self.answers:
+            return None if waits else TerminalResponse(cat.NO_RESPONSE)
+        if command.kind not in self.HANDLERS:
+            raise _FlawError(_BEYOND)
+        return self.HANDLERS[command.kind](self, command)
+
+    def _refuse(self, command: ProactiveCommand, flaw: Flaw) -> TerminalResponse:
+        kind = CommandMalformed if flaw.result > cat.BEYOND_CAPABILITIES else CommandBeyondPhone
+        self._said += (self.warn(kind(command.kind, *flaw)),)
+        return ExplainedResponse(flaw.result, b"\0" * (flaw.result == cat.UNABLE), objects=echoed(command))
+
+    def _doubt(self, command: ProactiveCommand, flaw: Flaw) -> None:
+        self._said += (self.warn(CommandDoubtful(command.kind, *flaw)),)
+
+    def _refresh(self, command: ProactiveCommand) -> TerminalResponse:
+        """`Phone` does the resets."""
+        done = RESET if command.qualifier == RefreshMode.UICC_RESET else _DONE
+        if self.view is None:
+            return done
+        doubts: list[tuple[str, str]] = []
+        result = refresh_view(self.view, command, lambda *doubt: doubts.append(doubt))
+        for doubt in doubts:
+            if result >= cat.ENDED_BY_USER:
+                raise _FlawError(Flaw(result, *doubt))
+            self._doubt(command, Flaw(result, *doubt))
+        return TerminalResponse(result) if result else done
 
     def _accept(self, command: ProactiveCommand) -> TerminalResponse:
         return _DONE
@@ -156,6 +313,7 @@ class Handset:
     def _display(self, command: ProactiveCommand) -> TerminalResponse:
         self.screen.append(title_of(command))
         del self.screen[:-KEPT]
+        self.shown += 1
         return _DONE
 
     def _next_answer(self) -> Answer:
@@ -169,7 +327,7 @@ class Handset:
         if is_yes_or_no(command):
             agrees = str(answer).lower() in YES
             return TerminalResponse(cat.PERFORMED, objects=data_object(cat.TEXT, bytes((UNPACKED, agrees))))
-        longest = (command.find(cat.RESPONSE_LENGTH) or b"\x01")[-1]
+        longest = (command.find(cat.RESPONSE_LENGTH) or b"\x01\x01")[1]
         text = unicodedata.normalize("NFC", str(answer))[:longest]
         while len(coded := _coded_input(text, command)) > _MAX_INPUT:
             text = text[:-1]
@@ -196,7 +354,9 @@ class Handset:
         if command.qualifier & _PACK and alphabet_of(message.dcs) == UNPACKED:
             message = _packed(message)
         if len(message.user_data) > sms.MAX_USER_DATA:
-            return TerminalResponse(cat.DATA_NOT_UNDERSTOOD)
+            raise InputError(
+                f"its user data has {len(message.user_data)} bytes; a message holds {sms.MAX_USER_DATA}"
+            )
         self.outbox += (message,)
         return _DONE
 
@@ -205,9 +365,7 @@ class Handset:
         return TerminalResponse(cat.PERFORMED, objects=text_object("OK"))
 
     def _poll_interval(self, command: ProactiveCommand) -> TerminalResponse:
-        duration = command.find(cat.DURATION) or b""
-        if len(duration) != 2 or duration[0] >= len(_SECONDS_IN):
-            return TerminalResponse(cat.DATA_NOT_UNDERSTOOD)
+        duration = (command.find(cat.DURATION) or b"")[:2]
         self.poll_interval = max(_SECONDS_IN[duration[0]] * duration[1], 1)
         return TerminalResponse(cat.PERFORMED, objects=data_object(cat.DURATION, duration))
 
@@ -218,23 +376,24 @@ class Handset:
     def _timer(self, command: ProactiveCommand) -> TerminalResponse:
         identifier = int.from_bytes((command.find(cat.TIMER_ID) or b"")[:1])
         objects = data_object(cat.TIMER_ID, bytes((identifier,)))
-        if command.qualifier == START_TIMER:
-            seconds = cat.decode_duration(command.find(cat.TIMER_VALUE) or b"")
+        action = command.qualifier & _TIMER_ACTION
+        if action == START_TIMER:
+            seconds = cat.decode_duration((command.find(cat.TIMER_VALUE) or b"")[:3])
             self.timers[identifier] = self.now, self.now + min(max(seconds, 1), 24 * 3600)
             return TerminalResponse(cat.PERFORMED, objects=objects)
         if identifier not in self.timers:
             return TerminalResponse(cat.TIMER_CONTRADICTION, objects=objects)
-        _, end = self.timers.pop(identifier) if command.qualifier == STOP_TIMER else self.timers[identifier]
+        _, end = self.timers.pop(identifier) if action == STOP_TIMER else self.timers[identifier]
         left = cat.encode_duration(max(round(end - self.now), 0))
         return TerminalResponse(cat.PERFORMED, objects=objects + data_object(cat.TIMER_VALUE, left))
 
     def _local_information(self, command: ProactiveCommand) -> TerminalResponse:
-        if command.qualifier == _DATE_AND_TIME:  # the clock starts on 1 January 2000
-            digits = time.strftime("%y%m%d%H%M%S00", time.gmtime(946684800 + self.now))
-            return TerminalResponse(cat.PERFORMED, objects=data_object(_DATE_TAG, encode_bcd(digits)))
+        information = self.settings.local_information
+        if command.qualifier == _DATE_AND_TIME:
+            return TerminalResponse(cat.PERFORMED, objects=information.time_object(self.now - self.time_set))
         if command.qualifier not in _LOCAL_INFORMATION:
-            return _BEYOND
-        return TerminalResponse(cat.PERFORMED, objects=_LOCAL_INFORMATION[command.qualifier])
+            raise _FlawError(_BEYOND)
+        return TerminalResponse(cat.PERFORMED, objects=_LOCAL_INFORMATION[command.qualifier](information))
 
     HANDLERS: ClassVar[Mapping[int, Callable[["Handset", ProactiveCommand], TerminalResponse]]] = {
         Kind.DISPLAY_TEXT: _display,
@@ -250,7 +409,8 @@ class Handset:
         Kind.POLL_INTERVAL: _poll_interval,
         Kind.POLLING_OFF: _polling_off,
         Kind.SET_UP_EVENT_LIST: _event_list,
-        **dict.fromkeys((Kind.MORE_TIME, Kind.PLAY_TONE, Kind.REFRESH), _accept),
+        Kind.REFRESH: _refresh,
+        **dict.fromkeys((Kind.MORE_TIME, Kind.PLAY_TONE), _accept),
         # The user agrees, and the network does as it is asked.
         **dict.fromkeys((Kind.SET_UP_CALL, Kind.SEND_SS, Kind.SEND_DTMF, Kind.LAUNCH_BROWSER), _accept),
     }
@@ -281,23 +441,21 @@ def _packed(message: ShortMessage) -> ShortMessage:
 _FACILITIES = {
     1: 0x3F,  # profile, SMS-PP and Cell Broadcast download, menu selection, 9Exx, timer expiration
     2: 0x77,  # command result, call control with the cell and the alpha identifier, UCS-2
-    4: 0x80,  # network measurements
     5: 0x7E,  # events
     6: 0x93,  # events
-    8: 0x0E,  # timer value, date, yes or no
-    9: 0x9C,  # channel list, language, timing advance, access technology
-    18: 0xC0,  # IMEISV, search mode
-    22: 0x02,  # battery
+    8: 0x08,  # yes or no
+    9: 0x04,  # channel list
+    23: 0x88,  # the alpha identifier in REFRESH, USSD download
 }
-"""The bits of TERMINAL PROFILE, by byte from 1, besides the commands (TS 31.111 5.2)."""
+"""The bits of TERMINAL PROFILE, by byte from 1, besides the commands and their modes (TS 31.111 5.2)."""
 
 
 def _profile() -> bytes:
-    profile = bytearray(_FACILITIES.get(byte, 0) for byte in range(1, max(_FACILITIES) + 1))
+    places = [*BITS_BY_QUALIFIER.values(), *(cat.PROFILE_BITS[kind] for kind in Handset.HANDLERS)]
+    profile = bytearray(_FACILITIES.get(byte, 0) for byte in range(1, max(places)[0] + 1))
     for byte, bits in PROFILE_BYTES.items():
         profile[byte - 1] |= bits
-    for kind in Handset.HANDLERS:
-        byte, bit = cat.PROFILE_BITS[kind]
+    for byte, bit in places:
         profile[byte - 1] |= 1 << bit - 1
     return bytes(profile)
 

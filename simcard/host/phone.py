@@ -1,9 +1,14 @@
 """A phone for the card: the bearers, the proactive cycle and a clock. `Terminal` is its public face."""
 
+from collections.abc import Collection
+from typing import NamedTuple, cast
+
+from simcard.api import Card
+from simcard.card.chip import Chip
 from simcard.codec import broadcast, cat, sms, ussd
 from simcard.codec.apdu import GSM_CLASS, Reply, command
 from simcard.codec.broadcast import Page
-from simcard.codec.cat import ProactiveCommand, data_object
+from simcard.codec.cat import Kind, ProactiveCommand, RefreshMode, data_object
 from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.hexes import chunks
 from simcard.codec.sms import ShortMessage
@@ -11,17 +16,48 @@ from simcard.codec.status import OK, TOOLKIT_BUSY, is_error
 from simcard.codec.tlv import lv
 from simcard.facade import inner
 from simcard.host import events
+from simcard.host.checking import Flaw, details_of, has_bit
 from simcard.host.delivery import Delivery
-from simcard.host.handset import PROFILE, Answer, Handset, read_command
+from simcard.host.findings import ServiceOff
+from simcard.host.handset import PROMPTS, RESET, SILENCE, Answer, Handset, read_command, starts_session
 from simcard.host.link import MAX_ROUNDS, Transmitter, complete, send
+from simcard.host.reading import ApduView
 from simcard.host.sender import Packet
+from simcard.host.settings import PhoneSettings
+from simcard.host.view import MemoryView
 
 DEFAULT_SENDER = "1234"
 _CENTRE = sms.encode_number("+999000000000")
 _CENTRE_OBJECT = data_object(cat.ADDRESS, _CENTRE)
-_PROFILE_DOWNLOAD = command(0x80, 0x10, data=PROFILE)
 _SMS_RECORD = 176
 _EF_SMS, _EF_CBMID = ("7F10", "6F3C"), ("7F20", "6F48")
+_APPLICATION_RESET = Kind.REFRESH, RefreshMode.APPLICATION_RESET
+_MAX_SESSIONS = 8
+"""How often a card may have the phone start anew before it falls quiet."""
+_CANNOT_RESET = Flaw(
+    cat.BEYOND_CAPABILITIES, "what it was given as a card has no reset()", "TS 102 223 6.4.7"
+)
+_RESET_LOOP = Flaw(
+    cat.UNABLE, f"the card has had it start anew {_MAX_SESSIONS} times in a row", "TS 102 223 6.4.7"
+)
+
+
+class Service(NamedTuple):
+    """Something that a phone hands to the card only if both have it."""
+
+    name: str
+    in_usim: int
+    in_sim: int | None
+    bit: tuple[int, int] | None
+    """In TERMINAL PROFILE."""
+
+
+_SERVICES = {
+    cat.SMS_PP: Service("data download by SMS-PP", 28, 26, (1, 2)),
+    cat.CELL_BROADCAST: Service("data download by Cell Broadcast", 29, 25, (1, 3)),
+    cat.USSD: Service("data download by USSD", 70, None, (23, 8)),
+    cat.CALL_CONTROL: Service("call control", 30, 28, None),
+}
 
 
 def why_withheld(message: ShortMessage) -> str:
@@ -34,24 +70,122 @@ def why_withheld(message: ShortMessage) -> str:
 
 
 class Phone:
-    __slots__ = ("_reference", "_transmit", "card", "cla", "connecting", "handset", "prompt", "waits")
+    __slots__ = (
+        "_only",
+        "_reference",
+        "_transmit",
+        "card",
+        "chip",
+        "cla",
+        "connecting",
+        "handset",
+        "prompt",
+        "waits",
+    )
 
     def __init__(
-        self, card: Transmitter, *, profile: bytes | None = None, handset: Handset | None = None
+        self,
+        card: Transmitter,
+        *,
+        handset: Handset | None = None,
+        chip: Chip | None = None,
+        only: Collection[str] | None = None,
     ) -> None:
+        """`chip` is the card in process behind `card`, if that is no `Card` or `Chip` itself.
+
+        Of a card that is not in process, it reads the service table and `only` these paths.
+        """
+        self._only = only
         self.card, self._transmit = card, card.transmit
+        self.chip = inner(card) if isinstance(card, Card) else card if isinstance(card, Chip) else chip
         self._reference = 0
         self.handset = handset or Handset()
         self.waits = False
         """Whether a command that needs the user stays open, as `prompt`, until `answer` is called."""
-        self.prompt: tuple[int, ProactiveCommand] | None = None
-        self.connecting: tuple[int, ProactiveCommand] | None = None
+        self.prompt: tuple[bytes, ProactiveCommand] | None = None
+        """With its command details, as they came."""
+        self.connecting: tuple[bytes, ProactiveCommand] | None = None
         """An OPEN CHANNEL that stays open until `resume` finds its link made."""
         self.cla = 0x80
-        download = _PROFILE_DOWNLOAD if profile is None else command(0x80, 0x10, data=profile)
-        if self.exchange(download)[1] >> 8 in (0x6E, 0x6D):
-            self.cla = GSM_CLASS
-            self.exchange(b"\xa0" + download[1:])
+        self._start()
+
+    def _start(self, sessions: int = 0) -> None:
+        """Send the TERMINAL PROFILE, do what the card then asks for, and read the files."""
+        handset = self.handset
+        download = command(self.cla, 0x10, data=handset.profile)
+        sw = complete(self._transmit, download)[2]
+        if sw >> 8 in (0x6E, 0x6D) and self.cla != GSM_CLASS:
+            self.cla, handset.is_sim = GSM_CLASS, True
+            sw = complete(self._transmit, b"\xa0" + download[1:])[2]
+        self._serve(sw, sessions)
+        if handset.channels.open:
+            self._report_channels()
+        if handset.view is None and self.chip:
+            handset.view = MemoryView(self.chip)
+        elif handset.view is None and self._can_reset:  # a bare ``transmit`` may be a recording, or a mock
+            view = handset.view = ApduView(self._transmit, is_sim=handset.is_sim, only=self._only)
+            self._serve(view.announcement, sessions)
+
+    def restart(self) -> Delivery:
+        """Switch the phone off and on, which resets the card."""
+        if not self._can_reset:
+            raise InputError(f"the phone cannot restart: {_CANNOT_RESET.cause}")
+        self._reset(0)
+        return self.collect((b"", OK))
+
+    @property
+    def _can_reset(self) -> bool:
+        return hasattr(self.card, "reset") or self.chip is not None
+
+    def _reset(self, sessions: int) -> None:
+        self.prompt = self.connecting = None
+        self.handset.end_session()
+        (getattr(self.card, "reset", None) or cast(Chip, self.chip).reset)()
+        self._start(sessions)
+
+    def configure(self, settings: PhoneSettings) -> None:
+        """Take new settings. With another TERMINAL PROFILE the phone restarts, so that the card hears it."""
+        handset, old = self.handset, self.handset.settings
+        if settings.profile != old.profile and not self._can_reset:
+            raise InputError(f"the phone cannot restart with another profile: {_CANNOT_RESET.cause}")
+        handset.take(settings)
+        if settings.profile != old.profile:
+            self._reset(0)
+
+    @property
+    def stale(self) -> list[str]:
+        """The names of the files that differ on the card from what the phone has read."""
+        return self.handset.view.stale if self.handset.view else []
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether there is any. For a card in process it is cheap enough for every packet."""
+        view = self.handset.view
+        return view is not None and bool(view.differing())
+
+    def settle(self) -> None:
+        """Let go of the card's earlier memory, before the phone is paged out."""
+        if isinstance(view := self.handset.view, MemoryView):
+            view.settle()
+
+    def _withheld(self, tag: int) -> str:
+        """Why a strict phone sends no such ENVELOPE. Any other warns, and sends it (TS 31.111 7.1.1.1)."""
+        handset, service = self.handset, _SERVICES[tag]
+        if off := handset.view and handset.view.service_off(service.in_usim, service.in_sim):
+            cause = f"service {off[0]}, {service.name}, is off in {off[1]}"
+        elif service.bit and not has_bit(handset.profile, *service.bit):
+            cause = f"the TERMINAL PROFILE does not offer {service.name}"
+        else:
+            return ""
+        if handset.settings.strict:
+            return cause
+        handset.warn(ServiceOff(cause))
+        return ""
+
+    def _hand_over(self, tag: int, bodies: list[bytes], source: int = cat.NETWORK) -> Delivery:
+        if cause := self._withheld(tag):
+            return Delivery(withheld=cause)
+        return self.envelopes(tag, bodies, source)
 
     def deliver(self, packet: Packet, *, sender: str = DEFAULT_SENDER) -> Delivery:
         self._reference += 1
@@ -63,7 +197,7 @@ class Phone:
             )
         elif packet.bearer == "ussd":
             strings = ussd.segment(packet.raw, self._reference)
-            delivery = self.envelopes(
+            delivery = self._hand_over(
                 cat.USSD, [data_object(cat.USSD_STRING, b"%c" % ussd.DCS, s) for s in strings]
             )
             inner(delivery).report = inner(delivery).report[1:]  # behind the coding scheme
@@ -97,8 +231,8 @@ class Phone:
 
     def dial(self, number: bytes) -> Delivery:
         """Ask the card whether this call may be made. Its answer is the delivery's report."""
-        body = data_object(cat.ADDRESS, number) + events.LOCATION
-        return self.envelopes(cat.CALL_CONTROL, [body], cat.TERMINAL)
+        body = data_object(cat.ADDRESS, number) + self.handset.settings.local_information.location_object()
+        return self._hand_over(cat.CALL_CONTROL, [body], cat.TERMINAL)
 
     def resume(self) -> Delivery:
         """Finish a waiting OPEN CHANNEL, and report what has come on the channels."""
@@ -141,7 +275,7 @@ class Phone:
         return self.download(message)
 
     def download(self, *messages: ShortMessage) -> Delivery:
-        return self.envelopes(
+        return self._hand_over(
             cat.SMS_PP, [_CENTRE_OBJECT + data_object(cat.TPDU, m.deliver_tpdu()) for m in messages]
         )
 
@@ -152,7 +286,7 @@ class Phone:
         )
         if pages[0].identifier.to_bytes(2) not in chunks(listed, 2):
             return Delivery(withheld=f"message identifier {pages[0].identifier:04X} is not in EF.CBMID")
-        return self.envelopes(cat.CELL_BROADCAST, [data_object(cat.PAGE, bytes(page)) for page in pages])
+        return self._hand_over(cat.CELL_BROADCAST, [data_object(cat.PAGE, bytes(page)) for page in pages])
 
     def _store(self, messages: list[ShortMessage]) -> Delivery:
         """Write each message to a free record of EF.SMS."""
@@ -209,8 +343,11 @@ class Phone:
             self._report_channels()
         return data, OK if sw >> 8 == 0x91 else sw
 
-    def _serve(self, sw: int) -> None:
-        """Fetch and answer proactive commands while the card has any, or until one needs the user."""
+    def _serve(self, sw: int, sessions: int = 0) -> None:
+        """Fetch and answer proactive commands while the card has any, or until one stays open.
+
+        `sessions` is how often the card has just had the phone start anew.
+        """
         for _ in range(MAX_ROUNDS):
             if sw >> 8 != 0x91:
                 return
@@ -219,19 +356,55 @@ class Phone:
                 raise SimcardError(
                     f"the card announced a proactive command, but answered FETCH with {sw:04X}"
                 )
-            self.prompt = read_command(raw)
-            if self.waits and self.handset.needs_user(self.prompt[1]):
-                return
-            sw = self._respond(*self.prompt)
+            sw = self._respond(details_of(raw), read_command(raw)[1], sessions)
         raise SimcardError(f"the card sent more than {MAX_ROUNDS} proactive commands in a row")
 
-    def _respond(self, number: int, proactive: ProactiveCommand) -> int:
-        self.prompt = None
-        response = self.handset.perform(proactive)
-        self.connecting = None if response else (number, proactive)
-        if response is None:
-            return OK
-        return send(self._transmit, command(self.cla, 0x14, data=response.encode(number, proactive)))[1]
+    def _respond(self, details: bytes, proactive: ProactiveCommand, sessions: int | None = None) -> int:
+        """Perform a command, and return the status word of the response. No `sessions` for an open one."""
+        handset, obstacle, is_restart = self.handset, None, starts_session(proactive)
+        if is_restart and (sessions or 0) >= _MAX_SESSIONS:
+            obstacle = _RESET_LOOP
+        elif is_restart and proactive.qualifier == RefreshMode.UICC_RESET and not self._can_reset:
+            obstacle = _CANNOT_RESET
+        self.prompt = self.connecting = None
+        response = handset.perform(
+            proactive, waits=self.waits, is_new=sessions is not None, obstacle=obstacle
+        )
+        if response is None and proactive.kind in PROMPTS:
+            self.prompt = details, proactive
+        elif response is None:
+            self.connecting = details, proactive
+        elif response is RESET:
+            self._reset((sessions or 0) + 1)
+        elif response is not SILENCE:
+            is_performed = response.ok and response.result != cat.NOT_ACTIVE
+            if is_performed and (proactive.kind, proactive.qualifier) == _APPLICATION_RESET:
+                self._reselect()
+            data = details + response.encode(0, proactive)[len(details) :]
+            sw = send(self._transmit, command(self.cla, 0x14, data=data))[1]
+            if not (is_restart and is_performed):
+                return sw
+            handset.end_session()
+            self._start((sessions or 0) + 1)
+        return OK
+
+    def _reselect(self) -> None:
+        """End the session of the application on the basic channel, if there is one, and start another."""
+        name = complete(self._transmit, bytes((0x80, 0xF2, 0x02, 0x01, 0)))[0][2:]
+        for p2 in (0x4C, 0x0C) if name else ():  # TS 102 221 8.5.3, 8.5.2
+            complete(self._transmit, command(0x00, 0xA4, 0x04, p2, name))
+
+    def time_out(self) -> Delivery:
+        """Tell the card that the user has not answered its prompt."""
+        if self.prompt is None:
+            raise InputError("the card is not asking for anything")
+        waits, self.waits = self.waits, False
+        try:
+            sw = self._respond(*self.prompt)
+        finally:
+            self.waits = waits
+        self._serve(sw)
+        return self.collect((b"", OK))
 
     def answer(self, answer: Answer) -> Delivery:
         if self.prompt is None:

@@ -20,11 +20,15 @@ _ERROR_ITEMS = {
 }
 
 
-def build_script(apdus: Sequence[bytes], form: Format) -> bytes:
-    """`apdus` have their Le. The compact format turns a case 4 command's into GET RESPONSE."""
+def build_script(apdus: Sequence[bytes], form: Format, actions: Sequence[bytes] = ()) -> bytes:
+    """`apdus` have their Le. The compact format turns a case 4 command's into GET RESPONSE.
+
+    `actions` are the values of the immediate actions that follow them in an expanded format.
+    """
     if form == "compact":
         return b"".join(map(_for_t0, apdus))
     items = b"".join(tlv(scripting.C_APDU, apdu) for apdu in apdus)
+    items += b"".join(tlv(scripting.IMMEDIATE_ACTION, action) for action in actions)
     if form == "expanded":
         return tlv(scripting.DEFINITE, items)
     return scripting.indefinite_template(scripting.INDEFINITE, items)

@@ -1,5 +1,10 @@
 """`Terminal`, the public face of a phone."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from attrs import evolve
+
 from simcard.api import Card
 from simcard.codec import sms
 from simcard.codec.cat import ProactiveCommand
@@ -12,6 +17,7 @@ from simcard.host.handset import Answer, Handset
 from simcard.host.link import Transmitter
 from simcard.host.phone import DEFAULT_SENDER, Phone
 from simcard.host.sender import Packet
+from simcard.host.settings import USUAL
 
 __all__ = ["Delivery", "Terminal", "Transmitter"]
 
@@ -22,11 +28,61 @@ class Terminal(Facade[Phone]):
     __slots__ = ()
 
     def __init__(
-        self, card: Transmitter, *, profile: bytes | None = None, connector: Connector | None = None
+        self,
+        card: Transmitter,
+        *,
+        profile: bytes | str | None = None,
+        connector: Connector | None = None,
+        results: Mapping[Any, str | int | bytes | None] | None = None,
+        local_information: Mapping[str, object] | None = None,
+        strict: bool = False,
     ) -> None:
-        """`connector(host, port)` returns a socket, or its like, for each channel. With none, none opens."""
+        """`connector(host, port)` returns a socket, or its like, for each channel. With none, none opens.
+
+        The other arguments are those of `configure`.
+        """
         trace = inner(card).trace if isinstance(card, Card) else None
-        self._inner = Phone(card, profile=profile, handset=Handset(connector, trace))
+        given = {"results": results, "local_information": local_information, "strict": strict}
+        if profile is None or isinstance(profile, str):
+            settings = USUAL.changed(given | {"profile": profile})
+        else:  # any bytes go to the card, even those that it refuses
+            settings = evolve(USUAL.changed(given), profile=bytes(profile))
+        self._inner = Phone(card, handset=Handset(connector, trace, settings))
+
+    def configure(self, **changes: object) -> None:
+        """Make it a difficult phone. What is not named stays as it is, and None gives the default back.
+
+        - `results`: by command, such as ``{"refresh": "busy", "send-short-message": "2100"}``;
+        - `local_information`: `location`, `imei`, `time`, `access_technology` and `language`;
+        - `profile`: the TERMINAL PROFILE. Another one restarts the phone;
+        - `strict`: whether it withholds a message that the card's service table rules out.
+        """
+        self._inner.configure(self._inner.handset.settings.changed(changes))
+
+    def restart(self) -> Delivery:
+        """Switch the phone off and on: the card is reset, and its files are read again."""
+        return self._inner.restart()
+
+    @property
+    def stale(self) -> list[str]:
+        """The paths of the files that differ on the card from what the phone has read."""
+        return self._inner.stale
+
+    @property
+    def view(self) -> dict[str, bytes]:
+        """What the phone has read, by path."""
+        view = self._inner.handset.view
+        return view.contents() if view else {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """The latest faults that the phone has found with the card's commands and services."""
+        return list(self._inner.handset.warnings)
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """The latest proactive commands with their results, in the form of the HTTP API."""
+        return [each.as_json() for each in self._inner.handset.history]
 
     @property
     def menu(self) -> dict[int, str]:

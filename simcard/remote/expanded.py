@@ -9,7 +9,14 @@ from typing import Generic
 
 from simcard.codec import scripting
 from simcard.codec.apdu import CommandApdu
-from simcard.codec.cat import DETAILS, Kind, ProactiveCommand, TerminalResponse, parse_command_objects
+from simcard.codec.cat import (
+    DETAILS,
+    Kind,
+    ProactiveCommand,
+    RefreshMode,
+    TerminalResponse,
+    parse_command_objects,
+)
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.codec.scripting import BAD_FORMAT, UNKNOWN_TAG, WRONG_LENGTH, ScriptError
@@ -31,6 +38,7 @@ _ACTIONS = {
     scripting.IMMEDIATE_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE, Kind.REFRESH),
     scripting.ERROR_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE),
 }
+_RESET = Kind.REFRESH, RefreshMode.UICC_RESET
 _EF_RMA = "3F00/7F10/6F53"
 _ENVELOPE_SIZE = 8  # the response template's tag and length, and the count
 _R_APDU_SIZE = 6  # tag, length and status word
@@ -137,8 +145,10 @@ class ExpandedRun(Generic[S]):
             elif wait:
                 self._has_waited = True
                 yield action
-            else:  # after an early response, it waits for that to leave: a REFRESH may reset the card
-                (proactive.add if self._early is None else proactive.add_after_response)(each_of([action]))
+            elif self._early is None and (action.kind, action.qualifier) != _RESET:
+                proactive.add(each_of([action]))
+            else:  # it waits for the response to leave, which a reset would lose
+                proactive.add_after_response(each_of([action]))
 
     def _command(self, raw: bytes) -> bool:
         """Whether the script goes on."""

@@ -14,6 +14,7 @@ from typing import Annotated, Literal, get_args
 from attrs import Factory, define, fields_dict, frozen
 
 from simcard.codec.errors import InputError
+from simcard.host.settings import ALL, USUAL, spelled
 from simcard.profile.format.fields import Number, Real, structure
 from simcard.profile.format.model import about
 
@@ -31,17 +32,28 @@ FaultKind = Literal[
     "counter-blocked",
     "power-loss",
     "throttle",
+    "phone-result",
+    "phone-profile",
+    "phone-info",
+    "phone-strict",
     "refuse-channel",
     "drop-link",
     "stall",
 ]
 CHANNEL_KINDS = ("refuse-channel", "drop-link", "stall")
+PHONE_KINDS = ("phone-result", "phone-profile", "phone-info", "phone-strict")
+_LOCAL = ("location", "imei", "time", "access_technology", "language")
+_TEXTS = ("card", "command", "result", "profile", *_LOCAL)
 _ONLY_FOR = {
+    "times": tuple(kind for kind in get_args(FaultKind) if kind not in PHONE_KINDS[1:]),
     "seconds": ("delay", "reorder", "busy", "phone-off", "stall"),
     "amount": ("counter-ahead", "power-loss"),
-    "part": tuple(kind for kind in get_args(FaultKind) if kind not in CHANNEL_KINDS),
+    "part": tuple(kind for kind in get_args(FaultKind) if kind not in CHANNEL_KINDS + PHONE_KINDS),
     "bytes": ("drop-link", "stall"),
     "scripts": ("drop-link", "stall"),
+    **dict.fromkeys(("command", "result"), ("phone-result",)),
+    "profile": ("phone-profile",),
+    **dict.fromkeys(_LOCAL, ("phone-info",)),
 }
 MAX_FAULTS = 1000
 log = logging.getLogger("simcard.serve")
@@ -69,10 +81,38 @@ class FaultSpec:
     scripts: Annotated[int, Number(1, 1 << 31)] | None = about(
         "For drop-link and stall: after how many scripts on one link, before the last one's answer.", None
     )
+    command: str | None = about(
+        "For phone-result: the proactive command, such as refresh; by default all.", None
+    )
+    result: str | None = about("For phone-result: such as busy, refused, no-answer, or hex (busy).", None)
+    profile: str | None = about("For phone-profile: the TERMINAL PROFILE, in hex.", None)
+    location: str | None = about("For phone-info: network, area and cell, such as 262-01 1A2B 00C3.", None)
+    imei: str | None = about("For phone-info: 14 or 15 digits.", None)
+    time: str | None = about("For phone-info: the date and time, as in ISO 8601.", None)
+    access_technology: str | None = about("For phone-info: gsm, utran, e-utran or ng-ran.", None)
+    language: str | None = about("For phone-info: a language of ISO 639.", None)
 
     def __attrs_post_init__(self) -> None:
         if self.bytes is not None and self.scripts:
             raise InputError("bytes and scripts exclude each other")
+        if self.kind == "phone-profile" and self.profile is None:
+            raise InputError("the fault phone-profile needs a profile")
+        if self.kind == "phone-info" and all(getattr(self, name) is None for name in _LOCAL):
+            raise InputError(f"the fault phone-info needs one of {', '.join(_LOCAL)}")
+        USUAL.changed(self.phone_changes())
+
+    def phone_changes(self) -> Mapping[str, object]:
+        """What it changes in the settings of a phone that it strikes."""
+        match self.kind:
+            case "phone-result":
+                command = ALL if self.command is None else self.command
+                return {"results": {command: "busy" if self.result is None else self.result}}
+            case "phone-profile":
+                return {"profile": self.profile}
+            case "phone-info":
+                given = {name: getattr(self, name) for name in _LOCAL}
+                return {"local_information": {name: each for name, each in given.items() if each is not None}}
+        return {"strict": True} if self.kind == "phone-strict" else {}
 
     def takes(self, name: str) -> bool:
         """Whether this kind of fault has a use for an option."""
@@ -101,7 +141,7 @@ def parse_fault(text: str) -> FaultSpec:
     for name, _, value in (map(str.strip, option.partition("=")) for option in options):
         if name in given:
             log.warning("warning: %r is given twice for a fault, and only the last one counts", name[:40])
-        given[name] = value if name == "card" else _value_of(value)
+        given[name] = value if name in _TEXTS else _value_of(value)
     return fault_of(given)
 
 
@@ -132,11 +172,19 @@ class Fault:
         self.struck += hit
         return hit
 
+    def picks(self, card: int) -> bool:
+        """For a fault that stays with a phone: the phone is its one occasion."""
+        return bool(self.tallies[card][1]) if card in self.tallies else self.strikes(card, ())
+
     def hides(self, other: "Fault") -> bool:
         """Whether this always strikes before `other`. A power loss in a named part goes first."""
         spec = self.spec
         parts = (other.spec.part,) if spec.kind == "power-loss" else (None, other.spec.part)
         always = spec.rate == 1 and spec.times is None and spec.kind not in ("drop-link", "stall")
+        if spec.kind == "phone-result":
+            always = always and spelled(spec.command or ALL) in (ALL, spelled(other.spec.command or ALL))
+        elif spec.kind == "phone-info":
+            always = always and all(getattr(spec, name) or not getattr(other.spec, name) for name in _LOCAL)
         return always and self.id < other.id and self.card in (None, other.card) and spec.part in parts
 
 

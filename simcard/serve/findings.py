@@ -40,6 +40,7 @@ _EFFECTS: dict[FaultKind, str] = {
     "counter-ahead": "the card's counters have moved on",
     "counter-blocked": "the card's counters are at their maximum",
     "power-loss": "the phone lost power, and the rest of the script is not run",
+    "phone-result": "the phone gives the command another result",
     "refuse-channel": "the network refuses the channel",
     "drop-link": "the link is dropped",
     "stall": "nothing passes on the link for a while",

@@ -28,10 +28,11 @@ from simcard.fs.memory import Cells
 from simcard.host.channels import Link
 from simcard.host.handset import Handset
 from simcard.host.phone import Phone
+from simcard.host.settings import PhoneSettings
 from simcard.host.terminal import Delivery, Terminal, Transmitter
 from simcard.serve.address import Address
 from simcard.serve.campaign.live import Campaign
-from simcard.serve.faults import CHANNEL_KINDS, Fault, Faults, FaultSpec
+from simcard.serve.faults import CHANNEL_KINDS, PHONE_KINDS, Fault, Faults, FaultSpec
 from simcard.serve.findings import PhoneRestarted
 from simcard.serve.fleet.cards import Fleet, MobileStation
 from simcard.serve.fleet.inventory import NotFound
@@ -39,6 +40,7 @@ from simcard.serve.fleet.shared import Shared
 from simcard.serve.fleet.state_file import StateError
 from simcard.serve.monitoring.journal import Exchange, Journal
 from simcard.serve.monitoring.pcap import Capture, GsmtapTap, KeyLog
+from simcard.serve.phones import Phones
 from simcard.serve.turns import CardJob, Turns
 from simcard.toolkit.findings import ProactiveEvent
 from simcard.trace import Step, event_of
@@ -54,6 +56,7 @@ class Testbed(Shared):
         self.capture = capture
         self.campaign = Campaign(fleet)
         self.faults = Faults()
+        self.phones = Phones(self.faults)
         self.lock = threading.RLock()
         self.state_error = ""
         """Why the latest commit failed, until one succeeds."""
@@ -175,7 +178,7 @@ class Testbed(Shared):
                 log.warning(
                     "warning: the fault %s strikes channels: it has no effect without --bip", spec.kind
                 )
-        elif not self.has_centre:
+        elif not (self.has_centre or spec.kind in PHONE_KINDS):
             log.warning("warning: the fault %s strikes messages: it has no effect without --smpp", spec.kind)
         with self.lock:
             fault = self.faults.add(spec, None if spec.card is None else self.number_of(spec.card))
@@ -201,6 +204,7 @@ class Testbed(Shared):
         """Make every card new again, and so untouched."""
         self.fleet.reset_all()
         self.campaign.clear()
+        self.phones.own.clear()
 
     def release(self, card: int | None) -> None:
         """Let go the messages that wait for this card, or for a fault that is gone."""
@@ -215,11 +219,18 @@ class Testbed(Shared):
         self.record(station, front, [PhoneRestarted(str(error)).step()], changes)
 
     def phone(self, station: MobileStation) -> Terminal:
-        """The station's phone, switched on when it is first needed."""
+        """The station's phone, switched on when it is first needed, and again for another profile."""
+        if station.phone and self.phones.equip(inner(station.phone).handset, station.number):
+            station.restart(station.chip.memory.changes)
         if station.phone is None:
             station.phone = self._switch_on(station)
             self.watch_timers(station)
         return station.phone
+
+    def set_phone(self, station: MobileStation, settings: PhoneSettings) -> None:
+        """Give a phone settings of its own. `phones.own` has them."""
+        self.phones.own[station.number] = settings
+        self.phone(station)
 
     def _switch_on(self, station: MobileStation) -> Terminal:
         """Start a phone. That goes into the journal only if something fails, such as an applet."""
@@ -230,7 +241,10 @@ class Testbed(Shared):
         chip.trace.key_log = self.key_log
         try:
             handset = Handset(_Connector(self, station.number), chip.trace)
-            phone: Terminal = facing(Terminal, Phone(self.tapped(chip, station.number), handset=handset))
+            self.phones.equip(handset, station.number)
+            phone: Terminal = facing(
+                Terminal, Phone(self.tapped(chip, station.number), handset=handset, chip=chip)
+            )
         finally:
             chip.trace.listener = listener
         if any(s.verdict == "failed" and not isinstance(event_of(s), ProactiveEvent) for s in steps):
@@ -261,6 +275,7 @@ class Testbed(Shared):
                 time.time(), station.number, station.msisdn, front, steps, items, before, after, detailed
             )
             exchange.message = items[-1].message if items else message
+            exchange.is_stale = station.phone is not None and inner(station.phone).is_stale
             if self.journal.logs_diagnoses:
                 self.journal.diagnose(exchange)
             with self.lock:

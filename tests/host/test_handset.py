@@ -64,7 +64,8 @@ def test_the_phone_packs_a_message_if_it_is_asked_to():
         (0x10, 0x00, "8603912143", "+1234"),
         (0x27, 0x00, "A40101 A503000030", "start timer 1 for 3 s"),
         (0x26, 0x01, "", "IMEI"),
-        (0x26, 0x7F, "", "qualifier 7F -> the phone cannot do this"),
+        (0x26, 0x0B, "", "qualifier 0B -> the phone cannot do this"),
+        (0x26, 0x7F, "", "qualifier 7F -> the phone does not understand its type or qualifier"),
         (0x03, 0x00, "840109", "-> the phone does not understand its data"),
     ],
 )
@@ -99,10 +100,14 @@ class Issuer:
 
 
 @pytest.mark.parametrize(
-    ("raw", "details"),
-    [("D000", "000000"), ("D0058103012100", "012100"), ("D00C 8103012301 82028182 8D0504", "012301")],
+    ("raw", "details", "result"),
+    [
+        ("D000", "000000", "36"),
+        ("D0058103012100", "012100", "36"),
+        ("D00C 8103012301 82028182 8D0504", "012301", "32"),
+    ],
 )
-def test_a_malformed_command_is_answered_and_shown(raw, details):
+def test_a_malformed_command_is_answered_and_shown(raw, details, result):
     Terminal(card := Issuer(H(raw)))
-    assert card.responses == [H(f"8103{details} 82028281 830132")]
+    assert card.responses == [H(f"8103{details} 82028281 8301{result}")]
     assert in_words(read_command(H(raw))[1]) == f"is malformed: {H(raw).hex().upper()}"

@@ -1,20 +1,49 @@
 """What a user or the network does to the phone: the menu, an APDU, an event, a call, and time."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from simcard.card.findings import ApduRefused
 from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec import sms
+from simcard.codec.errors import InputError
 from simcard.codec.status import is_error
 from simcard.facade import inner
 from simcard.fs.findings import AccessCheck
 from simcard.host import answers, events
 from simcard.host.answers import Reading
 from simcard.host.delivery import Delivery
+from simcard.host.settings import USUAL, PhoneSettings
 from simcard.toolkit.findings import ProactiveEvent
 from simcard.trace import event_of
 
 _HARMLESS = (AccessCheck, ProactiveEvent, ApduRefused)
 """Failures that fail no job: an applet may catch the first two, and the status word tells of the third."""
+
+
+_FLAGS = {
+    "results": "--result",
+    "local_information": "--local-info",
+    "terminal_profile": "--terminal-profile",
+    "strict_phone": "--strict-phone",
+}
+
+
+def phone_settings(session: SendSession, given: Mapping[str, Any]) -> PhoneSettings:
+    """What the options ask of the phone, which is the same for all jobs."""
+    settings = USUAL.changed({"profile": given["terminal_profile"], "strict": given["strict_phone"]})
+    for kind in ("results", "local_information"):
+        if len(values := dict(given[kind])) < len(given[kind]):
+            session.warn(f"{_FLAGS[kind]} is given more than once for one name, and only the last one counts")
+        try:
+            settings = settings.changed({kind: values})
+        except InputError as error:
+            raise InputError(f"{_FLAGS[kind]}: {str(error).removeprefix(kind).lstrip('.: ')}") from None
+    for name, flag in _FLAGS.items() if session.dry_run else ():
+        if given[name]:
+            session.warn(f"{flag} has no effect with --dry-run, which uses no phone")
+    return settings
 
 
 def _judge(report: Report, sw: int) -> None:
@@ -54,7 +83,7 @@ def event(session: SendSession, job: Job) -> JobRun:
     def run(report: Report) -> None:
         if code not in session.phone.handset.events:
             session.warn(f"the card has not asked for the event {name}, so a real phone would not report it")
-        usual = events.EVENTS[code].objects if code in events.EVENTS else b""
+        usual = events.usual_objects(code, session.phone.handset.settings.local_information)
         _judge(report, session.phone.send_event(code, usual if objects is None else objects).sw)
 
     return run
@@ -65,7 +94,9 @@ def call(session: SendSession, job: Job) -> JobRun:
 
     def run(report: Report) -> None:
         delivery: Delivery = session.phone.dial(number)
-        if not is_error(delivery.sw):
+        if delivery.withheld and not is_error(delivery.sw):
+            report.readings.append(Reading("Call", f"made without asking the card: {delivery.withheld}"))
+        elif not is_error(delivery.sw):
             report.readings.append(Reading("Call", events.call_verdict(inner(delivery).report)))
         _judge(report, delivery.sw)
 

@@ -223,6 +223,8 @@ class Fleet:
             from simcard.serve.fleet.paging import Pager  # a command that opens one card never needs it
 
             self._pager = Pager(self.blueprint)
+        if station.phone:
+            inner(station.phone).settle()
         owned = _owned(station.number, station.chip.memory)
         return self._pager.page_out(station.number, (station.chip, station.phone), owned)
 
@@ -255,7 +257,12 @@ class Fleet:
 
 
 def _owned(number: int, memory: Memory) -> Cells:
-    return {**memory.changes, "the card's number": number, "the card's memory": memory}
+    return {
+        **memory.changes,
+        "the card's number": number,
+        "the card's memory": memory,
+        "its cells": memory.changes,
+    }
 
 
 def _own_cells(station: MobileStation) -> Cells:

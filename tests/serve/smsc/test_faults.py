@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from simcard import Card, PorStatus, Profile, Sender
-from simcard.serve.faults import CHANNEL_KINDS, FaultKind, Faults, parse_fault
+from simcard.serve.faults import CHANNEL_KINDS, PHONE_KINDS, FaultKind, Faults, parse_fault
 from simcard.serve.smsc import store_and_forward as centre
 from simcard.serve.smsc.background import SmsCentre
 from tests.globalplatform.test_security_domains import personalized
@@ -164,7 +164,7 @@ def test_an_option_that_a_fault_has_no_use_for_is_named(simcard_smsc, option):
     assert (status, f"{min(option)} has no effect on the fault lose" in answer["warnings"][0]) == (200, True)
 
 
-SMS_KINDS = [kind for kind in get_args(FaultKind) if kind not in CHANNEL_KINDS]
+SMS_KINDS = [kind for kind in get_args(FaultKind) if kind not in CHANNEL_KINDS + PHONE_KINDS]
 
 
 @pytest.mark.simcard(cards=2)
@@ -186,7 +186,7 @@ def test_card_rate_times_and_part_take_effect_for_every_kind(simcard_smsc, esme,
     ]
 
 
-@pytest.mark.parametrize("kind", get_args(FaultKind))
+@pytest.mark.parametrize("kind", [*SMS_KINDS, *CHANNEL_KINDS])
 def test_every_kind_takes_only_its_own_options(kind):
     takers = {
         "seconds": {"delay", "reorder", "busy", "phone-off", "stall"},
