@@ -16,6 +16,7 @@ from attrs import Factory, define
 from simcard.api import Card
 from simcard.card.chip import Chip
 from simcard.codec import status
+from simcard.codec.cat import ProactiveCommand
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import as_bytes, to_hex
 from simcard.codec.scripting import is_expanded
@@ -23,10 +24,10 @@ from simcard.commands.findings import CardWarning
 from simcard.diagnosis.summary import summarise
 from simcard.facade import Facade, facing, inner
 from simcard.fs.memory import Cells
-from simcard.host import files, installing, management
+from simcard.host import files, installing, management, refreshing
 from simcard.host.answers import StatusEntry, status_meaning
 from simcard.host.phone import Phone
-from simcard.host.scripts import ScriptResult, build_script, parse_result
+from simcard.host.scripts import ScriptResult, parse_result
 from simcard.host.sender import OtaError, Packet, Por, Sender, SendingEntity
 from simcard.host.terminal import Terminal
 from simcard.ota.keys import MAX_VERSION, CipherName, cells_for
@@ -110,7 +111,7 @@ class RefusedOnCopy(OtaError):
 
 @define
 class OtaSession:
-    """A sender and a phone that run compact scripts on one card."""
+    """A sender and a phone that run scripts on one card."""
 
     phone: Phone
     sender: SendingEntity
@@ -122,9 +123,15 @@ class OtaSession:
     warnings: list[str] = Factory(list)
     """Those that the card gave during the latest installation."""
 
-    def run(self, tar: bytes, apdus: Sequence[bytes], tolerated: int | None = None) -> ScriptResult:
+    def run(
+        self,
+        tar: bytes,
+        apdus: Sequence[bytes],
+        tolerated: int | None = None,
+        refreshes: Sequence[ProactiveCommand] = (),
+    ) -> ScriptResult:
         """Send the commands in one packet. Raises `OtaError` if the card refuses it or one of them."""
-        script = build_script(apdus, "compact")
+        script = refreshing.script_with(apdus, "compact", refreshes)
         outcome = deliver(self.phone, self.sender.secure(script, tar, self.spi), script, self.listen)
         self.warnings += [step.text for step in outcome.steps if isinstance(event_of(step), CardWarning)]
         if result := outcome.checked(tolerated):
@@ -228,15 +235,28 @@ class OtaClient(Facade[OtaSession]):
         return data
 
     def update(
-        self, path: str, value: bytes | str | Mapping[str, object], *, record: int | None = None
+        self,
+        path: str,
+        value: bytes | str | Mapping[str, object],
+        *,
+        record: int | None = None,
+        refresh: bool = False,
     ) -> None:
-        """Write bytes from the start of a file or a record, or a plain value such as ``{"spn": "Hi"}``."""
+        """Write bytes from the start of a file or a record, or a plain value such as ``{"spn": "Hi"}``.
+
+        With `refresh`, the last packet also has the card send the REFRESH that the file needs.
+        """
         session = self._inner
         file = files.RemoteFile.find(session.chip, path, record)
         file.require_record(session.chip, record)
         data = file.contents(files.parse_value(value), record, is_live=bool(session.listen))
-        for apdus in file.update_scripts(data, record, session.chip.blueprint.limits.packet_size):
-            session.run(session.tar_of(file), apdus)
+        chip, tar = session.chip, session.tar_of(file)
+        *earlier, last = file.update_scripts(data, record, chip.blueprint.limits.packet_size)
+        for apdus in earlier:
+            session.run(tar, apdus)
+        if refresh:
+            tar = refreshing.expanded_tar(chip.toolkit.registry, tar)
+        session.run(tar, last, refreshes=refreshing.refreshes_for(chip.files, [file.ef]) if refresh else ())
 
     def install(self, cap: str | PathLike[str] | bytes, **options: object) -> None:
         """Load a CAP file, given by its path or as bytes, and install each of its applets.

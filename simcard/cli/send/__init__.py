@@ -1,6 +1,6 @@
 """``simcard send``: jobs for one card, in the order in which they were given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,13 +12,17 @@ from simcard.cli.send import file_jobs, management_jobs, output, phone_jobs
 from simcard.cli.send.jobs import Job, OrderedCommand, arguments_of, arrange, is_script
 from simcard.cli.send.options import PACKET_JOBS, send_options
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
-from simcard.codec.cat import ProactiveCommand, TerminalResponse
+from simcard.codec.cat import ProactiveCommand, TerminalResponse, kind_name
 from simcard.codec.errors import InputError, SimcardError
 from simcard.host.dialogue import slips
+from simcard.host.findings import CommandMalformed
 from simcard.host.handset import Handset
 from simcard.host.link import Transmitter
 from simcard.host.reader import Reader
 from simcard.host.sender import OtaError
+from simcard.host.settings import ALL, PhoneSettings, spelled
+from simcard.toolkit.findings import CommandUnsupported
+from simcard.trace import events_in
 
 
 def _https(session: SendSession, job: Job) -> JobRun:
@@ -88,19 +92,24 @@ def send(ctx: click.Context, /, **given: Any) -> None:
         for text in warnings:
             session.warn(text)
         jobs = file_jobs.without_stray_reads(session, jobs)
+        session.refreshing = file_jobs.ends_of_updates(session, jobs) if given["refresh"] else []
+        handset = Handset(trace=session.chip.trace, settings=phone_jobs.phone_settings(session, given))
         runs = [_plan(session, job, jobs[:index]) for index, job in enumerate(jobs)]
         target: Transmitter = card
         if reader is not None and not dry_run:
             target = stack.enter_context(Reader(int(reader) if reader.isdecimal() else reader or None))
-        error = _run(session, target, jobs, runs, reports)
+        error = _run(session, target, handset, jobs, runs, reports)
     problem = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error or "")
+    said = len(session.warnings)
+    if reports and not dry_run:
+        session.warnings += _closing_warnings(reports, handset.settings)
     if left := [] if dry_run else jobs[len(reports) + bool(error) :]:
         cause = "was interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         session.warnings.append(f"not run, since the job before {cause}: {', '.join(map(str, left))}")
     if reports and not (error and dry_run):
         _print(session, reports, given, transcript, problem)
-    if left:
-        warn(session.warnings[-1])
+    for text in session.warnings[said:]:
+        warn(text)
     if error:
         raise error
     raise click.exceptions.Exit(0 if reports[-1].ok else REFUSED)
@@ -121,12 +130,12 @@ def _plan(session: SendSession, job: Job, earlier: Sequence[Job]) -> JobRun:
 def _run(
     session: SendSession,
     target: Transmitter,
+    handset: Handset,
     jobs: Sequence[Job],
     runs: Sequence[JobRun],
     reports: list[Report],
 ) -> SimcardError | KeyboardInterrupt | None:
     """Run the jobs, and add to `reports`. An error is returned, so that what ran before it can be shown."""
-    handset = Handset(trace=session.chip.trace)
 
     def observe(command: ProactiveCommand, response: TerminalResponse, answer: object) -> None:
         report.dialogue.append((command, response))
@@ -155,13 +164,28 @@ def _run(
                 if reports and isinstance(error, InputError) and not session.dry_run
                 else error
             )
-        report.menu = dict(handset.menu)
+        report.menu, report.stale = dict(handset.menu), [] if session.dry_run else session.phone.stale
+        if any(events_in(report.steps, CommandMalformed)):
+            report.ok, report.problem = False, report.problem or "the card sent a malformed proactive command"
+        if not (session.in_process and report.outcomes):  # else they stand with the packet
+            session.pass_on(report.steps)
+        for event in events_in(report.steps, CommandUnsupported):
+            session.warn(event.step().text)
         reports.append(report)
         if not report.ok:
             break
         for answer in handset.answers:
             session.warn(f"--answer {answer} has no effect: the card did not ask for it during {job}")
     return None
+
+
+def _closing_warnings(reports: Sequence[Report], settings: PhoneSettings) -> Iterator[str]:
+    fetched = {spelled(kind_name(command.kind)) for report in reports for command, _ in report.dialogue}
+    for name in settings.results:
+        if name not in fetched and not (name == ALL and fetched):
+            yield f"--result {name} has no effect: the card sent no such command"
+    if stale := reports[-1].stale:
+        yield f"the phone is stale: until a REFRESH or a restart it keeps the old {', '.join(stale)}"
 
 
 def _print(

@@ -1,11 +1,13 @@
 """HEX, ``--read`` and ``--update``."""
 
+from itertools import zip_longest
+
 from simcard.cli.send.jobs import Job
 from simcard.cli.send.session import JobRun, Report, SendSession
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex
 from simcard.codec.status import MORE_DATA
-from simcard.host import answers, files
+from simcard.host import answers, files, refreshing
 from simcard.host.answers import Reading
 from simcard.host.scripts import build_script
 
@@ -72,6 +74,16 @@ def read(session: SendSession, job: Job) -> JobRun:
     return run
 
 
+def ends_of_updates(session: SendSession, jobs: list[Job]) -> list[Job]:
+    """For ``--refresh``: each update that no other follows at once."""
+    ends = [
+        job for job, after in zip_longest(jobs, jobs[1:]) if job.name == "update" != (after and after.name)
+    ]
+    if not ends:
+        session.warn("--refresh has no effect: it goes with --update")
+    return ends
+
+
 def update(session: SendSession, job: Job) -> JobRun:
     path, value = job.value
     file, tar = _target(session, job, path)
@@ -83,10 +95,24 @@ def update(session: SendSession, job: Job) -> JobRun:
     limit = session.chip.blueprint.limits.packet_size
     scripts = file.update_scripts(new, record, min(limit, _BEARER_ROOM.get(job["bearer"], limit)))
 
+    tree, is_last = session.chip.files, job in session.refreshing
+    session.updated.update(refreshing.paths_showing(tree, [file.ef]))
+    if is_last and job.flags("form") and job["form"] == "compact":
+        session.warn("the packet with the REFRESH is expanded: the compact format cannot carry one")
+    if is_last and not job["tar"]:
+        last_tar = refreshing.expanded_tar(session.chip.toolkit.registry, tar)
+    else:
+        last_tar = tar
+
     def run(report: Report) -> None:
+        session.written.append(file.ef)
         for done, apdus in enumerate(scripts):
             report.problem = f"{done} of {len(scripts)} packets have been written" * bool(done)
-            session.send(report, tar, build_script(apdus, job["form"]))
+            if is_last and apdus is scripts[-1]:
+                refreshes, session.written = refreshing.refreshes_for(tree, session.written), []
+                session.send(report, last_tar, refreshing.script_with(apdus, job["form"], refreshes))
+            else:
+                session.send(report, tar, build_script(apdus, job["form"]))
         report.problem = ""
         if len(new) < file.size and session.in_process and not file.ef.record_length:
             for now in answers.file_value(file.ef, session.chip.files.read(file.ef)):

@@ -1,6 +1,7 @@
 """The options of ``simcard send``: jobs, the details of one job, and settings for packets."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from simcard.codec.hexes import parse_hex
 from simcard.host.events import EVENTS
 from simcard.host.files import parse_value
 from simcard.host.scripts import Format
+from simcard.host.settings import spelled
 from simcard.host.spoiling import Spoil
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName
 from simcard.profile.format.documents import parse_json
@@ -83,6 +85,14 @@ def _event(text: str) -> tuple[str, int, bytes | None]:
     if name not in codes and not name[:1].isdigit():
         raise InputError(f"there is no event {name!r}; {suggest(name, codes)}")
     return name, codes[name] if name in codes else _BYTE(name), parse_hex(objects) if colon else None
+
+
+def _phone_setting(kind: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        example = "refresh=busy" if kind == "results" else "imei=490154203237518"
+        raise InputError(f"expected a name and a value, such as {example}")
+    return spelled(name), value.strip()
 
 
 def _server(text: str) -> object:
@@ -220,6 +230,31 @@ _settings = combine(
     ),
     _option("--spoil", type=click.Choice(get_args(Spoil)), help="Make a sender's mistake on purpose."),
 )
+_phone = combine(
+    click.option(
+        "--refresh", is_flag=True, help="With --update: add the REFRESH that the written files need."
+    ),
+    click.option(
+        "--result",
+        "results",
+        multiple=True,
+        type=Parsed("COMMAND=RESULT", partial(_phone_setting, "results")),
+        help="How the phone answers a proactive command, or all: busy, refused, no-answer, ..., or hex.",
+    ),
+    click.option(
+        "--local-info",
+        "local_information",
+        multiple=True,
+        type=Parsed("NAME=VALUE", partial(_phone_setting, "local_information")),
+        help="The phone's location, imei, time, access-technology or language.",
+    ),
+    click.option("--terminal-profile", type=hex_of(1, 255), help="In place of the phone's own."),
+    click.option(
+        "--strict-phone",
+        is_flag=True,
+        help="Withhold what the card's service table rules out, and do not just warn.",
+    ),
+)
 send_options = combine(
     click.option(
         "--reader",
@@ -231,6 +266,7 @@ send_options = combine(
     card_options,
     _jobs,
     _settings,
+    _phone,
     click.option(
         "--dry-run",
         is_flag=True,

@@ -7,7 +7,7 @@ from attrs import Factory, define
 
 from simcard.cli.send.session import Report
 from simcard.client import PacketResult
-from simcard.codec.cat import NO_RESPONSE, Kind, kind_name
+from simcard.codec.cat import NO_RESPONSE, Kind, TerminalResponse, kind_name
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK
 from simcard.commands.findings import CardWarning
@@ -18,9 +18,11 @@ from simcard.diagnosis.summary import printable
 from simcard.facade import inner
 from simcard.host.answers import ReadingKind, status_meaning
 from simcard.host.dialogue import in_words, is_news
+from simcard.host.findings import PhoneWarning
+from simcard.host.handset import SILENCE
 from simcard.host.sender import Packet
 from simcard.javacard.findings import StackTrace, Uncaught
-from simcard.trace import Step, event_of, events_in
+from simcard.trace import Step, events_in
 
 Json = dict[str, Any]
 _NO_PACKET: Json = dict.fromkeys(("status", "packet", "tar", "counter", "por", "script")) | {
@@ -65,6 +67,7 @@ def as_json(reports: Sequence[Report]) -> Json:
         "cut": any(reading.label is ReadingKind.CUT for reading in readings),
         "listing": [reading.value for reading in readings if reading.label is ReadingKind.ENTRY],
         "menu": reports[-1].menu,
+        "stale": reports[-1].stale,
         "screen": [in_words(each) for each in shown if each.kind in _ON_SCREEN],
     }
 
@@ -87,7 +90,7 @@ def _job_json(report: Report) -> Json:
             {
                 "command": kind_name(command.kind),
                 "text": in_words(command, response),
-                "result": f"{response.result:02X}",
+                "result": None if response is SILENCE else f"{response.result:02X}",
             }
             for command, response in report.dialogue
         ],
@@ -182,7 +185,7 @@ def _advice(report: Report) -> Iterator[Hint]:
     for reasons, advice in _GRANTS.items():
         if thrown.intersection(reasons):
             yield Hint("not-granted", f"An applet has only what its installation grants: {advice}.")
-    if any(response.result == NO_RESPONSE for _, response in report.dialogue):
+    if any(response == TerminalResponse(NO_RESPONSE) for _, response in report.dialogue):
         yield Hint("no-answer", "Give an --answer for each prompt.")
 
 
@@ -221,7 +224,10 @@ def _packet_lines(report: Report, verbose: bool) -> Iterator[Line]:
         yield "plain", f"Output  {to_hex(report.output)}"
     warnings = list(dict.fromkeys(hint for each in report.explanations if each for hint in each.warnings))
     yield from hint_lines("warning", warnings)
-    for text in dict.fromkeys(step.text for step in report.steps if isinstance(event_of(step), CardWarning)):
+    said = () if any(report.explanations) else PhoneWarning  # in a reader, they are the session's
+    for text in dict.fromkeys(
+        each.step().text for each in events_in(report.steps, CardWarning) if not isinstance(each, said)
+    ):
         if not any(text[1:] in hint.text for hint in warnings):
             yield "warning", f"warning: {printable(text)}"
 

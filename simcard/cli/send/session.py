@@ -15,7 +15,9 @@ from simcard.codec.hexes import to_hex
 from simcard.diagnosis.explain import Explanation, describe
 from simcard.diagnosis.summary import printable
 from simcard.facade import inner
+from simcard.fs.tree import File
 from simcard.host.answers import Reading
+from simcard.host.findings import PhoneWarning
 from simcard.host.handset import Handset
 from simcard.host.link import Transmitter
 from simcard.host.management import RunScript, default_tar
@@ -26,7 +28,7 @@ from simcard.host.spoiling import CarelessSender
 from simcard.ota.keys import cells_for
 from simcard.ota.spi import Integrity, Spi, parse_spi
 from simcard.toolkit.findings import AppletEvent
-from simcard.trace import Step, event_of
+from simcard.trace import Step, event_of, events_in
 
 
 @define
@@ -49,6 +51,8 @@ class Report:
     """What the card did as the phone was switched on, before the first job."""
     dialogue: list[tuple[ProactiveCommand, TerminalResponse]] = Factory(list)
     menu: dict[int, str] = Factory(dict)
+    stale: list[str] = Factory(list)
+    """The files that differ from the phone's copies when the job is over."""
 
 
 class Refused(Exception):
@@ -69,6 +73,12 @@ class SendSession:
         self.warnings: list[str] = []
         self.show: Callable[[Report], None] = lambda report: None
         """For a job that is about to wait: prints its packets and its readings so far."""
+        self.refreshing: list[Job] = []
+        """The updates that end in a REFRESH: with ``--refresh``, the last of each series."""
+        self.written: list[File] = []
+        """The files that the next REFRESH is for."""
+        self.updated: set[str] = set()
+        """The paths that a phone with a card in a reader is to keep an eye on."""
         self.outdated: set[tuple[str, Argument]] = set()
         """Each ``--counter``, ``--kic`` or ``--kid`` that a packet has superseded, with its cell."""
 
@@ -80,11 +90,17 @@ class SendSession:
     def switch_on(self, target: Transmitter, handset: Handset) -> list[Step]:
         """Start the phone. An applet that fails now gets a warning, and fails no job."""
         with self.card.listen() as steps:
-            self.phone = Phone(target, handset=handset)
+            self.phone = Phone(target, handset=handset, only=self.updated)
         for step in steps:
             if isinstance(event_of(step), AppletEvent) and step.verdict == "failed":
                 self.warn(f"as the phone was switched on, {printable(step.text)}")
+        self.pass_on(steps)
         return steps
+
+    def pass_on(self, steps: list[Step]) -> None:
+        """Give the phone's warnings."""
+        for event in events_in(steps, PhoneWarning):
+            self.warn(printable(event.step().text))
 
     def tar_for(self, job: Job, kind: str, adf: bytes = b"") -> bytes:
         """``--tar``, or else that of the profile's application of this kind."""
