@@ -122,7 +122,7 @@ def _key_paths(value, prefix=""):
 
 def _values(answer):
     return {
-        key: _values(value) if key in _OBJECTS and value else value
+        key: _values(value) if key in _OBJECTS and isinstance(value, dict) else value
         for key, value in answer.items()
         if key in _VALUES | _OBJECTS
     }

@@ -10,19 +10,20 @@ from simcard.host.events import EVENTS
 from simcard.host.installing import TrialSpec
 from simcard.host.spoiling import Spoil
 from simcard.ota.keys import CipherName
-from simcard.profile.files import codings
+from simcard.profile.files import codings, subscription_values
 from simcard.profile.format.fields import FieldError, Hex, Number, Real, at, structure
 from simcard.profile.format.model import Aid, Byte, ContentSpec, Counter, Data, KeySpec, Tar, about
 
 MAX_CAP = 4 << 20
 Version = Annotated[int, Number(0, 15)]
 _SAMPLES = (bytes(15), b"\x80\x00", b"\x61\x02\x4f\x00")
-"""Each kind of file decodes one of these: digits or text, a URI, an application template."""
+"""Each other kind of file decodes one of these: digits or text, a URI, an application template."""
 
 
 def kind_of(ef: File) -> str | None:
     """The key of the plain value that a file takes, even while it is empty."""
-    return next((key for sample in _SAMPLES for key in codings.decode(ef, sample) or ()), None)
+    decoded = (key for sample in _SAMPLES for key in codings.decode(ef, sample) or ())
+    return subscription_values.kind_of(ef) or next(decoded, None)
 
 
 @frozen(kw_only=True)
