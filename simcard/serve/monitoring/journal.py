@@ -91,6 +91,8 @@ class Journal:
         self.totals: Counter[tuple[str, int | None]] = Counter()
         """By front and status."""
         self.sessions = Sessions()
+        self.with_terminal: set[int] = set()
+        """The cards whose toolkit session is with a real terminal, whichever front woke them."""
         self.last_id = 0
         self._walks_per_second = 0.0 if style == "lines" else math.inf
         self._second = self._walks = 0
@@ -126,7 +128,8 @@ class Journal:
                 exchange.summary = Summary(None, False, "", text, has_session=True)
             self.totals[exchange.front, exchange.summary.status] += 1
             if exchange.summary.has_session:
-                caller = Caller(exchange.number, in_reader=exchange.front == "pcsc")
+                in_reader = exchange.front in ("pcsc", "at") or exchange.number in self.with_terminal
+                caller = Caller(exchange.number, in_reader)
                 try:
                     self.sessions.observe(exchange.id, caller, exchange.card, exchange.steps)
                 except Exception as error:
