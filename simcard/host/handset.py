@@ -158,6 +158,7 @@ class Handset:
         "outbox",
         "poll_interval",
         "screen",
+        "serial",
         "settings",
         "shown",
         "time_set",
@@ -178,6 +179,8 @@ class Handset:
         self.view: FileView | None = None
         """None until the phone has read its files, or if it cannot."""
         self.is_sim = False
+        self.serial = 0
+        """Tells one phone of a card from the next. It is given only to those that somebody watches."""
         self.history: tuple[Handled, ...] = ()
         self.warnings: tuple[str, ...] = ()
         self._said: tuple[str, ...] = ()
