@@ -1,8 +1,11 @@
 """A card at a glance, with no key or PIN in it: for ``profile show`` and the control API."""
 
+from collections.abc import Mapping
+
 from simcard.card.chip import Chip
 from simcard.codec.hexes import chunks, to_hex
 from simcard.fs.memory import FREE
+from simcard.fs.pins import Pin, pin_cell
 from simcard.fs.rights import describe, level_name
 from simcard.fs.tree import File, FileSystem
 from simcard.ota.keys import ISSUER_KEYS, PACKET_VERSIONS, all_keysets
@@ -28,10 +31,7 @@ def card_overview(chip: Chip) -> Json:
         "type": "uicc" if chip.blueprint.uicc else "sim",
         "atr": to_hex(chip.blueprint.atr),
         "free_memory": memory.get(FREE),
-        "pins": {
-            level_name(level): {"enabled": pin.enabled, "tries": pin.tries}
-            for level, pin in chip.pins.all.items()
-        },
+        "pins": _pin_states(chip.pins.all),
         "keysets": {str(n): keys for n, keys in keysets.items() if n in PACKET_VERSIONS},
         "channel_keysets": {str(n): keys for n, keys in keysets.items() if n not in PACKET_VERSIONS},
         "applications": [
@@ -49,6 +49,10 @@ def card_overview(chip: Chip) -> Json:
         ],
         "load_files": [to_hex(each.aid) for each in chip.toolkit.registry.load_files],
     }
+
+
+def _pin_states(pins: Mapping[int, Pin]) -> Json:
+    return {level_name(level): {"enabled": pin.enabled, "tries": pin.tries} for level, pin in pins.items()}
 
 
 def file_overview(files: FileSystem, file: File) -> Json:
@@ -69,6 +73,10 @@ def file_overview(files: FileSystem, file: File) -> Json:
             "sfi": file.sfi,
             "link": link,
         }
+    elif file.link:
+        entry["link"] = files.full_name(files[file.link])
+    if file.pins:
+        entry["pins"] = _pin_states(files.memory.get(pin_cell(file.pins)))
     return entry
 
 
