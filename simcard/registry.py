@@ -14,7 +14,7 @@ from simcard.codec import status
 from simcard.codec.errors import InputError, LengthError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
-from simcard.fs.rights import PIN2, domain_rights
+from simcard.fs.rights import LOCAL_PINS, PIN2, domain_rights
 from simcard.fs.tree import File
 from simcard.ota.keys import ISSUER_KEYS, KeyCells, key_cells
 from simcard.ota.keys import REGISTRY as REGISTRY
@@ -31,6 +31,7 @@ OLDER_ISD = bytes.fromhex("A000000003000000")
 NO_ACCESS = b"\xff"
 MAX_TIMERS, MAX_CHANNELS, MAX_SERVICES, MAX_ENTRIES = 8, 7, 8, 255
 _UICC_MECHANISM = 0x02
+_ANY_LOCAL_PIN = sum(1 << level for level in LOCAL_PINS)
 _FRAMEWORK_ITEMS = range(128, 256)
 _PROTOCOLS: Mapping[int, Sequence[int]] = {
     0x02: (0x15, 0x55),
@@ -162,9 +163,11 @@ class Application:
 
 def _rights(domain: bytes, file: File) -> int:
     """The local PIN of the UICC access mechanism counts only in an ADF (TS 102 226 8.2.1.3.2.5.2)."""
-    if domain[0] == _UICC_MECHANISM and len(file.path[5:].partition("/")[0]) <= 4:
-        return domain_rights(domain) & ~(1 << PIN2)
-    return domain_rights(domain)
+    rights = domain_rights(domain)
+    if domain[0] == _UICC_MECHANISM and rights >> PIN2 & 1:
+        is_in_adf = len(file.path[5:].partition("/")[0]) > 4
+        return rights | _ANY_LOCAL_PIN if is_in_adf else rights & ~_ANY_LOCAL_PIN
+    return rights
 
 
 @frozen

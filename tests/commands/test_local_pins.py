@@ -5,7 +5,7 @@ import re
 import pytest
 
 from simcard import Card, ProfileError
-from tests.support.cards import USIM, fetch, make, talk
+from tests.support.cards import USIM, fetch, make, run, talk
 
 ISIM = "00A4040C07A0000000871004"
 ONES, TWOS, THREES = (digit * 4 + "FF" * 4 for digit in ("31", "32", "33"))
@@ -84,6 +84,13 @@ def test_the_universal_pin_replaces_a_disabled_pin(again):
     talk(card, f"{DENIED} 0020001108{THREES}\n {ALLOWED} 0028000108{ONES}")
     card.reset()
     talk(card, f"0020001108{THREES}\n {DENIED}")
+
+
+@pytest.mark.parametrize(("domain", "answer"), [("02000008", "029000AB"), ("02000004", "026982")])
+def test_an_access_domain_grants_any_local_pin(domain, answer):
+    files = {"ADF.USIM": {"files": {"EF.X": guarded("KEY83")}}}
+    card = make(files=files, applications={"usim-rfm": {"access_domain": domain}})
+    assert run(card, "00A4000C026F99 00B0000001", tar="B00001") == answer
 
 
 def test_no_replacement_without_a_universal_pin():
