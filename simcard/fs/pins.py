@@ -13,6 +13,8 @@ from simcard.fs.tree import MF, File, FileSystem
 
 PINS = "pins"
 """The card's own PINs. Those of a DF are in the cell that `pin_cell` names."""
+HAS_LOCAL_PINS = "has_local_pins"
+"""Set by a profile in which some DF has PINs. Other cards need not look for them."""
 PIN_SIZE = 8
 _FORBIDDEN = status.Status(status.NOT_ALLOWED.uicc, status.WRONG_PIN_STATE.gsm)
 
@@ -120,6 +122,8 @@ class Pins:
 
     def rights_for(self, file: File) -> int:
         rights = 1 << ALW
+        if not self._files.memory.get(HAS_LOCAL_PINS):
+            return self._granted(PINS, rights)
         for cell in _cells_at(self._files, file.path if file.is_df else file.parent):
             rights = self._granted(cell, rights)
         return rights
@@ -127,10 +131,12 @@ class Pins:
     def _granted(self, cell: str, rights: int) -> int:
         pins, verified = self._files.memory.get(cell), self._verified.get(cell, 0)
         for level, pin in pins.items():
-            key, asked = (UNIVERSAL_PIN, pins[UNIVERSAL_PIN]) if pin.replaced else (level, pin)
-            if not asked.enabled or (asked.tries and verified >> key & 1):
+            key = level
+            if pin.replaced:
+                key, pin = UNIVERSAL_PIN, pins[UNIVERSAL_PIN]
+            if not pin.enabled or (pin.tries and verified >> key & 1):
                 rights |= 1 << level
-            else:
+            elif cell != PINS:
                 rights &= ~(1 << level)
         return rights
 

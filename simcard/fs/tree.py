@@ -135,7 +135,10 @@ class FileSystem:
         return file
 
     def __getitem__(self, path: str) -> File:
-        return cast(File, self.memory.get(path) or self.get(path))
+        file: File = self.memory.get(path)
+        if file is None:
+            return cast(File, self.get(path))
+        return file
 
     def _home(self, path: str) -> str:
         """Where the file at a path is stored: elsewhere, if its DF is linked."""
@@ -145,7 +148,7 @@ class FileSystem:
 
     def stored(self, file: File) -> File:
         """The file itself, if it was reached through a linked DF."""
-        return self[self._home(file.path)] if file.link else file
+        return self[self._home(file.path)] if file.link and not self.memory.get(file.path) else file
 
     def children(self, df: File) -> list[File]:
         return [self[path] for path in df.children]
@@ -168,7 +171,7 @@ class FileSystem:
         return [adf for adf in named if adf.aid.startswith(prefix)]
 
     def child(self, parent: str, fid: int) -> File | None:
-        file = self.get(parent + _step(fid))
+        file: File | None = self.memory.get(path := parent + _step(fid)) or self.get(path)
         if file is None and parent == MF:
             return next((adf for adf in self.adfs() if adf.fid == fid), None)
         return file

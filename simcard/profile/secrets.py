@@ -18,7 +18,7 @@ from simcard.commands.subscriptions import (
 )
 from simcard.commands.tuak import KEY_LENGTHS, MAC_LENGTHS, RES_LENGTHS
 from simcard.fs.memory import Memory
-from simcard.fs.pins import PINS, Pin, decode_pin, encode_pin, pin_cell
+from simcard.fs.pins import HAS_LOCAL_PINS, PINS, Pin, decode_pin, encode_pin, pin_cell
 from simcard.fs.rights import ALW, APPLICATION_PINS, LOCAL_PINS, UNIVERSAL_PIN, level_name, parse_level
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.profile.format.documents import Json
@@ -66,6 +66,7 @@ class SecretsBuilder:
             with at(*where, "pins"):
                 if isinstance(spec.pins, dict):
                     self._memory.set(pin_cell(path), self._pins(spec.pins, LOCAL_PINS))
+                    self._memory.set(HAS_LOCAL_PINS, True)
                     self._change(path, pins=path)
                 elif spec.pins is not None:
                     self._change(path, pins=self._find(spec.pins, "a DF").path)

@@ -1,21 +1,21 @@
 """TUAK's keys, each application's keys and local PINs in fleets."""
 
 import io
+from contextlib import closing
 
 import pytest
 
 from simcard import Card, InputError, Profile
-from simcard.facade import facing, inner
+from simcard.facade import facing
 from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.export import export_keys
 from simcard.serve.fleet.plan import FleetPlan
-from simcard.serve.fleet.state_encoding import decode_cells, encode_cells
 from tests.commands.test_aka_parameters import ISIM, OTHER_K, takes
 from tests.commands.test_authentication import OPC, K
 from tests.commands.test_local_pins import ONES, TWOS
 from tests.commands.test_tuak import SETS, accepts, authentication
 from tests.serve.fleet.test_fleet_files import opened
-from tests.support.cards import ADM1, USIM, make, talk
+from tests.support.cards import ADM1, USIM, talk
 
 TUAK = {"extends": "usim", "authentication": authentication(SETS["set6"]) | {"k": K, "topc": "00" * 32}}
 V = SETS["set6"]
@@ -76,12 +76,24 @@ def test_a_listed_pin2_reaches_the_dfs_that_have_one():
     talk(card, f"0020008108{TWOS} -> 6A88\n {USIM}\n 0020008108{TWOS}\n {ISIM}\n 0020008108{TWOS}")
 
 
-def test_a_state_file_can_hold_all_that_commands_change():
+def test_a_state_file_holds_all_that_commands_change(tmp_path):
     pin = {"value": "1111", "puk": "88888888", "puk_reference": "01", "can_disable": False}
     own = {"k": K, "opc": OPC, "authentications_left": 5}
-    card = make(files={"ADF.ISIM": {"pins": {"PIN2": pin}, "pin_status": ["PIN2"], "authentication": own}})
-    assert takes(card, 1, application=ISIM)
-    talk(card, f"0024008110{ONES}{TWOS}\n {ADM1}\n 00E40000026F04")
-    changes = inner(card).memory.changes
-    assert {name.partition(":")[0] for name in changes} >= {"pins", "sqn", "authentications"}
-    assert decode_cells(encode_cells(changes)) == changes
+    link = {"fid": "7F72", "link": "DF.GSM", "structure": "df"}
+    isim = {"pins": {"PIN2": pin}, "pin_status": ["PIN2"], "authentication": own}
+    profile = Profile.load(TUAK | {"files": {"ADF.ISIM": isim, "DF.L": link}})
+    plan = FleetPlan(csv_text=f"MSISDN,K,TOPC\n555,{V['k']},{V['topc']}\n")
+    with closing(Fleet.open(profile, plan, tmp_path / "s.db")) as fleet:
+        card = facing(Card, fleet.station(0).chip)
+        assert accepts(card, V)
+        assert takes(card, 1, application=ISIM)
+        talk(card, f"0024008110{ONES}{TWOS}\n {ADM1}\n 00E40000026F04\n 00A4080C047F726F46\n 00D6000001AA")
+        before = card.export()
+        fleet.commit()
+    with closing(Fleet.open(profile, plan, tmp_path / "s.db")) as fleet:
+        card = facing(Card, fleet.station(0).chip)
+        assert card.export() == before
+        assert not accepts(card, V)
+        assert before["files"]["ADF.ISIM"]["authentication"]["authentications_left"] == 4
+        assert card.read_file("DF.GSM/EF.SPN")[0] == 0xAA
+        talk(card, f"{ISIM}\n 0020008108{TWOS}")
