@@ -8,6 +8,7 @@ from simcard.codec.errors import InputError
 from simcard.fs.tree import MAX_RECORDS, File
 from simcard.host.events import EVENTS
 from simcard.host.installing import TrialSpec
+from simcard.host.settings import RESULTS, TECHNOLOGIES
 from simcard.host.spoiling import Spoil
 from simcard.ota.keys import CipherName
 from simcard.profile.files import codings, subscription_values
@@ -96,6 +97,7 @@ class ComposeSpec(FileUpdateSpec):
     data: Data | None = about("The script, or the data for an applet.", None)
     tar: Tar | None = about("The application. With path, by default the one that manages the file.", None)
     path: str | None = about("In place of data: the file to which hex or value is written.", None)
+    refresh: bool = about("With path: add the REFRESH that makes the phone read the file again.", False)
     spi: Annotated[bytes, Hex(2, 2)] = about("The security to apply and to ask for.", b"\x16\x19")
     keyset: Version = about("Whose keys secure it.", 1)
     counter: Counter | None = about("By default the next one that the card accepts.", None)
@@ -107,8 +109,8 @@ class ComposeSpec(FileUpdateSpec):
             if self.data is not None:
                 raise FieldError(("data",), "with path, give the new contents as hex or value")
             return
-        for name in ("hex", "value", "record"):
-            if getattr(self, name) is not None:
+        for name in ("hex", "value", "record", "refresh"):
+            if getattr(self, name) not in (None, False):
                 raise FieldError((name,), "this needs the path of a file")
         for name in ("data", "tar"):
             if getattr(self, name) is None:
@@ -121,6 +123,25 @@ class PhoneSpec:
     answer: str | Annotated[int, Number(1, 255)] | None = about(
         "Answer the open prompt: text, or an item from 1. Send neither to end it.", None
     )
+
+
+@frozen(kw_only=True)
+class LocalInformationSpec:
+    location: str | None = about("Network, area and cell, such as 262-01 1A2B 00C3; or hex.", None)
+    imei: str | None = about("14 or 15 digits.", None)
+    time: str | None = about("The date and time, as in ISO 8601.", None)
+    access_technology: str | None = about(f"One of: {', '.join(TECHNOLOGIES)}.", None)
+    language: str | None = about("A language of ISO 639.", None)
+
+
+@frozen(kw_only=True)
+class PhoneSettingsSpec:
+    results: dict[str, str] = about(
+        f"By proactive command, such as refresh, or all: ok, {', '.join(RESULTS)}, or a result in hex.", dict
+    )
+    local_information: LocalInformationSpec | None = about("What it tells the card about itself.", None)
+    profile: Annotated[bytes, Hex(1, 255)] | None = about("Its TERMINAL PROFILE.", None)
+    strict: bool = about("Withhold what the service table or its profile rule out, and not just warn.", False)
 
 
 @frozen(kw_only=True)

@@ -1,10 +1,10 @@
-"""The routes of a card's phone: its screen and keys, its events and its clock."""
+"""The routes of a card's phone: its screen and keys, its settings, its events and its clock."""
 
 import asyncio
 import logging
 from itertools import count
 
-from attrs import define
+from attrs import asdict, define
 
 from simcard.codec import cat
 from simcard.codec.cat import Kind, ProactiveCommand
@@ -12,16 +12,17 @@ from simcard.codec.errors import InputError, SimcardError
 from simcard.codec.hexes import to_hex
 from simcard.codec.text import decode_text
 from simcard.facade import inner
-from simcard.host import dialogue, files
+from simcard.host import dialogue
 from simcard.host.delivery import Delivery
-from simcard.host.events import EVENTS
+from simcard.host.events import EVENTS, usual_objects
 from simcard.host.handset import ANY_CHARACTER, IN_UCS2, is_yes_or_no, items_of, title_of
 from simcard.host.phone import Phone
+from simcard.host.settings import USUAL
 from simcard.profile.format.documents import Json
 from simcard.profile.format.fields import FieldError, suggest
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.web.base import RouteGroup, with_warnings
-from simcard.serve.web.bodies import ClockSpec, EventSpec, PhoneSpec
+from simcard.serve.web.bodies import ClockSpec, EventSpec, PhoneSettingsSpec, PhoneSpec
 
 log = logging.getLogger("simcard.serve")
 HOLD_SECONDS = 5.0
@@ -35,8 +36,6 @@ _serials = count(1)
 class Hold:
     """Somebody is looking at a phone, so its prompts wait for an answer, whatever has caused them."""
 
-    started: int
-    """A number for this run of the phone."""
     asked_for: object
     """The prompt that the user's own choice has opened. It stays open after the hold."""
     until: float = 0.0
@@ -47,16 +46,38 @@ class PhoneRoutes(RouteGroup):
     _holds: dict[int, Hold]
 
     def show_phone(self, station: MobileStation) -> Json:
-        """The provider's name, the toolkit menu, the latest texts, and what the card is asking."""
+        """What the phone shows and is asked, the files as it has read them, and which of those are stale."""
         phone, hold = self._phone(station), self._holds.get(station.number)
+        view = phone.handset.view
         return {
-            "provider": files.provider_name(station.chip.files),
+            "provider": view.provider if view else "",
             "title": phone.handset.menu_title,
             "menu": [{"id": identifier, "text": text} for identifier, text in phone.handset.menu.items()],
             "screen": phone.handset.screen[-(_TEXTS if hold else 5) :],
             "prompt": phone.prompt and _prompt_json(phone.prompt[1]),
-            "started": hold.started if hold and phone.waits else 0,
+            "shown": phone.handset.shown,
+            "started": phone.handset.serial,
+            "view": {path: to_hex(data) for path, data in view.contents().items()} if view else {},
+            "stale": phone.stale,
         }
+
+    def list_commands(self, station: MobileStation) -> Json:
+        """The latest 100 proactive commands since the phone started, oldest first, with their results."""
+        return {
+            "commands": [
+                each.as_json() | {"text": dialogue.in_words(each.command, each.response)}
+                for each in self._phone(station).handset.history
+            ]
+        }
+
+    def show_settings(self, station: MobileStation) -> Json:
+        """How the phone behaves: its own settings, with those of the faults that have picked it."""
+        return self._testbed.phones.settings(station.number).as_json()
+
+    def set_settings(self, station: MobileStation, body: PhoneSettingsSpec) -> Json:
+        """Replace the phone's own settings. With another TERMINAL PROFILE it restarts."""
+        self._testbed.set_phone(station, USUAL.changed(asdict(body)))
+        return self.show_settings(station)
 
     def use_phone(self, station: MobileStation, body: PhoneSpec) -> Json:
         """Choose a menu item, or answer the card. The card is busy while a prompt is open."""
@@ -80,9 +101,8 @@ class PhoneRoutes(RouteGroup):
     def hold_phone(self, station: MobileStation) -> Json:
         """For 5 seconds, keep open the prompts that packets, events and timers cause."""
         phone, loop = self._phone(station), asyncio.get_running_loop()
-        hold = self._holds.setdefault(station.number, Hold(0, phone.prompt))
-        if not (phone.waits and hold.started):
-            hold.started, phone.waits = next(_serials), True
+        hold = self._holds.setdefault(station.number, Hold(phone.prompt))
+        phone.waits, phone.handset.serial = True, phone.handset.serial or next(_serials)
         hold.until = loop.time() + HOLD_SECONDS
         hold.task = hold.task or loop.create_task(self._end_hold(station.number, hold))
         return self.show_phone(station)
@@ -108,14 +128,14 @@ class PhoneRoutes(RouteGroup):
         if phone.prompt and phone.prompt is not hold.asked_for:
             try:
                 with self._exchange(station, "phone"):
-                    self._testbed.forward(station, phone.answer(None))
+                    self._testbed.forward(station, phone.time_out())
             except SimcardError as error:
                 self._testbed.recover(station, "phone", error)
 
     def send_event(self, station: MobileStation, body: EventSpec) -> Json:
         """Report an event to the card (TS 102 223 7.5)."""
         phone, code = self._idle_phone(station), _event_code(body.event)
-        usual = EVENTS[code].objects if code in EVENTS else b""
+        usual = usual_objects(code, phone.handset.settings.local_information)
         unasked = f"the card has not asked for the event {body.event}, so a real phone would not report it"
         warnings = [] if code in phone.handset.events else [unasked]
         with self._exchange(station, "phone") as steps:
@@ -136,6 +156,7 @@ class PhoneRoutes(RouteGroup):
         self._testbed.forward(station, delivery)
         return {
             "sw": f"{delivery.sw:04X}",
+            "error": delivery.withheld or None,
             "messages": [{"to": to, "hex": to_hex(data)} for to, data in delivery.messages],
             "exchange": self._exchange_id(is_recorded=is_recorded),
         }

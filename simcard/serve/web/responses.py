@@ -283,8 +283,28 @@ class PhoneStateJson(TypedDict):
     menu: list[MenuItemJson]
     screen: list[str]
     prompt: PromptJson | None
+    shown: int
     started: int
+    view: dict[str, str]
+    stale: list[str]
     warnings: NotRequired[list[str]]
+
+
+class HandledCommandJson(TypedDict):
+    """result is null if the phone stayed silent, and response if it sent no TERMINAL RESPONSE."""
+
+    command: str
+    qualifier: str
+    objects: str
+    result: str | None
+    additional: str
+    response: str | None
+    warnings: list[str]
+    text: str
+
+
+class CommandListJson(TypedDict):
+    commands: list[HandledCommandJson]
 
 
 class SentMessageJson(TypedDict):
@@ -294,6 +314,7 @@ class SentMessageJson(TypedDict):
 
 class _EnvelopeResult(TypedDict):
     sw: str
+    error: str | None
     messages: list[SentMessageJson]
     exchange: int | None
 
@@ -325,6 +346,14 @@ class ActiveFaultJson(TypedDict):
     amount: int | None
     bytes: int | None
     scripts: int | None
+    command: str | None
+    result: str | None
+    profile: str | None
+    location: str | None
+    imei: str | None
+    time: str | None
+    access_technology: str | None
+    language: str | None
     struck: int
     warnings: NotRequired[list[str]]
 

@@ -12,7 +12,7 @@ from simcard.profile.format.model import ProfileSpec
 from simcard.serve.campaign.contents import ContentsGroups
 from simcard.serve.campaign.report import CampaignReport
 from simcard.serve.web import responses
-from simcard.serve.web.bodies import MAX_CAP
+from simcard.serve.web.bodies import MAX_CAP, PhoneSettingsSpec
 from simcard.serve.web.campaigns import ExplainedResult, ResultPage
 from simcard.serve.web.control import Control
 
@@ -67,6 +67,9 @@ ROUTES = (
     HttpRoute("GET", "/cards/{card}/phone", Control.show_phone, responses.PhoneStateJson),
     HttpRoute("POST", "/cards/{card}/phone", Control.use_phone, responses.PhoneStateJson),
     HttpRoute("POST", "/cards/{card}/phone/hold", Control.hold_phone, responses.PhoneStateJson),
+    HttpRoute("GET", "/cards/{card}/phone/commands", Control.list_commands, responses.CommandListJson),
+    HttpRoute("GET", "/cards/{card}/phone/settings", Control.show_settings, PhoneSettingsSpec),
+    HttpRoute("PUT", "/cards/{card}/phone/settings", Control.set_settings, PhoneSettingsSpec),
     HttpRoute("POST", "/cards/{card}/events", Control.send_event, responses.EventResultJson),
     HttpRoute("POST", "/cards/{card}/clock", Control.advance_clock, responses.ClockResultJson),
     HttpRoute("GET", "/campaign", Control.show_campaign, CampaignReport),

@@ -12,9 +12,10 @@ from simcard.diagnosis.reading import inputs
 from simcard.diagnosis.reading.recognise import envelope_items
 from simcard.diagnosis.summary import summarise
 from simcard.facade import facing
-from simcard.host import answers, dialogue, files, installing
+from simcard.host import answers, dialogue, files, installing, refreshing
 from simcard.host.delivery import Delivery
-from simcard.host.scripts import build_script
+from simcard.host.findings import PhoneWarning
+from simcard.host.scripts import Format, build_script
 from simcard.host.sender import OtaError, PorError, SendingEntity
 from simcard.host.spoiling import CarelessSender
 from simcard.ota.spi import parse_spi
@@ -23,7 +24,7 @@ from simcard.profile.format.fields import Hex, at
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.web.base import RouteGroup, with_warnings
 from simcard.serve.web.bodies import ApduSpec, ComposeSpec, InstallSpec, PastedSpec
-from simcard.trace import Step
+from simcard.trace import Step, events_in
 
 
 class SendingRoutes(RouteGroup):
@@ -79,7 +80,8 @@ class SendingRoutes(RouteGroup):
             "error": delivery.withheld or None,
             "exchange": self._exchange_id(is_recorded=bool(steps)),
         }
-        return with_warnings(answer, [sender.warning] if sender.warning else [])
+        of_phone = [event.step().text for event in events_in(steps, PhoneWarning)]
+        return with_warnings(answer, [*filter(None, [sender.warning]), *of_phone])
 
     def install(self, station: MobileStation, body: InstallSpec) -> Json:
         """Load a CAP file and install its applets, by packets under the card's own keys: all or nothing."""
@@ -145,5 +147,13 @@ def _scripts(session: OtaSession, body: ComposeSpec) -> tuple[bytes, list[bytes]
     file = files.RemoteFile.find(chip, body.path, body.record)
     file.require_record(chip, body.record)
     data = file.contents(body.content_for(file.ef), body.record, is_live=True)
-    packets = file.update_scripts(data, body.record, chip.blueprint.limits.packet_size)
-    return body.tar or session.tar_of(file), [build_script(apdus, "compact") for apdus in packets]
+    *earlier, last = file.update_scripts(data, body.record, chip.blueprint.limits.packet_size)
+    tar, refreshes = body.tar or session.tar_of(file), []
+    if body.refresh:
+        refreshes = refreshing.refreshes_for(chip.files, [file.ef])
+        tar = body.tar or refreshing.expanded_tar(chip.toolkit.registry, tar)
+    form: Format = "expanded" if body.refresh else "compact"
+    return tar, [
+        *(build_script(apdus, form) for apdus in earlier),
+        refreshing.script_with(last, form, refreshes),
+    ]

@@ -52,6 +52,13 @@ CALLS = [
     ("POST /cards/first/phone", {"select": 1}),
     ("POST /cards/first/phone/hold", None),
     ("POST /cards/first/phone", {"answer": 3}),
+    (
+        "PUT /cards/first/phone/settings",
+        {"results": {"refresh": "busy"}, "local_information": {"language": "de"}},
+    ),
+    ("GET /cards/first/phone/settings", None),
+    ("POST /cards/first/compose", {"path": "EF.SPN", "value": "Hu", "refresh": True}),
+    ("GET /cards/first/phone/commands", None),
     ("POST /cards/first/clock", {"seconds": 0.5}),
     ("POST /cards/first/events", {"event": "idle-screen"}),
     ("POST /cards/999000000002/compose", ECHO | {"spoil": "flip-bit"}),
