@@ -16,6 +16,7 @@ from simcard.cli.errors import warn
 from simcard.cli.fleet_options import fleet_options, open_fleet
 from simcard.cli.options import Parsed, applet_option
 from simcard.serve.address import LOOPBACK, Address
+from simcard.serve.at.ports import parse_port
 from simcard.serve.faults import parse_fault
 from simcard.serve.listening import raise_descriptor_limit
 from simcard.serve.monitoring.journal import Journal
@@ -28,15 +29,17 @@ from simcard.serve.testbed import Testbed
 log = logging.getLogger("simcard.serve")
 _ADDRESS = Parsed("[HOST:]PORT", Address.parse)
 _FILE = click.Path(path_type=Path, dir_okay=False)
-_FRONTS = ("vpcd", "vpcd_listen", "smpp", "http")
+_FRONTS = ("vpcd", "vpcd_listen", "at", "smpp", "http")
+_SLOTS = ("vpcd", "vpcd_listen", "at")
 _NEEDS = {
-    "reader_card": ("vpcd", "vpcd_listen"),
+    "reader_cards": _SLOTS,
+    "terminal": _SLOTS,
     "system_id": ("smpp",),
     "password": ("smpp",),
     "token": ("http",),
     "bip": ("smpp", "http"),
     "faults": ("smpp", "bip"),
-    "key_log": ("bip", "vpcd", "vpcd_listen"),
+    "key_log": ("bip", *_SLOTS),
     **dict.fromkeys(("pcap", "verbose", "as_json", "quiet"), _FRONTS),
 }
 """An option has an effect only with one of these."""
@@ -44,21 +47,51 @@ _NEEDS = {
 _CREDENTIALS = {"system_id": 15, "password": 8}
 
 
+def _addresses(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[object]:
+    """The value of each use of an option. Releases read only the last, so a bad one before it is no error."""
+    addresses = []
+    for number, text in enumerate(texts, 1):
+        try:
+            addresses.append(_ADDRESS.convert(text, option, context))
+        except click.BadParameter as error:
+            if number == len(texts):
+                raise
+            warn(f"{option.opts[0]} {text} has no effect: {error.message}")
+    return addresses
+
+
+_READERS: dict[str, Any] = {"metavar": _ADDRESS.name, "multiple": True, "callback": _addresses}
+
+
 @click.command()
 @click.argument("profile", required=False)
 @click.option(
     "--vpcd",
-    type=_ADDRESS,
+    **_READERS,
     is_flag=False,
     flag_value=str(DEFAULT_PORT),
-    help=f"Connect to vpcd.  [default with no other front: {DEFAULT_PORT}]",
+    help=f"Connect to vpcd; once for each reader.  [default with no other front: {DEFAULT_PORT}]",
 )
-@click.option("--vpcd-listen", type=_ADDRESS, help="Wait for vpcd to connect to us, its reversed mode.")
+@click.option("--vpcd-listen", **_READERS, help="Wait for vpcd to connect to us, its reversed mode.")
+@click.option(
+    "--at",
+    type=Parsed("[HOST:]PORT|PATH", parse_port),
+    multiple=True,
+    help="Put the card behind a modem's AT commands, on TCP or on a pseudo-terminal at PATH.",
+)
 @click.option(
     "--reader-card",
-    default="first",
+    "reader_cards",
+    multiple=True,
     metavar="ID",
-    help="The MSISDN, IMSI or ICCID of the card in the reader.",
+    help="The MSISDN, IMSI or ICCID of the card in the reader or modem; once for each.",
+)
+@click.option(
+    "--terminal",
+    type=click.Choice(["phone", "reader"]),
+    default="phone",
+    show_default=True,
+    help="Who gets the proactive commands of a card in a reader: our phone, or the terminal at the reader.",
 )
 @click.option("--smpp", type=_ADDRESS, help="Be an SMS centre.")
 @click.option(
@@ -112,7 +145,7 @@ def serve(**given: Any) -> None:
     """
     has_front = any(given[name] for name in _FRONTS)
     if not (has_front or given["export_keys"]):
-        given["vpcd"] = Address(LOOPBACK, DEFAULT_PORT)
+        given["vpcd"] = (Address(LOOPBACK, DEFAULT_PORT),)
     if given["vpcd"] and given["vpcd_listen"]:
         raise click.UsageError("--vpcd and --vpcd-listen exclude each other")
     _warn_of_unused(given)
@@ -120,7 +153,8 @@ def serve(**given: Any) -> None:
     fronts = Fronts(
         vpcd=given["vpcd"] or given["vpcd_listen"],
         vpcd_listens=bool(given["vpcd_listen"]),
-        **{name: given[name] for name in ("reader_card", "smpp", "system_id", "password", "http", "token")},
+        **{name: given[name] for name in ("at", "reader_cards", "terminal")},
+        **{name: given[name] for name in ("smpp", "system_id", "password", "http", "token")},
     )
     for name, most in _CREDENTIALS.items() if fronts.smpp else ():
         if len(given[name]) > most:
@@ -137,8 +171,8 @@ def serve(**given: Any) -> None:
         output = None if given["quiet"] else _channel(stack, sys.stdout, "the log")
         testbed = Testbed(fleet, Journal(fleet.blueprint, output, style, given["verbose"]))
         testbed.has_centre, testbed.bip = bool(fronts.smpp), given["bip"]
-        if fronts.vpcd:
-            testbed.number_of(fronts.reader_card)
+        for name in fronts.reader_cards[-1:] if fronts.vpcd or fronts.at else ():
+            testbed.number_of(name)  # before a capture file is replaced
         for fault in given["faults"]:
             testbed.add_fault(fault)
         if given["pcap"]:

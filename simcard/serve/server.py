@@ -3,15 +3,20 @@
 import asyncio
 import logging
 import sys
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from pathlib import Path
+from typing import Literal
 
 from attrs import define, frozen
 
 from simcard.codec.errors import InputError, SimcardError
 from simcard.serve.address import Address, is_loopback
+from simcard.serve.at.modem import Modem
+from simcard.serve.at.ports import ModemPorts
 from simcard.serve.bip.gateway import Gateway
 from simcard.serve.listening import Refusals, bind
+from simcard.serve.reader.seating import named_cards, seat
 from simcard.serve.reader.slot import ReaderSlot
 from simcard.serve.reader.vpcd import BlankCard, VpcdLink
 from simcard.serve.smsc.smpp_server import SmppServer
@@ -27,9 +32,11 @@ log = logging.getLogger("simcard.serve")
 
 @frozen(kw_only=True)
 class Fronts:
-    vpcd: Address | None = None
+    vpcd: Sequence[Address] = ()
     vpcd_listens: bool = False
-    reader_card: str = "first"
+    at: Sequence[Address | Path] = ()
+    reader_cards: Sequence[str] = ()
+    terminal: Literal["phone", "reader"] = "phone"
     smpp: Address | None = None
     system_id: str = DEFAULT_CREDENTIAL
     password: str = DEFAULT_CREDENTIAL
@@ -58,7 +65,7 @@ class BoundAddresses:
 
 
 @contextmanager
-def _listening(front: str, address: Address) -> Iterator[None]:
+def _listening(front: str, address: Address | Path) -> Iterator[None]:
     try:
         yield
     except (OSError, UnicodeError) as error:
@@ -79,6 +86,7 @@ async def serving(testbed: Testbed, fronts: Fronts) -> AsyncIterator[BoundAddres
         gateway = Gateway(testbed)
         stack.callback(gateway.close)
         stack.callback(testbed.turns.close)
+        readers, modems = _insert_cards(testbed, fronts)
         if fronts.smpp:
             smpp = SmppServer(testbed, fronts.system_id, fronts.password)
             running.smpp = await _start_smpp(stack, smpp, fronts.smpp, refusals)
@@ -88,27 +96,53 @@ async def serving(testbed: Testbed, fronts: Fronts) -> AsyncIterator[BoundAddres
             log.info("the web page and the control API are on http://%s/", running.http)
         if testbed.bip:
             log.info("every channel goes to %s", testbed.bip)
-        if fronts.vpcd:
-            _start_vpcd(
-                stack,
-                ReaderSlot(testbed, testbed.number_of(fronts.reader_card)),
-                fronts.vpcd,
-                fronts.vpcd_listens,
-            )
+        _start_vpcd(stack, readers, fronts.vpcd_listens)
+        for port, slot in modems.items():
+            await _start_modem(stack, Modem(slot, uicc=testbed.fleet.blueprint.uicc), port)
         stack.callback(asyncio.create_task(_keep_time(testbed, gateway)).cancel)
         yield running
 
 
-def _start_vpcd(stack: AsyncExitStack, slot: ReaderSlot, address: Address, listens: bool) -> None:
-    with _listening("vpcd", address):
-        links = [VpcdLink(slot, address, listen=listens)]
-    if listens:
-        log.info("waiting on %s for vpcd to connect", links[0].address)
+def _insert_cards(
+    testbed: Testbed, fronts: Fronts
+) -> tuple[dict[Address, ReaderSlot], dict[Address | Path, ReaderSlot]]:
+    """The slots of the readers, and of the modems. A card's first slot is the one for its real terminal."""
+    inventory, seated = testbed.fleet.inventory, set[int]()
+    named = named_cards(inventory, fronts.reader_cards, max(len(set(fronts.vpcd)), len(set(fronts.at))))
+
+    def slot(number: int, front: str) -> ReaderSlot:
+        is_terminal = fronts.terminal == "reader" and number not in seated
+        seated.add(number)
+        return ReaderSlot(testbed, number, front, is_terminal=is_terminal)
+
+    readers = seat(inventory, named, fronts.vpcd, "--vpcd-listen" if fronts.vpcd_listens else "--vpcd")
+    return (
+        {address: slot(number, "pcsc") for address, number in readers.items()},
+        {port: slot(number, "at") for port, number in seat(inventory, named, fronts.at, "--at").items()},
+    )
+
+
+def _start_vpcd(stack: AsyncExitStack, readers: Mapping[Address, ReaderSlot], listens: bool) -> None:
+    links = []
+    for address, slot in readers.items():
+        with _listening("vpcd", address):
+            links.append(VpcdLink(slot, address, listen=listens))
+    for host, port in [link.address for link in links] if listens else ():
+        log.info("waiting on %s for vpcd to connect", Address(host, port))
         with suppress(OSError, OverflowError):  # another card may be there already
-            links.append(VpcdLink(BlankCard(), Address(address.host, links[0].address.port + 1), listen=True))
+            links.append(VpcdLink(BlankCard(), Address(host, port + 1), listen=True))
     for link in links:
         link.start()
         stack.callback(link.stop)
+
+
+async def _start_modem(stack: AsyncExitStack, modem: Modem, port: Address | Path) -> None:
+    await asyncio.to_thread(modem.start)
+    with _listening("the modem", port):
+        port = stack.enter_context(ModemPorts(modem).open(port))
+    log.info("the modem is on %s", port)
+    if isinstance(port, Address) and not is_loopback(port.host):
+        log.warning("warning: --at %s is not on loopback, and a modem asks for no password", port)
 
 
 async def _start_smpp(

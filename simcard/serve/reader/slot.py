@@ -1,9 +1,19 @@
-"""One card's contacts in the PC/SC reader."""
+"""One card's contacts in a PC/SC reader or a modem."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
 
 from simcard.card.chip import Chip
+from simcard.codec.sms import ShortMessage
 from simcard.diagnosis.reading.recognise import envelope_items
+from simcard.fs.pins import Pins
 from simcard.globalplatform.scp.findings import SecureChannelEvent
+from simcard.host.delivery import Delivery
+from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.monitoring.sessions import Caller
+from simcard.serve.reader.relay import RelayChip, TerminalWatch
+from simcard.serve.smsc.delivery import reply_faults
 from simcard.serve.testbed import Testbed
 from simcard.toolkit.findings import AppletEvent
 from simcard.trace import Step, event_of
@@ -14,6 +24,7 @@ _LOOKS = (b"\xc0", b"\xca", b"\xa4")
 """GET RESPONSE, GET DATA and SELECT."""
 _SELECT_BY_AID = b"\xa4\x04"
 _SECURED = 0x04
+log = logging.getLogger("simcard.serve")
 
 
 class ReaderSlot:
@@ -23,8 +34,12 @@ class ReaderSlot:
     what the other writes.
     """
 
-    def __init__(self, testbed: Testbed, number: int) -> None:
+    def __init__(
+        self, testbed: Testbed, number: int, front: str = "pcsc", *, is_terminal: bool = False
+    ) -> None:
+        """With `is_terminal`, the host gets the proactive commands that the network's messages cause."""
         self._testbed = testbed
+        self._front = front
         with testbed.batch():
             self._station = testbed.fleet.station(number)
         self._station.pinned = True
@@ -35,12 +50,25 @@ class ReaderSlot:
         self._apdu = b""
         self._before = self._chip.memory.changes
         self.atr = testbed.fleet.blueprint.atr
+        self._watch = TerminalWatch() if is_terminal else None
+        if is_terminal:
+            self._loop = asyncio.get_running_loop()
+            self._station.chip, self._station.phone = RelayChip(self._chip), None
+
+    def pins(self) -> Pins:
+        with self._testbed.borrow(self._station.number):
+            return self._chip.pins
 
     def reset(self) -> None:
         testbed, number = self._testbed, self._station.number
         with testbed.borrow(number):
             self._apdu, self._before, self._steps[:] = b"", self._chip.memory.changes, ()
             self._chip.trace.listener = self._steps.append
+            if self._watch and self._chip.toolkit.proactive.announcement and not self._chip.suspension:
+                log.warning(
+                    "warning: the terminal has reset card %s, and never fetched its proactive command",
+                    self._station.msisdn,
+                )
             self._chip.reset()
             self._steps[:] = filter(_is_news, self._steps)
         if self._steps:
@@ -61,7 +89,20 @@ class ReaderSlot:
             response = self._transmit(apdu)
             if self._steps and not (follows or any(map(_is_news, self._steps))):
                 self._steps.clear()
+        if self._watch and (messages := self._watch.messages(apdu, response)):
+            self._loop.call_soon_threadsafe(self._send, messages)
         return response
+
+    def _send(self, messages: Sequence[ShortMessage]) -> None:
+        """Pass what the terminal has sent for the card to the SMS centre, in the event loop."""
+        testbed = self._testbed
+
+        def send(station: MobileStation) -> None:
+            with testbed.exchange(station, "smpp") as steps:
+                testbed.forward(station, Delivery(messages=reply_faults(testbed, station, messages, steps)))
+
+        with testbed.batch():
+            testbed.start(self._station.number, send)
 
     def _manages(self, apdu: bytes) -> bool:
         """Whether the APDU may be for a Security Domain, and does more than read."""
@@ -74,7 +115,7 @@ class ReaderSlot:
         if self._steps or self._testbed.capture:
             testbed, detailed = self._testbed, self._chip.trace.detailed
             items = envelope_items(self._apdu) if detailed else ()
-            testbed.record(self._station, "pcsc", self._steps[:], self._before, items, detailed)
+            testbed.record(self._station, self._front, self._steps[:], self._before, items, detailed)
             self._steps.clear()
             with testbed.lock:
                 testbed.commit()

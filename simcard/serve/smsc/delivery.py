@@ -1,7 +1,7 @@
 """One short message from the SMS centre to a card, with the faults that can strike on the way."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from attrs import define, evolve
@@ -78,7 +78,7 @@ def _through_phone(testbed: Testbed, station: MobileStation, message: ShortMessa
         replies = [ShortMessage(message.address, report, True, message.pid, message.dcs)] if report else []
         replies += sent
         if testbed.faults.active:
-            replies = _reply_faults(testbed, station, replies, steps)
+            replies = reply_faults(testbed, station, replies, steps)
     return DeliveryOutcome(busy, replies)
 
 
@@ -147,9 +147,10 @@ def _power_loss(testbed: Testbed, station: MobileStation, part: int, steps: list
         raise _PowerLost
 
 
-def _reply_faults(
-    testbed: Testbed, station: MobileStation, replies: list[ShortMessage], steps: list[Step]
+def reply_faults(
+    testbed: Testbed, station: MobileStation, replies: Sequence[ShortMessage], steps: list[Step]
 ) -> list[ShortMessage]:
+    """What is left of the card's messages when the faults of the way back have struck."""
     kept = []
     for reply in replies:
         part = part_number(reply)

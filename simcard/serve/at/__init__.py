@@ -1,0 +1,1 @@
+"""One card behind a modem's AT commands."""

@@ -1,0 +1,105 @@
+"""``--terminal reader``: the server hands over what the network sends, and a real terminal does the rest."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from simcard.card.chip import Chip
+from simcard.card.state import LogicalChannel
+from simcard.codec import cat
+from simcard.codec.apdu import GSM_CLASS
+from simcard.codec.cat import DataObjects, Kind
+from simcard.codec.sms import ShortMessage
+from simcard.codec.status import OK, TOOLKIT_BUSY, UNKNOWN_CLASS, is_error
+from simcard.host.handset import Handset, read_command
+
+_PROFILE, _FETCH, _RESPONSE, _ENVELOPE, _GET_RESPONSE = b"\x10", b"\x12", b"\x14", b"\xc2", b"\xc0"
+_TOOLKIT_CLASSES = (b"\x80", bytes((GSM_CLASS,)))
+_FIRST_FAILURE = 0x10
+"""General results below it say that the command was performed (TS 102 223 8.12)."""
+
+
+class RelayChip(Chip):
+    """The card as the server's phone has it, when its toolkit session is with a real terminal.
+
+    The phone's files and PINs are its own, as ever. Its ENVELOPEs go to the terminal's chip, on a basic
+    channel of their own, so the terminal keeps its selections and its waiting response. The phone is not
+    told of proactive commands, and so leaves them.
+    """
+
+    __slots__ = ("_channel", "_terminal")
+
+    def __init__(self, terminal: Chip) -> None:
+        super().__init__(terminal.blueprint, terminal.memory)
+        self._terminal = terminal
+        self._channel = LogicalChannel(terminal, 0)
+
+    def reset(self) -> None:
+        super().reset()
+        self._terminal.suspension = None
+        self._terminal.reset()
+
+    def transmit(self, raw: bytes) -> bytes:
+        ins = _toolkit_instruction(raw)
+        if ins == _PROFILE:  # it would end the terminal's session
+            is_known = self.blueprint.uicc or raw[0] == GSM_CLASS
+            return (OK if is_known else UNKNOWN_CLASS.gsm).to_bytes(2)
+        if ins not in (_ENVELOPE, _FETCH, _RESPONSE) and not (
+            raw[1:2] == _GET_RESPONSE and self._channel.pending
+        ):
+            self._channel.pending = b""
+            return super().transmit(raw)
+        if self._terminal.suspension:
+            return TOOLKIT_BUSY.uicc.to_bytes(2)
+        with self._beside_the_terminal():
+            response = self._terminal.transmit(raw)
+        if response[-2] == 0x91 and not self._is_for_the_phone():
+            return response[:-2] + OK.to_bytes(2)
+        return response
+
+    def _is_for_the_phone(self) -> bool:
+        """A terminal with no profile has no toolkit, so the phone sends the card's short messages."""
+        proactive = self._terminal.toolkit.proactive
+        return (
+            proactive.profile is None and read_command(proactive.fetch())[1].kind == Kind.SEND_SHORT_MESSAGE
+        )
+
+    @contextmanager
+    def _beside_the_terminal(self) -> Iterator[None]:
+        """Give the terminal's chip our channel, and the listener and the faults that are set on this chip."""
+        chip, trace = self._terminal, self._terminal.trace
+        kept = chip.channels, chip.just_reset, chip.dispatcher.limits, trace.listener, trace.detailed
+        chip.channels, chip.just_reset, chip.dispatcher.limits = (
+            {0: self._channel},
+            False,
+            self.dispatcher.limits,
+        )
+        trace.listener, trace.detailed = self.trace.listener, self.trace.detailed
+        try:
+            yield
+        finally:
+            chip.channels, chip.just_reset, chip.dispatcher.limits, trace.listener, trace.detailed = kept
+
+
+class TerminalWatch:
+    """Follows the real terminal's APDUs for the short messages that it says it has sent."""
+
+    def __init__(self) -> None:
+        self._fetched = b""
+
+    def messages(self, apdu: bytes, response: bytes) -> tuple[ShortMessage, ...]:
+        ins = _toolkit_instruction(apdu)
+        if ins not in (_FETCH, _RESPONSE) or is_error(int.from_bytes(response[-2:])):
+            return ()
+        fetched, self._fetched = self._fetched, response[:-2] if ins == _FETCH else b""
+        if ins == _FETCH or (command := read_command(fetched)[1]).kind != Kind.SEND_SHORT_MESSAGE:
+            return ()
+        result = DataObjects(objects=apdu[5 : 5 + apdu[4]]).find(cat.RESULT)
+        if not result or result[0] >= _FIRST_FAILURE:
+            return ()
+        handset = Handset()
+        handset.perform(command)
+        return tuple(handset.outbox)
+
+
+def _toolkit_instruction(apdu: bytes) -> bytes:
+    return apdu[1:2] if apdu[:1] in _TOOLKIT_CLASSES else b""
