@@ -15,6 +15,7 @@ from click.core import ParameterSource
 from simcard.cli.errors import warn
 from simcard.cli.fleet_options import fleet_options, open_fleet
 from simcard.cli.options import Parsed, applet_option
+from simcard.cli.report_files import report_option, reporting
 from simcard.serve.address import LOOPBACK, Address
 from simcard.serve.at.ports import parse_port
 from simcard.serve.faults import parse_fault
@@ -40,7 +41,7 @@ _NEEDS = {
     "bip": ("smpp", "http"),
     "faults": ("smpp", "bip"),
     "key_log": ("bip", *_SLOTS),
-    **dict.fromkeys(("pcap", "verbose", "as_json", "quiet"), _FRONTS),
+    **dict.fromkeys(("reports", "pcap", "verbose", "as_json", "quiet"), _FRONTS),
 }
 """An option has an effect only with one of these."""
 
@@ -132,6 +133,7 @@ _READERS: dict[str, Any] = {"metavar": _ADDRESS.name, "multiple": True, "callbac
     help="Such as lose,rate=0.1,seed=7.",
 )
 @applet_option
+@report_option
 @click.option("--pcap", type=_FILE, help="Write every APDU as GSMTAP, and every channel as TCP.")
 @click.option("--key-log", type=_FILE, help="Append the secrets with which Wireshark deciphers TLS sessions.")
 @click.option("--verbose", "-v", is_flag=True, help="Log every check of every packet, with the diagnosis.")
@@ -179,6 +181,7 @@ def serve(**given: Any) -> None:
             testbed.capture = stack.enter_context(closing(Capture(given["pcap"])))
         if given["key_log"]:
             testbed.key_log = stack.enter_context(closing(KeyLog(given["key_log"])))
+        stack.enter_context(reporting(testbed.campaign, given["reports"]))
         ready = asyncio.Event()
         try:
             asyncio.run(_run(testbed, fronts, ready))
@@ -207,10 +210,11 @@ def _require_distinct_files(given: dict[str, Any]) -> None:
         for name in ("profile", "state", "fleet_csv", "export_keys", "pcap", "key_log")
         if given[name]
     ]
+    named += given["reports"]
     paths = [*(Path(each).resolve() for each in named), *{Path(each).resolve() for each in given["applets"]}]
     if len(set(paths)) < len(paths):
         raise click.UsageError(
-            "the profile, --applet, --state, --fleet, --export-keys, --pcap and --key-log"
+            "the profile, --applet, --state, --fleet, --export-keys, --report, --pcap and --key-log"
             " must be different files"
         )
 

@@ -7,7 +7,7 @@ from simcard.codec.hexes import chunks, decode_bcd
 from simcard.codec.identities import decode_imsi
 from simcard.codec.status import FILE_NOT_FOUND, NOT_SUPPORTED, is_error
 from simcard.fs.pins import encode_pin
-from simcard.fs.rights import PIN1
+from simcard.fs.rights import PIN1, UNIVERSAL_PIN
 from simcard.fs.tree import USIM_AID
 from simcard.host.link import complete, send
 from simcard.serve.at.errors import AtError, Cme
@@ -46,7 +46,7 @@ class Modem:
         pins = self._slot.pins()
         if PIN1 not in pins.all or pins.rights >> PIN1 & 1:
             return "READY"
-        pin = pins.all[PIN1]
+        pin = pins.all[self._asked_pin()]
         if not (pin.tries or pin.puk_tries):
             raise AtError("PIN1 is blocked for good", Cme.SIM_FAILURE)
         return "SIM PIN" if pin.tries else "SIM PUK"
@@ -61,10 +61,11 @@ class Modem:
         if state == "SIM PIN" and new:
             raise AtError("PIN1 is not blocked: give it alone", Cme.PIN_REQUIRED)
         self._select_usim()
+        level = self._asked_pin()
         if new:
-            apdu = command(self._cla, _UNBLOCK, 0, PIN1 * self._uicc, encode_pin(pin) + encode_pin(new))
+            apdu = command(self._cla, _UNBLOCK, 0, level * self._uicc, encode_pin(pin) + encode_pin(new))
         else:
-            apdu = command(self._cla, _VERIFY, 0, PIN1, encode_pin(pin))
+            apdu = command(self._cla, _VERIFY, 0, level, encode_pin(pin))
         sw = self._run(apdu)[1]
         if self.pin_state() != "READY":
             raise AtError(f"the card answers {sw:04X}", Cme.INCORRECT_PASSWORD)
@@ -124,6 +125,9 @@ class Modem:
         self._name_of(channel)
         del self._sessions[channel]
         self._run(command(channel, _MANAGE_CHANNEL, 0x80, channel))
+
+    def _asked_pin(self) -> int:
+        return UNIVERSAL_PIN if self._slot.pins().all[PIN1].replaced else PIN1
 
     def _name_of(self, channel: int) -> bytes:
         if channel not in self._sessions:

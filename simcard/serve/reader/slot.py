@@ -18,7 +18,8 @@ from simcard.serve.testbed import Testbed
 from simcard.toolkit.findings import AppletEvent
 from simcard.trace import Step, event_of
 
-_FOLLOWED = (b"\xc2", b"\xdc", b"\xd6", b"\x14")
+_ENVELOPE = b"\xc2"
+_FOLLOWED = (_ENVELOPE, b"\xdc", b"\xd6", b"\x14")
 """ENVELOPE, the UPDATEs and TERMINAL RESPONSE. Hosts probe for files all the time, which is no news."""
 _LOOKS = (b"\xc0", b"\xca", b"\xa4")
 """GET RESPONSE, GET DATA and SELECT."""
@@ -52,6 +53,7 @@ class ReaderSlot:
         self.atr = testbed.fleet.blueprint.atr
         self._watch = TerminalWatch() if is_terminal else None
         if is_terminal:
+            testbed.journal.with_terminal.add(number)
             self._loop = asyncio.get_running_loop()
             self._station.chip, self._station.phone = RelayChip(self._chip), None
 
@@ -114,7 +116,7 @@ class ReaderSlot:
         """Write the last APDU's exchange to the journal, while its answer is on its way."""
         if self._steps or self._testbed.capture:
             testbed, detailed = self._testbed, self._chip.trace.detailed
-            items = envelope_items(self._apdu) if detailed else ()
+            items = envelope_items(self._apdu) if detailed or self._apdu[1:2] == _ENVELOPE else ()
             testbed.record(self._station, self._front, self._steps[:], self._before, items, detailed)
             self._steps.clear()
             with testbed.lock:

@@ -195,6 +195,17 @@ def test_pin_and_puk(profile):
     chat(line, "AT+CPIN? -> +CME ERROR: 13")
 
 
+def test_the_universal_pin_is_asked_for_where_it_replaces_pin1():
+    chat(
+        line_for(pins={"PIN1": {"enabled": True}, "UPIN": {"value": "3333"}}),
+        """
+        AT+CSIM=26,"002691010831323334FFFFFFFF" -> +CSIM: 4,"9000" | OK
+        AT+CFUN=1,1;+CPIN?;+CPIN="1234" -> +CPIN: SIM PIN | +CME ERROR: 16
+        AT+CPIN="3333";+CIMI -> 001010000000001 | OK
+        """,
+    )
+
+
 def test_the_log_names_the_cause_but_no_pin(caplog):
     caplog.set_level("INFO")
     line_for().feed(b'AT+CSIM=9,"00A4000C"\rAT+CPIN="9876\r')

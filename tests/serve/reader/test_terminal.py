@@ -1,5 +1,6 @@
 """``--terminal reader`` and several readers: through a real pcscd and vpcd, and an SMPP client."""
 
+import json
 import socket
 import subprocess
 import sys
@@ -219,6 +220,16 @@ def test_the_control_api_delivers_too_and_a_reset_ends_the_session(listener):
             reset()
             assert vpcd.call(STATUS) == "9000"
         wait_for(lambda: "never fetched its proactive command" in server.errors, "the warning", 20)
+
+
+def test_the_report_counts_a_packet_whose_por_is_lost_behind_the_terminal(listener, tmp_path):
+    with relayed(listener, "--report", tmp_path / "r.json", "--fault", "lose-por") as (server, vpcd, esme):
+        vpcd.call(FULL_PROFILE)
+        esme.submit(H("027000") + Reference(spi="1639").command("AABB"))
+        serve(vpcd.call, vpcd.call(STATUS))
+        wait_for(lambda: "lose-por" in server.log, "the loss", 20)
+    report = json.loads((tmp_path / "r.json").read_text())
+    assert (report["counts"]["ok"], report["lost_pors"]) == (1, 1)
 
 
 def test_a_client_of_the_modem_as_the_terminal():
