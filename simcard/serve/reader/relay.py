@@ -26,12 +26,12 @@ class RelayChip(Chip):
     told of proactive commands, and so leaves them.
     """
 
-    __slots__ = ("_channel", "_terminal")
+    __slots__ = ("_basic", "_terminal")
 
     def __init__(self, terminal: Chip) -> None:
         super().__init__(terminal.blueprint, terminal.memory)
         self._terminal = terminal
-        self._channel = LogicalChannel(terminal, 0)
+        self._basic = LogicalChannel(terminal, 0)
 
     def reset(self) -> None:
         super().reset()
@@ -44,9 +44,9 @@ class RelayChip(Chip):
             is_known = self.blueprint.uicc or raw[0] == GSM_CLASS
             return (OK if is_known else UNKNOWN_CLASS.gsm).to_bytes(2)
         if ins not in (_ENVELOPE, _FETCH, _RESPONSE) and not (
-            raw[1:2] == _GET_RESPONSE and self._channel.pending
+            raw[1:2] == _GET_RESPONSE and self._basic.pending
         ):
-            self._channel.pending = b""
+            self._basic.pending = b""
             return super().transmit(raw)
         if self._terminal.suspension:
             return TOOLKIT_BUSY.uicc.to_bytes(2)
@@ -69,7 +69,7 @@ class RelayChip(Chip):
         chip, trace = self._terminal, self._terminal.trace
         kept = chip.channels, chip.just_reset, chip.dispatcher.limits, trace.listener, trace.detailed
         chip.channels, chip.just_reset, chip.dispatcher.limits = (
-            {0: self._channel},
+            {0: self._basic},
             False,
             self.dispatcher.limits,
         )

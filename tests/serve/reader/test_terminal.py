@@ -222,6 +222,18 @@ def test_the_control_api_delivers_too_and_a_reset_ends_the_session(listener):
         wait_for(lambda: "never fetched its proactive command" in server.errors, "the warning", 20)
 
 
+def test_the_phones_own_apdus_leave_the_terminal_alone(listener):
+    with relayed(listener, "--http", 0) as (server, vpcd, _):
+        assert vpcd.call("00A40004022FE2") == "6119"
+        for apdu in (FULL_PROFILE, "0070000001", "01A4000C022F05", USIM):
+            assert server.api("/cards/first/apdu", {"apdu": apdu})["sw"] == "9000"
+        assert [vpcd.call(apdu) for apdu in ("00C0000002", "00B0000001", "01B0000001")] == [
+            "62176117",
+            "989000",
+            "6881",
+        ]
+
+
 def test_the_report_counts_a_packet_whose_por_is_lost_behind_the_terminal(listener, tmp_path):
     with relayed(listener, "--report", tmp_path / "r.json", "--fault", "lose-por") as (server, vpcd, esme):
         vpcd.call(FULL_PROFILE)
