@@ -35,7 +35,8 @@ def resumed(
         result: Result = end.value
         return result
     finally:
-        dialogue.close()
+        with suppress(ValueError):  # the collector may be closing it already
+            dialogue.close()
 
 
 class Proactive:
