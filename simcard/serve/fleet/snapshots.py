@@ -18,7 +18,8 @@ class FleetSnapshots:
         fleet, store = self._fleet, self._fleet.store
         if store:
             store.copy_cards(snapshot)
-        self._kept[snapshot] = {} if store else {n: each.changes for n, each in fleet.resident.items()}
+        used = () if store else fleet.resident.values()
+        self._kept[snapshot] = {each.number: each.changes for each in used if each.changes != each.initial}
         if len(self._kept) > KEPT:
             del self._kept[oldest := next(iter(self._kept))]
             if store:

@@ -110,8 +110,9 @@ class Control(ContentRoutes, SendingRoutes, PhoneRoutes, JournalRoutes, Campaign
         return {"snapshot": self._last_snapshot}
 
     def restore_all(self, body: RestoreSpec) -> Json:
-        """Take every card back to a snapshot of the fleet, and drop the waiting messages."""
+        """Take every card back to a snapshot of the fleet; drop waiting messages and the campaign's count."""
         self._fleet_snapshots.restore(body.snapshot)
+        self._testbed.campaign.clear()
         if self._smpp:
             self._smpp.clear()
         return self.health()

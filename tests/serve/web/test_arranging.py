@@ -1,9 +1,12 @@
 """The routes with which a test sets cards up: files, keys and snapshots."""
 
+import json
+
 import pytest
 
 from tests.commands.test_authentication import AUTN, OPC, RAND, RES, K
 from tests.serve.smsc.test_smpp import command
+from tests.serve.web.test_sending import INSTALL
 from tests.support.esme import Esme
 from tests.support.processes import Server
 from tests.support.reference import H, Reference, envelope, lv, parts
@@ -186,6 +189,7 @@ def test_a_snapshot_of_the_fleet(fleet):
     fleet.api("/restore", snapshot)
     assert fleet.api(f"/cards/{IMSI}")["msisdn"] == "999000000001"
     assert fleet.api("/cards/999000000003/counters")["1"] == 0
+    assert fleet.api("/campaign")["counts"]["untouched"] == 3
     assert fleet.request("POST", "/restore", own)[0] == 404
     assert fleet.request("POST", "/cards/first/restore", snapshot)[0] == 404
 
@@ -195,3 +199,29 @@ def test_a_snapshot_says_whether_the_card_is_new(fleet):
     assert not fleet.api("/cards/first/snapshots", method="POST")["changed"]
     put(fleet, "counters/1", {"value": 1})
     assert fleet.api("/cards/first/snapshots", method="POST")["changed"]
+
+
+def test_a_snapshot_of_the_fleet_has_its_java_applets_and_their_data(fleet):
+    def add_note(text):
+        fleet.api("/cards/first/phone", {"select": fleet.api("/cards/first/phone")["menu"][-1]["id"]})
+        fleet.api("/cards/first/phone", {"answer": text})
+        return fleet.api("/cards/first/profile")
+
+    fleet.api("/cards/first/install", INSTALL)
+    before, snapshot = add_note("Call Ada"), fleet.api("/snapshots", method="POST")
+    assert add_note("Call Bob") != before
+    fleet.api("/reset", method="POST")
+    fleet.api("/restore", snapshot)
+    assert fleet.api("/cards/first/profile") == before
+
+
+def test_compose_writes_a_long_file_in_several_packets(tmp_path):
+    file = {"fid": "2F99", "size": 900}
+    profile = {"extends": "usim", "limits": {"packet_size": 600}, "files": {"EF.LONG": file}}
+    (tmp_path / "p.json").write_text(json.dumps(profile))
+    with Server(tmp_path / "p.json", "--http", 0) as server:
+        body = {"path": "EF.LONG", "hex": "AB" * 900, "counter": 11}
+        assert server.api("/cards/first/compose", body | {"refresh": True})["por"]["counter"] == 14
+        assert server.api("/cards/first/files/EF.LONG")["hex"] == "AB" * 900
+        assert server.api("/cards/first/compose", body)["por"]["status"] == "02"
+        assert server.api("/cards/first/counters")["1"] == 14

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from jsonschema import Draft202012Validator
+from jsonschema import Draft202012Validator, ValidationError
 
 from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.plan import FleetPlan
@@ -129,6 +129,17 @@ def test_no_answer_is_left_untyped():
     assert all(
         "$ref" in each or each.get("additionalProperties") or each["type"] == "string" for each in schemas
     )
+
+
+@pytest.mark.parametrize("change", [{"more": 1}, {"cards": "1"}])
+def test_the_check_finds_a_key_that_is_not_described_so(change):
+    described, health = (
+        OPERATIONS["GET", "/health"]["responses"]["200"],
+        {"status": "ok", "error": None, "cards": 1},
+    )
+    check(health, described)
+    with pytest.raises(ValidationError):
+        check(health | change, described)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """The routes that hand something to a card, and how their answers are decoded."""
 
+import json
+
 import pytest
 
 from tests.support import capfile
@@ -79,6 +81,23 @@ def test_a_refused_installation_changes_nothing(server, is_installed):
     assert refused["applications"] == [{"aid": MODULE, "tars": ["AB0001"]}] * is_installed
     assert (server.api("/cards/first/phone"), server.api("/cards/first/profile")) == before
     assert server.api(f"/exchanges/{refused['exchange']}")["summary"] == refused["error"]
+
+
+def test_nor_does_one_that_only_the_copy_of_the_card_takes(tmp_path):
+    (tmp_path / "fickle.py").write_text(
+        "from simcard.applet import Applet\n"
+        "runs = []\n"
+        "class Fickle(Applet):\n"
+        "    def on_install(self):\n"
+        "        runs.append(1)\n"
+        "        assert len(runs) < 4\n"
+    )
+    (tmp_path / "p.json").write_text(json.dumps({"extends": "usim", "modules": {MODULE: "fickle"}}))
+    with Server(tmp_path / "p.json", "--applet", tmp_path / "fickle.py", "--http", 0) as server:
+        assert server.api("/cards/first/install", INSTALL)["ok"]
+        before = server.api("/cards/first/profile")
+        assert not server.api("/cards/first/install", INSTALL | {"replace": True})["ok"]
+        assert server.api("/cards/first/profile") == before
 
 
 def test_a_cap_file_may_be_longer_than_other_bodies(server):
