@@ -13,7 +13,7 @@ from simcard.facade import inner
 from simcard.profile.export import export
 from simcard.profile.files import codings
 from tests.support.cards import make
-from tests.support.processes import simcard
+from tests.support.processes import Server, simcard
 from tests.support.reference import H
 
 KEY_A = "4E858C4D49D1343E6181284C47CA721730C98742CB7C6182D2E8126E08088D36"
@@ -175,3 +175,13 @@ def test_records_with_names_of_two_lengths_end_alike():
     records = {str(n): {SMSP: {"name": name, "pid": "7F"}} for n, name in enumerate(("A", "Longer"), 1)}
     card = make(files={"EF.P": {"fid": "2F99", "records": records}})
     assert [record[-28:].hex() for record in card.read_records("EF.P")] == [f"fb{'ff' * 24}7fffff"] * 2
+
+
+@pytest.mark.slow
+def test_through_the_control_api():
+    with Server("--http", 0) as server:
+        for kind, value, expected in VALUES:
+            body = {"value": {kind: value}, "record": record_of(kind)}
+            answer = server.api(f"/cards/first/files/{FILES[kind]}", body, "PUT")
+            assert answer["hex"].startswith(H(expected).hex().upper())
+            assert (answer["decoded"]["1"] if record_of(kind) else answer["decoded"]) == {kind: value}
