@@ -2,7 +2,18 @@
 
 import sys
 
-from benchmarks import campaign, exchange, https, in_process, isolation, java, one_of_many, reader, state
+from benchmarks import (
+    campaign,
+    exchange,
+    https,
+    in_process,
+    isolation,
+    java,
+    one_of_many,
+    reader,
+    results,
+    state,
+)
 
 BENCHMARKS = (
     exchange.exchange,
@@ -13,6 +24,8 @@ BENCHMARKS = (
     reader.through_pcscd,
     campaign.fleet,
     campaign.million,
+    results.results_cost,
+    results.results_of_a_million,
     isolation.isolation,
     one_of_many.one_of_many,
     state.stored_heap,

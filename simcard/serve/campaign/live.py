@@ -22,7 +22,7 @@ class Campaign(CampaignView):
 
     def __init__(self, fleet: Fleet) -> None:
         super().__init__(fleet.inventory, fleet.store)
-        self._fleet = fleet
+        self.fleet = fleet
         self._pending: dict[int, float] = {}
         """Since when each card has waited, the longest first."""
         self._overdue: list[int] = []
@@ -33,15 +33,15 @@ class Campaign(CampaignView):
     def commit(self, exchanges: Sequence[Exchange]) -> bool:
         """As `Fleet.commit`, with the results of these exchanges."""
         if not (exchanges or self._overdue or self._restarted):
-            return self._fleet.commit()
+            return self.fleet.commit()
         try:
             changed = self._follow(exchanges)
             if isinstance(self.results, MemoryResults):
                 self.results.write(changed)
-                return self._fleet.commit()
-            return self._fleet.commit(partial(self.results.write, changed) if changed else None)
+                return self.fleet.commit()
+            return self.fleet.commit(partial(self.results.write, changed) if changed else None)
         except StateError:
-            self._fleet.undo()
+            self.fleet.undo()
             self._tally = None
             raise
 

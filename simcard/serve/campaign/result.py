@@ -105,7 +105,10 @@ class CardResult:
                 has_begun = True
             elif step.verdict == "failed" or isinstance(event, _NEWS):
                 if follower is None:
-                    follower, before = _Follower(self, steps, time, front, message), evolve(self)
+                    follower, before = (
+                        _Follower(self, steps, time, front, message),
+                        self if has_begun else evolve(self),
+                    )
                 follower.is_fresh |= has_begun
                 follower.take(step, event)
         return has_begun or (follower is not None and self != before)
