@@ -1,0 +1,1 @@
+"""eSIM profile packages, in the Trusted Connectivity Alliance's interoperable format (SAIP)."""
