@@ -1,7 +1,7 @@
 """``simcard profile``."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
@@ -28,7 +28,7 @@ from simcard.profile import textfile
 from simcard.profile.applications.catalogue import import_applets
 from simcard.profile.cloning import dump
 from simcard.profile.cloning.clone import clone
-from simcard.profile.format.documents import Json, format_json
+from simcard.profile.format.documents import Json, ProfileError, format_json, read_package
 from simcard.profile.loader import read_profile
 from simcard.profile.overview import card_overview, file_contents, file_overview
 
@@ -163,17 +163,24 @@ def export(
 @click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
 @_output_option
 def import_(file: Path, output: Path | None) -> None:
-    """Clone a card from FILE, the output of pySim-shell's export."""
-    try:
-        document, notes = clone(
-            dump.parse_dump(textfile.decode(textfile.read_bytes(file, dump.MAX_BYTES), lenient=True))
-        )
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+    """Make a profile from FILE: an eSIM profile package (SAIP), or the output of pySim-shell's export."""
+    document, notes = _imported(file)
     read_profile(document)
     _write(document, output, file)
     for note in notes:
         click.echo(f"note: {printable(note)}", err=True)
+
+
+def _imported(file: Path) -> tuple[Json, Sequence[str]]:
+    try:
+        raw = textfile.read_bytes(file, dump.MAX_BYTES)
+        if package := read_package(str(file), raw):
+            return package.content, package.notes
+        return clone(dump.parse_dump(textfile.decode(raw, lenient=True)))
+    except ProfileError:
+        raise
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
 
 
 def _write(document: Json, output: Path | None, source: Path | None) -> None:

@@ -38,7 +38,9 @@ class Profile(Facade[Loaded]):
 
     @classmethod
     def load(cls, source: "Source | Profile", *, applets: Iterable[type[Applet]] = ()) -> "Profile":
-        """From a bundled name, a path or a dict. `applets` are classes that the profile may name.
+        """From a bundled name, a dict, or the path of a profile or of an eSIM profile package.
+
+        `applets` are classes that the profile may name.
 
         Raises `ProfileError`. What has no effect is a warning of the logger ``simcard.profile``.
         """
@@ -75,6 +77,7 @@ def _load(source: Source, applets: tuple[type[Applet], ...]) -> Profile:
             f"{chain.documents[0].label}: its files do not fit this process's memory"
         ) from None
     found = () if chain.documents[0].bundled else tuple(notices(chain, spec, blueprint.cells))
+    found = (*(f"{each.label}: {note}" for each in chain.documents for note in each.notes), *found)
     fingerprint = chain.fingerprint(each.code or b"" for each in spec.load_files.values())
     profile = facing(Profile, Loaded(blueprint, applets, fingerprint, found))
     profile.name = chain.documents[0].label

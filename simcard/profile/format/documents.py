@@ -44,6 +44,10 @@ class Document:
     bundled: bool = False
     folder: Path = Path()
     """Where the paths in it start."""
+    package: bytes = b""
+    """The DER of the profile package that it was made from."""
+    notes: tuple[str, ...] = ()
+    """What the card lacks of that package."""
 
     def has(self, path: JsonPath) -> bool:
         node: Any = self.content
@@ -78,9 +82,12 @@ class Chain:
             raise InputError(f"{name} {error}") from None
 
     def fingerprint(self, code: Iterable[bytes] = ()) -> str:
-        """A hash of the user's documents and `code`. A bundled profile counts by its name alone."""
+        """A hash of the user's documents and `code`. A bundled profile counts by its name alone.
+
+        A package counts by its DER, since an applet's ``install`` may not make the same objects twice.
+        """
         own = [
-            {key: value for key, value in each.content.items() if key != "extends"}
+            each.package.hex() or {key: value for key, value in each.content.items() if key != "extends"}
             for each in self.documents
             if not each.bundled
         ]
@@ -124,8 +131,7 @@ def read_chain(source: Source) -> Chain:
                 raise ProfileError(f"{referrer}{path} extends itself, directly or through others")
             seen.append(path.resolve())
             folder = path.parent
-            label = path.stem if bundled else str(path)
-            document = Document(label, _read(label, path), bundled, folder)
+            document = _read(path.stem if bundled else str(path), path, bundled)
         documents.append(document)
         base, referrer = document.content.get("extends"), f"{document.label}: $.extends: "
         if base is None:
@@ -153,13 +159,29 @@ def _locate(name: str, folder: Path, referrer: str) -> tuple[Path, bool]:
     return path, False
 
 
-def _read(label: str, path: Path) -> Json:
+def _read(label: str, path: Path, bundled: bool) -> Document:
     raw = b""
     try:
         raw = textfile.read_bytes(path, MAX_BYTES)
-        return parse_json(textfile.decode(raw))
+        return Document(label, parse_json(textfile.decode(raw)), bundled, path.parent)
     except InputError as error:
+        if document := read_package(label, raw):
+            return document
         raise ProfileError(f"{label}: {mistaken_for_profile(path, raw) or error}") from None
+
+
+def read_package(label: str, raw: bytes) -> Document | None:
+    """The profile for a file that holds an eSIM profile package; None if it holds something else."""
+    from simcard.profile.saip.conversion import convert  # a JSON profile does not pay for ASN.1
+    from simcard.profile.saip.forms import package_in
+
+    try:
+        if (der := package_in(raw)) is None:
+            return None
+        converted = convert(der)
+    except InputError as error:
+        raise ProfileError(f"{label}: {error}") from None
+    return Document(label, converted.document, package=der, notes=converted.notes)
 
 
 def _from_mapping(source: Mapping[str, Any]) -> Document:
