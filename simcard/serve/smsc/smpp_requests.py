@@ -140,12 +140,27 @@ class _BodyCursor:
         return tlvs
 
 
-def parse(layout: Callable[[_BodyCursor], Request], body: bytes) -> Request:
+class _RecordedCursor(_BodyCursor):
+    __slots__ = ()
+
+    def times(self) -> tuple[None, None]:
+        self.string(), self.string()
+        return None, None
+
+
+def parse(
+    layout: Callable[[_BodyCursor], Request], body: bytes, cursor: type[_BodyCursor] = _BodyCursor
+) -> Request:
     """Read a body with `layout`, which is one of the functions below."""
     try:
-        return layout(_BodyCursor(body))
+        return layout(cursor(body))
     except (ValueError, IndexError):
         raise SmppError(smpp.INVALID_COMMAND_LENGTH, "the PDU ends before its last mandatory field") from None
+
+
+def parse_recorded(layout: Callable[[_BodyCursor], Request], body: bytes) -> Request:
+    """As `parse`, for a PDU from a capture: its times have passed, and are not read."""
+    return parse(layout, body, _RecordedCursor)
 
 
 def bind(fields: _BodyCursor) -> Bind:
@@ -156,6 +171,16 @@ def bind(fields: _BodyCursor) -> Bind:
 def submit_sm(fields: _BodyCursor) -> Submit:
     service_type, source = fields.string(), fields.address(smpp.INVALID_SOURCE)
     return _submit(fields, service_type, source, [fields.address(smpp.INVALID_DESTINATION)])
+
+
+def deliver_sm(fields: _BodyCursor) -> Submit:
+    """Read a deliver_sm. A receipt may have both a text and a message_payload, so that stays in `tlvs`."""
+    service_type, source = fields.string(), fields.address(smpp.INVALID_SOURCE)
+    to: list[SmeAddress | str] = [fields.address(smpp.INVALID_DESTINATION)]
+    esm_class, pid, _ = fields.octets(3)
+    fields.times()
+    coding = fields.octets(3)[2]
+    return Submit(service_type, source, to, esm_class, pid, coding, 0, fields.short_message(), fields.tlvs())
 
 
 def submit_multi(fields: _BodyCursor) -> Submit:
