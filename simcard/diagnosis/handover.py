@@ -34,10 +34,14 @@ class _NullLink:
         pass
 
 
+def offline_phone(chip: Chip) -> Phone:
+    return Phone(chip, handset=Handset(lambda host, port: _NullLink()))
+
+
 def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[PacketDiagnosis]:
     """Hand the items to a copy of the card, one after the other, and diagnose each packet."""
     scratch, runs = chip.copy(), [(chip, list[Step]())]
-    phone = Phone(scratch, handset=Handset(lambda host, port: _NullLink()))
+    phone = offline_phone(scratch)
     for item in items:
         if any(events_in(runs[-1][1], PacketReceived)):
             runs.append((scratch.copy(), []))

@@ -16,6 +16,29 @@ from simcard.ota.spi import CC
 
 
 @frozen
+class GivenKeys:
+    """What the user gave in place of the card's own keys and counter."""
+
+    kic: bytes | None = None
+    kid: bytes | None = None
+    algorithm: CipherName | None = None
+    cc_length: int | None = None
+    keyset: int | None = None
+    counter: int | None = None
+
+    @property
+    def has_keys(self) -> bool:
+        return any((self.kic, self.kid, self.algorithm, self.cc_length))
+
+    @property
+    def options(self) -> list[str]:
+        """The flags that gave something, but for ``--keyset``."""
+        values = {"--kic": self.kic, "--kid": self.kid, "--algorithm": self.algorithm}
+        more = {"--cc-length": self.cc_length, "--counter": self.counter}
+        return [name for name, value in (values | more).items() if value is not None]
+
+
+@frozen
 class KeyTargets:
     chip: Chip
     packets: Sequence[CommandPacket]

@@ -96,6 +96,12 @@ def _fetches(command: bytes) -> bool:
     return command[1] in _FETCHING and not (command[0] & 0x04 or (is_get_status(command) and command[4]))
 
 
+def sniffed(number: int, raw: bytes) -> tuple[Frame, Frame]:
+    """Command and answer of what is known to be a header, the data of either side, and the status word."""
+    cut = _HEADER if _fetches(raw) else min(_HEADER + raw[4], len(raw) - 2)
+    return Frame(number, False, raw[:cut]), Frame(number, True, raw[cut:])
+
+
 def exchanges_of(frames: Iterable[Frame]) -> Iterator[LoggedExchange]:
     return _fetched(_not_repeated(_paired(_untangled(frames))))
 
