@@ -1,6 +1,6 @@
 """``--terminal reader``: the server hands over what the network sends, and a real terminal does the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from simcard.card.chip import Chip
@@ -10,12 +10,15 @@ from simcard.codec.apdu import GSM_CLASS
 from simcard.codec.cat import DataObjects, Kind
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import OK, TOOLKIT_BUSY, UNKNOWN_CLASS, is_error
+from simcard.facade import inner
 from simcard.host.handset import Handset, read_command
+from simcard.host.view import FileView
+from simcard.serve.fleet.cards import MobileStation
+from simcard.trace import TraceEvent
 
 _PROFILE, _FETCH, _RESPONSE, _ENVELOPE, _GET_RESPONSE = b"\x10", b"\x12", b"\x14", b"\xc2", b"\xc0"
 _TOOLKIT_CLASSES = (b"\x80", bytes((GSM_CLASS,)))
-_FIRST_FAILURE = 0x10
-"""General results below it say that the command was performed (TS 102 223 8.12)."""
+_FOLLOWED = (Kind.SEND_SHORT_MESSAGE, Kind.REFRESH)
 
 
 class RelayChip(Chip):
@@ -80,25 +83,53 @@ class RelayChip(Chip):
             chip.channels, chip.just_reset, chip.dispatcher.limits, trace.listener, trace.detailed = kept
 
 
-class TerminalWatch:
-    """Follows the real terminal's APDUs for the short messages that it says it has sent."""
+class TerminalReset(TraceEvent, name="terminal", clause="TS 31.102 5.1.1"):
+    wording = "the terminal resets the card, and so reads its changed files again"
 
-    def __init__(self) -> None:
+
+class CommandLost(TraceEvent, name="terminal", verdict="failed", clause="TS 102 223 6.3"):
+    wording = "the terminal resets the card, and never fetched the proactive command that waited"
+
+
+class TerminalWatch:
+    """Follows the real terminal: the short messages that it sends, and the files that it reads again.
+
+    The view of the station's phone stands for the terminal's, so it is stale until that takes a REFRESH.
+    """
+
+    def __init__(self, chip: Chip, station: MobileStation) -> None:
+        self._chip = chip
+        self._station = station
         self._fetched = b""
 
-    def messages(self, apdu: bytes, response: bytes) -> tuple[ShortMessage, ...]:
+    @property
+    def _view(self) -> FileView | None:
+        return inner(self._station.phone).handset.view if self._station.phone else None
+
+    def before_reset(self) -> None:
+        if self._chip.suspension:  # the session goes on
+            return
+        if self._chip.toolkit.proactive.announcement:
+            self._chip.trace.emit(CommandLost)
+        if (view := self._view) and view.stale:
+            view.read(view.files.names)
+            self._chip.trace.emit(TerminalReset)
+
+    def follow(self, apdu: bytes, response: bytes) -> Sequence[ShortMessage]:
+        """Take note of an APDU. Returns the message that it says the terminal has sent, if any."""
         ins = _toolkit_instruction(apdu)
         if ins not in (_FETCH, _RESPONSE) or is_error(int.from_bytes(response[-2:])):
             return ()
         fetched, self._fetched = self._fetched, response[:-2] if ins == _FETCH else b""
-        if ins == _FETCH or (command := read_command(fetched)[1]).kind != Kind.SEND_SHORT_MESSAGE:
+        if ins == _FETCH or (command := read_command(fetched)[1]).kind not in _FOLLOWED:
             return ()
         result = DataObjects(objects=apdu[5 : 5 + apdu[4]]).find(cat.RESULT)
-        if not result or result[0] >= _FIRST_FAILURE:
+        if not result or result[0] >= cat.ENDED_BY_USER:
             return ()
-        handset = Handset()
+        handset = Handset(None, self._chip.trace)
+        handset.view, handset.is_sim = self._view, apdu[0] == GSM_CLASS
         handset.perform(command)
-        return tuple(handset.outbox)
+        return handset.outbox
 
 
 def _toolkit_instruction(apdu: bytes) -> bytes:

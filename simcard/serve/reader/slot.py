@@ -1,7 +1,6 @@
 """One card's contacts in a PC/SC reader or a modem."""
 
 import asyncio
-import logging
 from collections.abc import Sequence
 
 from simcard.card.chip import Chip
@@ -12,7 +11,7 @@ from simcard.globalplatform.scp.findings import SecureChannelEvent
 from simcard.host.delivery import Delivery
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.monitoring.sessions import Caller
-from simcard.serve.reader.relay import RelayChip, TerminalWatch
+from simcard.serve.reader.relay import CommandLost, RelayChip, TerminalReset, TerminalWatch
 from simcard.serve.smsc.delivery import reply_faults
 from simcard.serve.testbed import Testbed
 from simcard.toolkit.findings import AppletEvent
@@ -25,7 +24,6 @@ _LOOKS = (b"\xc0", b"\xca", b"\xa4")
 """GET RESPONSE, GET DATA and SELECT."""
 _SELECT_BY_AID = b"\xa4\x04"
 _SECURED = 0x04
-log = logging.getLogger("simcard.serve")
 
 
 class ReaderSlot:
@@ -51,7 +49,7 @@ class ReaderSlot:
         self._apdu = b""
         self._before = self._chip.memory.changes
         self.atr = testbed.fleet.blueprint.atr
-        self._watch = TerminalWatch() if is_terminal else None
+        self._watch = TerminalWatch(self._chip, self._station) if is_terminal else None
         if is_terminal:
             testbed.journal.with_terminal.add(number)
             self._loop = asyncio.get_running_loop()
@@ -66,11 +64,8 @@ class ReaderSlot:
         with testbed.borrow(number):
             self._apdu, self._before, self._steps[:] = b"", self._chip.memory.changes, ()
             self._chip.trace.listener = self._steps.append
-            if self._watch and self._chip.toolkit.proactive.announcement and not self._chip.suspension:
-                log.warning(
-                    "warning: the terminal has reset card %s, and never fetched its proactive command",
-                    self._station.msisdn,
-                )
+            if self._watch:
+                self._watch.before_reset()
             self._chip.reset()
             self._steps[:] = filter(_is_news, self._steps)
         if self._steps:
@@ -89,9 +84,10 @@ class ReaderSlot:
             trace.detailed = follows and testbed.journal.wants_detail()
             self._apdu, self._before, self._steps[:] = apdu, memory.changes, ()
             response = self._transmit(apdu)
+            messages = self._watch.follow(apdu, response) if self._watch else ()
             if self._steps and not (follows or any(map(_is_news, self._steps))):
                 self._steps.clear()
-        if self._watch and (messages := self._watch.messages(apdu, response)):
+        if messages:
             self._loop.call_soon_threadsafe(self._send, messages)
         return response
 
@@ -124,6 +120,7 @@ class ReaderSlot:
 
 
 def _is_news(step: Step) -> bool:
-    """Whether the step shows an applet that fails, or a secure channel that opens or ends."""
-    news = (SecureChannelEvent, AppletEvent) if step.verdict == "failed" else SecureChannelEvent
-    return isinstance(event_of(step), news)
+    """Whether the step shows a failing applet, a secure channel's start or end, or what a reset did."""
+    event = event_of(step)
+    fails = step.verdict == "failed" and isinstance(event, AppletEvent)
+    return fails or isinstance(event, (SecureChannelEvent, CommandLost, TerminalReset))

@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import pytest
@@ -219,7 +220,22 @@ def test_the_control_api_delivers_too_and_a_reset_ends_the_session(listener):
             assert vpcd.call(STATUS) == "9114"
             reset()
             assert vpcd.call(STATUS) == "9000"
-        wait_for(lambda: "never fetched its proactive command" in server.errors, "the warning", 20)
+        wait_for(lambda: "never fetched the proactive command" in server.log, "the warning", 20)
+
+
+@pytest.mark.parametrize(("result", "stale"), [("00", 0), ("20", 1)])
+def test_the_card_is_stale_until_the_terminal_takes_the_refresh_or_resets(listener, result, stale):
+    with relayed(listener, "--http", 0) as (server, vpcd, esme):
+
+        def count():
+            vpcd.call("04")  # the last APDU is in the journal by then
+            return len(server.api("/cards/first/phone")["stale"]), server.api("/campaign")["stale_phones"]
+
+        assert (vpcd.call(FULL_PROFILE), esme.submit(refreshing()), count()) == ("9000", 0, (1, 1))
+        serve(vpcd.call, vpcd.call(STATUS), result)
+        assert count() == (stale, stale)
+        vpcd.connection.sendall(frame("02"))
+        assert count() == (0, 0)
 
 
 def test_the_phones_own_apdus_leave_the_terminal_alone(listener):
@@ -275,3 +291,19 @@ def test_of_too_many_readers_or_cards_the_last_count(listener):
         assert "--reader-card nobody has no effect" in server.errors
     with Server("--smpp", 0, "--terminal", "reader") as server:
         assert "--terminal has no effect without --vpcd" in server.errors
+
+
+def test_a_burst_of_packets_while_the_terminal_works(listener, tmp_path):
+    sender, count = Reference(spi="1639"), 100
+    options = ("--state", tmp_path / "s.db", "--pcap", tmp_path / "c.pcap", "--verbose")
+    with relayed(listener, *options) as (server, vpcd, esme), ThreadPoolExecutor() as pool:
+        vpcd.call(FULL_PROFILE)
+        packets = [H("027000") + Reference().command("AA", counter=n + 1) for n in range(count)]
+        burst = pool.submit(lambda: [esme.submit(packet) for packet in packets])
+        while not burst.done():
+            assert (vpcd.call("00A40004022FE2"), vpcd.call("00C0000002")) == ("6119", "62176117")
+        assert (burst.result(), len(esme.drain())) == ([0] * count, count)
+        esme.submit(H("027000") + sender.command("AA", counter=count + 1))
+        vpcd.connection.sendall(frame("02"))
+        wait_for(lambda: "never fetched" in server.log, "the lost command", 20)
+        assert "bug" not in server.errors
