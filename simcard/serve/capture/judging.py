@@ -12,6 +12,7 @@ from simcard.diagnosis.findings import PorWithheld
 from simcard.diagnosis.por.key_search import script_result
 from simcard.host.answers import status_meaning
 from simcard.host.sender import Por
+from simcard.ota.verdicts import PorStatus
 from simcard.serve.campaign.reasons import OK, UNFINISHED_SESSION, Reason, reason_of, reason_of_por
 from simcard.serve.campaign.result import CardResult
 from simcard.serve.capture.pairing import CapturedPor, Pair
@@ -22,6 +23,7 @@ _UNDELIVERED = Reason(
     "incomplete", "undelivered", "the SMS centre refused the message, or did not deliver it"
 )
 _SCRIPT_ERROR = Reason("failed", "script-error", "the PoR reports an error in the script")
+_OF_WRONG_KEYS = (PorStatus.CHECKSUM_FAILED, PorStatus.CIPHERING_ERROR, PorStatus.SECURITY_ERROR)
 _SILENT = reason_of(PorWithheld().step(), "refused")
 
 
@@ -76,6 +78,12 @@ class PacketVerdict:
         if self.answer:
             return self.is_outranked or self.por is None
         return self.is_set_back and self.reason != OK
+
+    @property
+    def may_lack_keys(self) -> bool:
+        """Whether our card's keys failed, and the real card does not say that its own did."""
+        has_failed = self.attempt is not None and self.attempt.status in _OF_WRONG_KEYS
+        return self.por is None and (has_failed or self.answer is not None)
 
     def as_json(self) -> dict[str, Any]:
         attempt, answer, por = self.attempt, self.answer, self.por

@@ -35,7 +35,7 @@ class Cause(Enum):
     MID_STREAM = "bytes of a PDU that began before the capture", False
     OTHER_MESSAGES = "short messages that hold no packet or PoR", False
     UNDELIVERED = "messages that the SMS centre refused, or did not deliver", False
-    REPEATED_POR = "further PoRs for a packet that has its answer", False
+    REPEATED_POR = "PoRs that were delivered again", False
     HTTPS_SESSION = "sessions over HTTPS, of which only the trigger is judged", False
     OTHER_CARDS = "messages and APDUs of other cards than --card", False
 

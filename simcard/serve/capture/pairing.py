@@ -76,8 +76,11 @@ class Pairing:
         elif por.status in ANNOUNCEMENTS:
             return
         answer = CapturedPor(frame, raw, framing, por)
-        if por and self._is_repeated(answer, por, slots):
+        earlier = self._answered_by(por, slots) if por else []
+        if any(pair.answer and pair.answer.raw == raw for pair in earlier):
             self._omissions.add(Cause.REPEATED_POR, frame)
+        elif earlier and por and por.counter:  # the network delivered the packet twice
+            self._window.insert(self._window.index(earlier[-1]) + 1, Pair(None, answer))
         elif (index := _slot_for(answer, slots)) is not None:
             self._give(slots[: index + 1], answer)
         elif por:
@@ -101,17 +104,12 @@ class Pairing:
         found = PorKeySearch(raw, framing, self._replay.chip).with_any_keys()
         return found.por if found else None
 
-    def _is_repeated(self, answer: CapturedPor, por: Por, slots: list[tuple[Attempt, Pair]]) -> bool:
-        """Whether it was delivered twice, or answers a packet that was."""
-        if por.counter and any(attempt.counter == por.counter for attempt, _ in slots):
-            return False
-        if not por.counter and any(pair.answer is None for _, pair in slots):
-            return False
-        given = (pair.answer.por for pair in reversed(self._window) if pair.answer and pair.answer.por)
-        return any(
-            each.raw == answer.raw or (por.counter and (each.tar, each.counter) == (por.tar, por.counter))
-            for each in given
-        )
+    def _answered_by(self, por: Por, slots: list[tuple[Attempt, Pair]]) -> list[Pair]:
+        """Unless a packet waits for this PoR: the pairs whose answer has its TAR and counter."""
+        if any(attempt.counter == por.counter if por.counter else not pair.answer for attempt, pair in slots):
+            return []
+        given = ((pair, pair.answer and pair.answer.por) for pair in self._window)
+        return [pair for pair, each in given if each and (each.tar, each.counter) == (por.tar, por.counter)]
 
     def _give(self, slots: list[tuple[Attempt, Pair]], answer: CapturedPor) -> None:
         """Give the last slot its answer. Each guess that is in the way moves back by one."""

@@ -23,6 +23,7 @@ _DIAGNOSED = 3
 """How many packets of each reason are searched for hints."""
 _NOTES = {
     "outranked": "packets whose captured answer outranks this card's",
+    "other_keys": "packets whose card may have other keys, which --fleet, --state, or --kic and --kid give",
     "counters_set_back": "counters that the state file has past the capture's, and that are set back",
     "cards_started_new": "cards that start as new, since their stored keys or applets are of a later time",
     "failed_commands": "other commands, and checks of secure channels, that failed",

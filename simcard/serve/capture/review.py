@@ -45,7 +45,7 @@ class CaptureReview:
         self.counts = dict.fromkeys(
             (
                 *("frames", "smpp_pdus", "gsmtap_frames", "packets", "pors", "outranked"),
-                *("counters_set_back", "cards_started_new", "failed_commands"),
+                *("other_keys", "counters_set_back", "cards_started_new", "failed_commands"),
             ),
             0,
         )
@@ -107,6 +107,7 @@ class CaptureReview:
             else:
                 counts["packets"] += bool(finding.attempt and finding.attempt.raw)
                 counts["pors"] += finding.answer is not None
+                counts["other_keys"] += finding.may_lack_keys
                 counts["outranked"] += finding.is_outranked
                 counts["counters_set_back"] += finding.is_set_back
             yield finding

@@ -5,6 +5,7 @@ import struct
 import pytest
 
 from simcard import Card, Sender, Terminal
+from simcard.https.parameters import trigger
 from tests.serve.capture.captures import (
     CENTRE,
     NO_FILE,
@@ -28,6 +29,7 @@ from tests.serve.capture.captures import (
 )
 from tests.support.esme import DATA_SM, submit_pdu
 from tests.support.reference import envelope
+from tests.support.scp_host import Scp02Host, Scp03Host
 from tests.support.sending import run as send
 
 LONG = "00A4000C023F00 " * 40 + READ
@@ -134,6 +136,18 @@ def test_a_packet_that_is_sent_twice_and_taken_once_is_ok(capture):
     assert (outcomes(report), report["retries"]) == (["ok"], 1)
 
 
+def test_a_packet_that_the_network_repeats_is_refused_the_second_time(capture):
+    answers = map(deliver, pors(packet(1), packet(1), packet(2)))
+    report = explained(capture(submit(packet(1)), submit(packet(2)), *answers))
+    assert verdicts(report) == [("ok", "00"), ("refused.por.02", "02"), ("ok", "00")]
+
+
+def test_a_trigger_is_judged_without_its_session(capture):
+    triggers = [Sender("usim", 1).secure(trigger("192.0.2.1", 443), tar="000000", counter=n) for n in (1, 2)]
+    report = explained(capture(*map(submit, triggers)))
+    assert (verdicts(report), omitted(report, "passed_over")) == ([("ok", None)] * 2, {"https-session": 2})
+
+
 def test_a_missing_part_is_incomplete(capture):
     report = explained(capture(submit(packet(1, LONG))), status=1)
     assert (report["counts"]["incomplete"], report["pending"]) == (1, 0)
@@ -186,7 +200,8 @@ def own_keys(tmp_path):
 
 def test_keys_come_from_the_fleet_or_from_options(own_keys):
     path, fleet = own_keys
-    assert omitted(explained(path, status=1)) == {"unreadable-por": 1}
+    report = explained(path, status=1)
+    assert (omitted(report), report["capture"]["other_keys"]) == ({"unreadable-por": 1}, 1)
     report = explained(path, "--fleet", fleet, "--algorithm", "3des")
     assert report["counts"] == {"ok": 1, "refused": 0, "failed": 0, "incomplete": 0, "untouched": 1}
     assert verdicts(explained(path, "--kic", KEYS[0], "--kid", KEYS[1])) == [("ok", "00")]
@@ -236,11 +251,22 @@ def test_a_state_file_that_is_not_there_is_not_made(capture, tmp_path):
     assert not (tmp_path / "none.db").exists()
 
 
-def sniffed(path, *bodies):
+class Sniffer:
+    def __init__(self):
+        self.card, self.bodies = Card.from_profile("usim"), []
+
+    def transmit(self, apdu):
+        answer = self.card.transmit(apdu)
+        self.bodies.append((apdu[: 5 + apdu[4]] if apdu[5:] else apdu) + answer)
+        return answer
+
+
+def sniffed(path, *bodies, subtypes=()):
     """As simtrace2 sends them: from any port, and with sub-type 1 for an ATR."""
+    subtypes = iter(subtypes)
 
     def datagram(body):
-        data = bytes((2, 4, 4)).ljust(12, b"\0") + bytes((body[0] == 0x3B, 0, 0, 0)) + body
+        data = bytes((2, 4, 4)).ljust(12, b"\0") + bytes((next(subtypes, body[0] == 0x3B), 0, 0, 0)) + body
         return ipv4(17, struct.pack(">HHHH", 50123, 4729, 8 + len(data), 1) + data)
 
     return write_pcap(
@@ -279,14 +305,25 @@ def test_a_sniffed_card_is_found_by_its_iccid(tmp_path):
 
 @pytest.mark.parametrize("bearer", ["record", "ussd", "broadcast"])
 def test_the_other_bearers_in_a_trace(tmp_path, bearer):
-    card, bodies = Card.from_profile("usim"), []
-
-    class Sniffer:
-        def transmit(self, apdu):
-            answer = card.transmit(apdu)
-            bodies.append((apdu[: 5 + apdu[4]] if apdu[5:] else apdu) + answer)
-            return answer
-
-    Terminal(Sniffer()).deliver(packet(1, NO_FILE, bearer=bearer, spi="1619" if bearer == "ussd" else "1600"))
-    report = explained(sniffed(tmp_path / "a", *bodies), status=1)
+    sniffer = Sniffer()
+    Terminal(sniffer).deliver(packet(1, NO_FILE, bearer=bearer, spi="1619" if bearer == "ussd" else "1600"))
+    report = explained(sniffed(tmp_path / "a", *sniffer.bodies), status=1)
     assert (outcomes(report), omitted(report), report["lost_pors"]) == (["failed.command.6A82"], {}, 0)
+
+
+def test_an_apdu_may_come_in_pieces(tmp_path):
+    apdu, [por] = envelope(packet(1).user_data()[0]), pors(packet(1, NO_FILE))
+    pieces = apdu[:5], apdu[5:], b"\x61%c" % len(por), b"\0\xc0\0\0%c" % len(por), por, "9000"
+    report = explained(sniffed(tmp_path / "a", *pieces, subtypes=(4, 5, 7, 4, 6, 7)), status=1)
+    assert (verdicts(report), omitted(report)) == ([("failed.command.6A82", "00")], {})
+
+
+@pytest.mark.parametrize("kind", [Scp02Host, Scp03Host])
+def test_a_secure_channel_in_a_trace_is_checked(tmp_path, kind):
+    sniffer, host = Sniffer(), kind()
+    host.open(sniffer.transmit, 1).send("80F28002024F0000")
+    assert explained(sniffed(tmp_path / "a", *sniffer.bodies))["capture"]["failed_commands"] == 0
+    spoiled = [
+        each[:-3] + b"\x55" + each[-2:] if each[:2] == b"\x84\xf2" else each for each in sniffer.bodies
+    ]
+    assert "C-MAC" in run(sniffed(tmp_path / "a", *spoiled), status=1).stdout

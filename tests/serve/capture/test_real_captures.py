@@ -21,6 +21,7 @@ from tests.serve.capture.captures import (
     packet,
     run,
 )
+from tests.serve.smsc.test_smpp import CENTRE
 from tests.support.esme import Esme
 from tests.support.kannel import kannel
 from tests.support.processes import SIMCARD, Server, simcard, wait_for
@@ -28,15 +29,6 @@ from tests.support.processes import SIMCARD, Server, simcard, wait_for
 pytestmark = pytest.mark.slow
 LONG = "00A4000C023F00 " * 40 + READ
 NEW_KEYS = "--new-kic", "0123456789ABCDEF1032547698BADCFE", "--new-kid", "00112233445566778899AABBCCDDEEFF"
-KANNEL = """group = smsc
-smsc = smpp
-host = 127.0.0.1
-port = {port}
-transceiver-mode = true
-smsc-username = test
-smsc-password = test
-system-type = ""
-"""
 
 
 def messages():
@@ -137,7 +129,7 @@ def test_a_terminal_gets_a_bar(campaign):
 def test_kannel_on_linux_cooked(tmp_path, link_type):
     with Server("--smpp", 0, "--http", 0, "--cards", 2) as server:
         capturing = dumpcap(tmp_path / "any", server.smpp, "-y", link_type, interface="any")
-        with capturing, kannel(tmp_path, KANNEL.format(port=server.smpp), "%l") as send:
+        with capturing, kannel(tmp_path, CENTRE.format(port=server.smpp), "%l") as send:
             send(msisdn(0), packet(1).raw, {"dlr-mask": 3})
             send(msisdn(1), packet(1, NO_FILE).raw)
             log = tmp_path / "access.log"
