@@ -72,6 +72,7 @@ def why_withheld(message: ShortMessage) -> str:
 class Phone:
     __slots__ = (
         "_only",
+        "_passed",
         "_reference",
         "_transmit",
         "card",
@@ -96,6 +97,8 @@ class Phone:
         Of a card that is not in process, it reads the service table and `only` these paths.
         """
         self._only = only
+        self._passed = 0
+        """The kind of ENVELOPE whose service was last found to be on."""
         self.card, self._transmit = card, card.transmit
         self.chip = inner(card) if isinstance(card, Card) else card if isinstance(card, Chip) else chip
         self._reference = 0
@@ -111,7 +114,7 @@ class Phone:
 
     def _start(self, sessions: int = 0) -> None:
         """Send the TERMINAL PROFILE, do what the card then asks for, and read the files."""
-        handset = self.handset
+        handset, self._passed = self.handset, 0
         download = command(self.cla, 0x10, data=handset.profile)
         sw = complete(self._transmit, download)[2]
         if sw >> 8 in (0x6E, 0x6D) and self.cla != GSM_CLASS:
@@ -176,6 +179,7 @@ class Phone:
         elif service.bit and not has_bit(handset.profile, *service.bit):
             cause = f"the TERMINAL PROFILE does not offer {service.name}"
         else:
+            self._passed = tag if handset.view else 0
             return ""
         if handset.settings.strict:
             return cause
@@ -183,7 +187,7 @@ class Phone:
         return ""
 
     def _hand_over(self, tag: int, bodies: list[bytes], source: int = cat.NETWORK) -> Delivery:
-        if cause := self._withheld(tag):
+        if tag != self._passed and (cause := self._withheld(tag)):
             return Delivery(withheld=cause)
         return self.envelopes(tag, bodies, source)
 
@@ -366,6 +370,8 @@ class Phone:
             obstacle = _RESET_LOOP
         elif is_restart and proactive.qualifier == RefreshMode.UICC_RESET and not self._can_reset:
             obstacle = _CANNOT_RESET
+        if proactive.kind == Kind.REFRESH:
+            self._passed = 0
         self.prompt = self.connecting = None
         response = handset.perform(
             proactive, waits=self.waits, is_new=sessions is not None, obstacle=obstacle

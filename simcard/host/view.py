@@ -14,6 +14,9 @@ from simcard.host.startup import DF_GSM, EF_SERVICES, EF_SPN, StartupFiles, star
 Copies = Mapping[str, bytes | None]
 """Contents by path; None for a file that is missing or deactivated."""
 NO_COPIES: Copies = {}
+_OF_FILES = DATA, MF
+"""How the names of the cells start that hold a file's contents, or its attributes."""
+_ABSENT = object()
 _MAX_INDEXES = 32
 
 
@@ -140,18 +143,24 @@ class MemoryView(FileView):
 
     def settle(self) -> None:
         """Let go of all that the card has replaced, but for the phone's copies of stale files."""
-        memory, old, own = self._chip.memory, self._snapshot, self._own
-        if (new := memory.changes) is old:
+        old, new, own = self._snapshot, self._chip.memory.changes, self._own
+        if new is old:
             return
-        cells = [cell for cell, value in new.items() if cell not in old or old[cell] is not value]
-        if len(old) + len(cells) > len(new):
-            cells += old.keys() - new.keys()
-        if cells := [cell for cell in cells if cell.startswith((DATA, MF))]:
-            index = _index_of(memory.base)
+        cells, kept = [], 0
+        for cell, value in new.items():
+            if (was := old.get(cell, _ABSENT)) is not _ABSENT:
+                kept += 1
+            if was is not value and cell.startswith(_OF_FILES):
+                cells.append(cell)
+        if kept < len(old):
+            cells += [cell for cell in old if cell not in new and cell.startswith(_OF_FILES)]
+        if cells:
+            base = self._chip.memory.base
+            index = _index_of(base)
             paths: Iterable[str] = index.files.names
             if not any(cell.startswith(MF) for cell in (*cells, *new)):  # the tree is the profile's
                 paths = [path for cell in cells for path in index.readers.get(cell, ())]
-            before = FileSystem(Memory(memory.base, old))
+            before = FileSystem(Memory(base, old))
             own = self._differing({path: _contents(before, path) for path in paths} | dict(own), new)
         if self._snapshot is old:  # the server's reader may ask from its own thread
             self._snapshot, self._own = new, own

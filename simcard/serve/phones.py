@@ -34,10 +34,11 @@ class Phones(Shared):
     def equip(self, handset: Handset, card: int) -> bool:
         """Give a handset the present settings. Returns whether its TERMINAL PROFILE has changed."""
         old = handset.settings
-        if self.faults.active or self.own or old is not USUAL or handset.interference:
-            handset.take(self.settings(card))
-            is_struck = self.faults.of_kind("phone-result")
-            handset.interference = _ResultFaults(self, card, handset.trace) if is_struck else None
+        if old is USUAL and not (self.faults.active or self.own or handset.interference):
+            return False
+        handset.take(self.settings(card))
+        is_struck = self.faults.of_kind("phone-result")
+        handset.interference = _ResultFaults(self, card, handset.trace) if is_struck else None
         return handset.settings.profile != old.profile
 
 
