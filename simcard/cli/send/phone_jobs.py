@@ -39,7 +39,9 @@ def phone_settings(session: SendSession, given: Mapping[str, Any]) -> PhoneSetti
         try:
             settings = settings.changed({kind: values})
         except InputError as error:
-            raise InputError(f"{_FLAGS[kind]}: {str(error).removeprefix(kind).lstrip('.: ')}") from None
+            raise InputError(
+                f"{_FLAGS[kind]}: {str(error).removeprefix('$.' + kind).lstrip('.: ')}"
+            ) from None
     for name, flag in _FLAGS.items() if session.dry_run else ():
         if given[name]:
             session.warn(f"{flag} has no effect with --dry-run, which uses no phone")
