@@ -22,13 +22,14 @@ _TAGS = {
     "Export": 10,
     "ConstantPool": 5,
     "RefLocation": 9,
+    "StaticResources": 13,
     "Descriptor": 11,
     "Debug": 12,
 }
 """In the order of loading, which leaves out the last two."""
 _NAMES = sorted(_TAGS, key=_TAGS.__getitem__)
 _LOAD_ORDER = tuple(_TAGS)[:-2]
-_REQUIRED = [name for name in _LOAD_ORDER if name not in ("Applet", "Export")]
+_REQUIRED = [name for name in _LOAD_ORDER if name not in ("Applet", "Export", "StaticResources")]
 _MAGIC = bytes.fromhex("DECAFFED")
 _HAS_APPLETS, _EXTENDED = 0x04, 0x08
 
@@ -47,11 +48,7 @@ def parse_load_file(data: bytes) -> Package:
     """Check the joined components, and return what they declare."""
     components = split_components(data)
     header = Cursor(components["Header"])
-    if header.take(4, "the CAP magic") != _MAGIC:
-        raise InputError("the Header component does not start with DECAFFED")
-    minor, major, flags = header.take(3, "the CAP version")
-    if major != 2 or flags & _EXTENDED:
-        raise InputError(f"CAP format {major}.{minor} with flags {flags:02X} is not the compact format 2.x")
+    flags = _flags(header)
     version = header.take(2, "the package version")[::-1]
     aid = _aid(header, "the package AID")
     _check_sizes(components)
@@ -62,6 +59,17 @@ def parse_load_file(data: bytes) -> Package:
     if bool(flags & _HAS_APPLETS) != ("Applet" in components):
         raise InputError("the Header's applet flag disagrees with the Applet component")
     return Package(aid, version, _applets(components, aid), tuple(imports))
+
+
+def _flags(header: Cursor) -> int:
+    if header.take(4, "the CAP magic") != _MAGIC:
+        raise InputError("the Header component does not start with DECAFFED")
+    minor, major, flags = header.take(3, "the CAP version")
+    if major != 2 or flags & _EXTENDED:
+        found = f"CAP format {major}.{minor} with flags {flags:02X} is not the compact format 2.x"
+        advice = ", but the extended one: convert each package by itself" if major == 2 else ""
+        raise InputError(found + advice)
+    return flags
 
 
 def split_components(data: bytes) -> dict[str, bytes]:
@@ -75,7 +83,10 @@ def split_components(data: bytes) -> dict[str, bytes]:
         name = _NAMES[tag - 1] if tag < 0x80 else f"custom {tag:02X}"
         if name in components or (not components and name != "Header"):
             raise InputError(f"the {name} component is repeated, or comes before the Header")
-        components[name] = cursor.take(int.from_bytes(cursor.take(2, name)), f"the {name} component")
+        size = cursor.take(4 if name == "StaticResources" else 2, name)
+        components[name] = cursor.take(int.from_bytes(size), f"the {name} component")
+        if name == "Header":
+            _flags(Cursor(components[name]))  # the extended format gives the rest other lengths
     if missing := [name for name in _REQUIRED if name not in components]:
         raise InputError(f"the load file has no {missing[0]} component")
     return components
@@ -122,7 +133,7 @@ def load_file_of(cap: bytes, *, debug: bool = False) -> bytes:
             files = [(re.split(r"[/\\]", info.filename.lower())[-1], info) for info in archive.infolist()]
             if (count := sum(name == "header.cap" for name, _ in files)) > 1:
                 raise InputError(f"it holds {count} packages, and a CAP file has one")
-            members = dict(files)
+            members = {name.replace("resources.capx", "resources.cap"): info for name, info in files}
             wanted = [members[key] for name in names if (key := f"{name.lower()}.cap") in members]
             if sum(info.file_size for info in wanted) > MAX_LOAD_FILE:
                 raise InputError(f"its components hold more than {MAX_LOAD_FILE} bytes")

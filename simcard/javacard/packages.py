@@ -10,7 +10,7 @@ from simcard.codec.hexes import to_hex
 from simcard.fs.memory import Memory
 from simcard.javacard import CODE
 from simcard.javacard.api import api_package
-from simcard.javacard.api.types import FRAMEWORK
+from simcard.javacard.api.later import latest_version
 from simcard.javacard.code.linker import Linked
 from simcard.javacard.native import ApiPackage
 from simcard.javacard.objects import PRIMITIVE_ARRAYS, JavaClass
@@ -31,8 +31,14 @@ _LACKING = {
     "A0000000620203": "javacardx.external",
     "A0000000620204": "javacardx.biometry1toN",
     "A0000000620205": "javacardx.security",
+    "A000000062020501": "javacardx.security.cert",
+    "A000000062020502": "javacardx.security.derivation",
+    "A000000062020503": "javacardx.security.util",
     "A000000062020803": "javacardx.framework.tlv",
     "A000000062020804": "javacardx.framework.string",
+    "A000000062020805": "javacardx.framework.event",
+    "A000000062020806": "javacardx.framework.nio",
+    "A000000062020807": "javacardx.framework.time",
     "A0000000871005FFFFFFFF8913300000": "uicc.usim.geolocation",
     "A0000000871005FFFFFFFF8913400000": "uicc.usim.suci",
     "A0000000030000": "visa.openplatform",
@@ -74,10 +80,9 @@ def _import(
     )
     if not api and not (loaded and loaded.code):
         return f"{wanted}, whose bytecode does not run" if loaded else wanted
-    major, minor = api.version if api else loaded.version
+    major, minor = latest_version(api) if api else loaded.version
     if major != version[0] or minor < version[1]:
-        advice = " (convert for Java Card 3.0.5 or older)" if api is FRAMEWORK else ""
-        return f"{wanted}, of which it has {major}.{minor}{advice}"
+        return f"{wanted}, of which it has {major}.{minor}"
     if not api and aid not in met:
         code = _code(memory, loaded)
         met[aid] = _link(memory, parse_load_file(code), code, met, depth + 1)

@@ -124,11 +124,11 @@ def altered(name, change, source=None):
 FOREIGN = Package("F0000000EE", "class Other extends Object")
 UNLINKED = {
     "lacks F0000000EE 1.0": Package(PACKAGE, applet(), [FOREIGN]),
-    "javacard.framework 1.9 (A0000000620101), of which it has 1.6": altered(
-        "Import", lambda info: info.replace(b"\6\1\7", b"\x09\1\7")
+    "javacard.framework 1.10 (A0000000620101), of which it has 1.9": altered(
+        "Import", lambda info: info.replace(b"\6\1\7", b"\x0a\1\7")
     ),
     "lacks java.rmi 1.0": altered("Import", lambda info: info.replace(b"\x62\0\1", b"\x62\0\3")),
-    "this is 2.3": altered("Header", lambda info: info[:4] + b"\3" + info[5:]),
+    "this is 2.4": altered("Header", lambda info: info[:4] + b"\4" + info[5:]),
     "javacard.framework has no class with token 99": altered("Class", lambda info: b"\0\x81\x63" + info[3:]),
     "no class is defined at 0000": altered("Class", lambda info: b"\0\0\0" + info[3:]),
     "takes an interface for a class": altered("Class", lambda info: b"\0\x81\2" + info[3:]),

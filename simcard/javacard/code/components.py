@@ -1,4 +1,4 @@
-"""The components of a load file that hold the program (JCVM 6.5 to 6.13), in formats 2.1 and 2.2."""
+"""The components of a load file that hold the program (JCVM 6.5 to 6.13), in formats 2.1 to 2.3."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -31,6 +31,10 @@ class ClassInfo:
     references: range = range(0)
     methods: Mapping[int, int] = {}
     """The offset for each virtual token; those of the package's own start at 128."""
+    inherited: bytes | None = None
+    """Since format 2.3: for each public virtual token, the superclass's for that method, or FF."""
+    inheritable: int | None = None
+    """Since format 2.3: how many of its public tokens a class of an older format inherits."""
 
 
 class Handler(NamedTuple):
@@ -73,8 +77,8 @@ def parse_program(load_file: bytes) -> PackageCode:
     """Read the components of a load file that `parse_load_file` has accepted."""
     components = split_components(load_file)
     minor = components["Header"][4]
-    if minor not in (1, 2):
-        raise InputError(f"the card runs CAP formats 2.1 and 2.2, and this is 2.{minor}")
+    if minor not in (1, 2, 3):
+        raise InputError(f"the card runs CAP formats 2.1 to 2.3, and this is 2.{minor}")
     pool, applets = (
         ComponentCursor(components["ConstantPool"]),
         ComponentCursor(components.get("Applet", b"\0")),
@@ -93,7 +97,7 @@ def parse_program(load_file: bytes) -> PackageCode:
 
 def _classes(info: bytes, minor: int) -> dict[int, ClassInfo]:
     reader, classes = ComponentCursor(info), {}
-    if minor == 2:
+    if minor >= 2:
         reader.take(reader.word("the signature pool"), "the signature pool")
     while reader:
         offset = reader.at
@@ -104,11 +108,11 @@ def _classes(info: bytes, minor: int) -> dict[int, ClassInfo]:
         if first & _INTERFACE:
             classes[offset] = ClassInfo(None, dict.fromkeys(reader.words(count, "a superinterface"), b""))
         else:
-            classes[offset] = _class(reader, count)
+            classes[offset] = _class(reader, count, minor)
     return classes
 
 
-def _class(reader: ComponentCursor, interface_count: int) -> ClassInfo:
+def _class(reader: ComponentCursor, interface_count: int, minor: int) -> ClassInfo:
     parent = reader.word("a superclass")
     fields, first, references, public_base, public, package_base, package = reader.take(7, "a class")
     if references and first + references > fields:
@@ -121,6 +125,8 @@ def _class(reader: ComponentCursor, interface_count: int) -> ClassInfo:
         fields,
         range(first, first + references),
         {token: offset for token, offset in methods.items() if offset != 0xFFFF},
+        reader.take(public_base + public, "a class's token mapping") if minor >= 3 else None,
+        reader.byte("a class's count of inheritable tokens") if minor >= 3 else None,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from simcard.codec.cap import Package
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
+from simcard.javacard.api import later
 from simcard.javacard.code.components import ClassInfo, Export, parse_program
 from simcard.javacard.code.debug import parse_debug
 from simcard.javacard.native import ApiMethod, ApiPackage
@@ -13,6 +14,7 @@ from simcard.javacard.objects import JavaClass
 
 MAX_ANCESTORS = 32
 _EXTERNAL = 0x80
+_NOT_INHERITED = 0xFF
 _EXTENDED, _ABSTRACT = 0x80, 0x40
 _CLASS, _FIELD, _VIRTUAL, _SUPER, _STATIC_FIELD, _STATIC_METHOD = range(1, 7)
 
@@ -56,13 +58,36 @@ class LoadedClass(JavaClass):
         self.ancestors: int = parent.ancestors + 1 if isinstance(parent, LoadedClass) else 1
         self.first_field = len(self.blank)
         self.blank += [None if token in info.references else 0 for token in range(info.fields)]
-        self._methods = {token: package.method_at(at) for token, at in info.methods.items()}
+        self.inheritable = info.inheritable
+        self.slots = self._map_tokens(info)
+        self._methods = {self.slot(token): package.method_at(at) for token, at in info.methods.items()}
         self._tokens = {package.class_at(each): tokens for each, tokens in info.interfaces.items()}
         self.supertypes.update(*(each.supertypes for each in self._tokens))
         if (parent and parent.is_interface) or not all(each.is_interface for each in self._tokens):
             raise InputError(f"{name} takes an interface for a class, or a class for an interface")
         if self.ancestors > MAX_ANCESTORS:
             raise InputError(f"{name} has more than {MAX_ANCESTORS} superclasses")
+
+    def _map_tokens(self, info: ClassInfo) -> dict[int, int]:
+        """A slot for each public token: one number for a method in all classes that have it (JCVM 6.9.2.7).
+
+        It is the token, unless a superclass has gained methods since this class was converted.
+        """
+        parent, inherited = self.parent, info.inherited
+        if inherited is None and isinstance(parent, LoadedClass) and parent.inheritable is not None:
+            inherited = bytes(range(parent.inheritable)).ljust(_EXTERNAL, b"%c" % _NOT_INHERITED)
+        if parent is None or inherited is None:
+            return parent.slots if isinstance(parent, LoadedClass) else {}
+        slots = {}
+        for token, above in enumerate(inherited[:_EXTERNAL]):
+            if above != _NOT_INHERITED:
+                slots[token] = _slot(parent, above)
+            elif parent.virtual(token):
+                slots[token] = -(self.ancestors << 8 | token)
+        return slots
+
+    def slot(self, token: int) -> int:
+        return self.slots.get(token, token)
 
     def virtual(self, token: int, package: object = None) -> Any:
         if token in self._methods and (token < _EXTERNAL or package is self.package):
@@ -71,8 +96,12 @@ class LoadedClass(JavaClass):
 
     def implementation(self, interface: JavaClass, token: int, actual: JavaClass) -> Any:
         if token < len(tokens := self._tokens.get(interface, b"")):
-            return actual.virtual(tokens[token], self.package)
+            return actual.virtual(self.slot(tokens[token]), self.package)
         return super().implementation(interface, token, actual)
+
+
+def _slot(cls: JavaClass, token: int) -> int:
+    return cls.slot(token) if isinstance(cls, LoadedClass) else token
 
 
 class JavaField(NamedTuple):
@@ -87,6 +116,7 @@ class StaticField(NamedTuple):
 class Virtual(NamedTuple):
     cls: JavaClass
     token: int
+    """Its slot, as `LoadedClass.virtual` takes it."""
     words: int
 
 
@@ -112,6 +142,8 @@ class Linked:
         self.classes: dict[int, LoadedClass] = {}
         for offset, info in self.program.classes.items():
             self.classes[offset] = LoadedClass(self, offset, info)
+        for each in self.program.constants:
+            self._refuse_later_method(*each)
         self.constants = [self._constant(*each) for each in self.program.constants]
         self.installers = {aid: self.method_at(offset) for aid, offset in self.program.installers.items()}
         for aid, method in self.installers.items():
@@ -134,6 +166,8 @@ class Linked:
         else:
             cls = package.classes.get(package.export(token).offset)
         if cls is None:
+            if isinstance(package, ApiPackage) and (name := later.name_of(package, token)):
+                raise InputError(f"the card lacks {name}")
             raise InputError(f"{package.name} has no class with token {token}")
         return cls
 
@@ -146,6 +180,14 @@ class Linked:
         if token - _EXTERNAL >= len(self.imports):
             raise InputError(f"no imported package has token {token - _EXTERNAL}")
         return self.imports[token - _EXTERNAL]
+
+    def _refuse_later_method(self, tag: int, first: int, second: int, token: int) -> None:
+        if tag in (_VIRTUAL, _STATIC_METHOD) and first >= _EXTERNAL:
+            package, static = self._imported(first), tag == _STATIC_METHOD
+            if isinstance(package, ApiPackage) and (
+                name := later.name_of(package, second, token, static=static)
+            ):
+                raise InputError(f"the card lacks {name}")
 
     def _constant(self, tag: int, first: int, second: int, token: int) -> object:
         if tag in (_STATIC_FIELD, _STATIC_METHOD):
@@ -160,10 +202,11 @@ class Linked:
                 raise InputError(f"{cls.name} has no field with token {token}")
             return JavaField(cls.first_field + token)
         holder = cls.parent if tag == _SUPER else cls
-        method = holder.virtual(token, self) if holder and not holder.is_interface else None
+        slot = _slot(holder, token) if holder else token
+        method = holder.virtual(slot, self) if holder and not holder.is_interface else None
         if method is None:
             raise InputError(f"{(holder or cls).name} has no method with token {token}")
-        return Direct(method) if tag == _SUPER else Virtual(cls, token, method.words)
+        return Direct(method) if tag == _SUPER else Virtual(cls, slot, method.words)
 
     def _static(self, tag: int, first: int, second: int, token: int) -> object:
         package, offset = self, second << 8 | token
