@@ -42,12 +42,13 @@ def load(vm: Machine, loaded: LoadFile, code: bytes, rules: Rules) -> LoadFile:
     registry, imports = vm.toolkit.registry, parse_load_file(code).imports
     needed = (aid for aid, _ in imports if registry.load_file(aid) and to_hex(aid) not in MODULES)
     loaded = evolve(loaded, imports=tuple(needed))
-    if not (rules.run_bytecode or rules.refuse_unlinked_code):
+    refuses = rules.refuse_unlinked_code or vm.heap.platform.restricts_api
+    if not (rules.run_bytecode or refuses):
         return loaded
     try:
         linked = link(vm.memory, code)
     except InputError as error:
-        if rules.refuse_unlinked_code:
+        if refuses:
             raise CommandError(status.WRONG_DATA, f"the package cannot be linked: {error}") from None
         vm.trace.emit(findings.BytecodeNotRun, loaded.aid, str(error))
         return loaded

@@ -27,15 +27,24 @@ from simcard.javacard.objects import (
     JavaObject,
     TransientState,
 )
+from simcard.javacard.platform import platform_of
 from simcard.javacard.records import PIECE, Roots
 
-COMMIT_CAPACITY = 8192
 _COST_AN_OBJECT = 10
 _ELEMENTS_A_NOTE = 128
 """Noting one write takes about as long as saving this many elements."""
 HEADER_SIZE = 8
 """The persistent memory that any object takes."""
-_FROM_THE_CELL = ("_records", "_objects", "_clearable", "_roots", "applets", "statics", "entry_points")
+_FROM_THE_CELL = (
+    "_records",
+    "_objects",
+    "_clearable",
+    "_roots",
+    "applets",
+    "statics",
+    "entry_points",
+    "platform",
+)
 VolatileState = tuple[dict[str, object], dict[int, Any], dict[int, TransientState]]
 """A heap's own attributes; then, by handle, the elements of transient arrays and what the API keeps."""
 
@@ -43,6 +52,7 @@ VolatileState = tuple[dict[str, object], dict[int, Any], dict[int, TransientStat
 class Heap:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
+        self.platform = platform_of(memory)
         self._records: HeapImage | None = None
         self._objects: list[JavaObject | None] = [None]
         """By handle. The first record holds the roots."""
@@ -175,7 +185,13 @@ class Heap:
         size, volatile = self._owed()
         return (
             max(0, min(self._memory.get(FREE) - size, MAX_HEAP - self._used)),
-            max(0, min(self._memory.get(FREE_VOLATILE) - volatile, MAX_HEAP - self._used_volatile)),
+            max(
+                0,
+                min(
+                    self._memory.get(FREE_VOLATILE) - volatile,
+                    self.platform.transient_memory - self._used_volatile,
+                ),
+            ),
         )
 
     def add(self, created: JavaObject, size: int, *, atomic: bool = True) -> JavaObject:
@@ -257,10 +273,13 @@ class Heap:
         target.state.update(state)
 
     def _log(self, size: int) -> None:
-        if self.logged + size > COMMIT_CAPACITY:
-            why = f"a transaction changes at most {COMMIT_CAPACITY} bytes"
-            raise TRANSACTION_EXCEPTION.thrown(TransactionReason.BUFFER_FULL, why)
+        self.require_commit_capacity(size)
         self.logged += size
+
+    def require_commit_capacity(self, size: int) -> None:
+        if self.logged + size > (capacity := self.platform.commit_capacity):
+            why = f"a transaction or an atomic copy changes at most {capacity} bytes"
+            raise TRANSACTION_EXCEPTION.thrown(TransactionReason.BUFFER_FULL, why)
 
     def on_abort(self, undo: Callable[[], object]) -> None:
         if self.undo is not None:

@@ -18,7 +18,6 @@ from simcard.javacard.native import ApiMethod
 from simcard.javacard.objects import JavaObject, Stopped, Thrown
 from simcard.toolkit.pacing import pause
 
-MAX_DEPTH = 64
 MAX_STEPS = 1000
 _BETWEEN_PAUSES = 1000
 _API_CALL = 10
@@ -50,7 +49,7 @@ def run(vm: Machine, method: Method | ApiMethod, words: Sequence[Any]) -> Genera
     """Run a method to its end, and return the words of its result."""
     if isinstance(method, ApiMethod):
         return (yield from _wait_for_api(vm, method, words)) if method.waits else _call_api(vm, method, words)
-    callers = vm.call.callers
+    callers, max_depth = vm.call.callers, vm.heap.platform.call_depth
     base, step, pause_at = len(callers), None, MAX_INSTRUCTIONS
     block: Any = method.entry or translate(method)
     frame = [*words, *method.blank]
@@ -72,8 +71,8 @@ def run(vm: Machine, method: Method | ApiMethod, words: Sequence[Any]) -> Genera
             words = block.words(frame)
             if block.target:
                 callee = block.target(vm, words)
-                if len(callers) >= MAX_DEPTH:
-                    raise Stopped(f"its calls are nested more than {MAX_DEPTH} deep")
+                if len(callers) >= max_depth:
+                    raise Stopped(f"its calls are nested more than {max_depth} deep")
                 if type(callee) is Method:
                     entry = callee.entry or translate(callee)
                     callers.append((block, frame, vm.owner, vm.previous))

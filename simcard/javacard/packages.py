@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from weakref import WeakValueDictionary
 
-from simcard.codec.cap import Package, parse_load_file
+from simcard.codec.cap import Package, parse_load_file, split_components
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.fs.memory import Memory
@@ -14,6 +14,7 @@ from simcard.javacard.api.later import latest_version
 from simcard.javacard.code.linker import Linked
 from simcard.javacard.native import ApiPackage
 from simcard.javacard.objects import PRIMITIVE_ARRAYS, JavaClass
+from simcard.javacard.platform import USUAL, platform_of
 from simcard.registry import REGISTRY, LoadFile
 
 MAX_IMPORT_DEPTH = 16
@@ -47,8 +48,11 @@ _LACKING = {
 
 def link(memory: Memory, load_file: bytes) -> Linked:
     """Link a load file against the API and the card's packages. `InputError` names each missing import."""
+    package, latest = parse_load_file(load_file), platform_of(memory).latest_format
+    if latest < (minor := split_components(load_file)["Header"][4]) <= USUAL.latest_format:
+        raise InputError(f"the card loads CAP formats up to 2.{latest}, and this is 2.{minor}")
     with _linking:
-        return _link(memory, parse_load_file(load_file), load_file, {})
+        return _link(memory, package, load_file, {})
 
 
 def _link(
@@ -80,7 +84,10 @@ def _import(
     )
     if not api and not (loaded and loaded.code):
         return f"{wanted}, whose bytecode does not run" if loaded else wanted
-    major, minor = latest_version(api) if api else loaded.version
+    present = platform_of(memory).version_of(api.name, latest_version(api)) if api else loaded.version
+    if present is None:
+        return wanted
+    major, minor = present
     if major != version[0] or minor < version[1]:
         return f"{wanted}, of which it has {major}.{minor}"
     if not api and aid not in met:

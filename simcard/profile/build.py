@@ -19,6 +19,7 @@ from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, KeySet, SigningKey, key
 from simcard.ota.rules import PRESETS, Limits, Rules
 from simcard.profile.applications import bytecode
 from simcard.profile.applications.catalogue import find_applet
+from simcard.profile.applications.platform import set_platform
 from simcard.profile.applications.registrations import entry_of
 from simcard.profile.files.build import TreeBuilder
 from simcard.profile.files.identity import write_identity
@@ -73,6 +74,9 @@ def build(spec: ProfileSpec, applets: Sequence[type[Applet]]) -> Blueprint:
     secrets.add(tree.directories)
     with at("identity"):
         write_identity(files, spec.identity)
+    if spec.java_card:
+        with at("java_card"):
+            set_platform(memory, spec.java_card)
     catalogue = _install_all(spec, files, applets, rules)
     if spec.atr and spec.atr[0] not in (0x3B, 0x3F):
         raise FieldError(("atr",), "expected an ATR, which starts with 3B or 3F")

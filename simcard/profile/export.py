@@ -20,6 +20,7 @@ from simcard.fs.tree import MF, File, FileSystem
 from simcard.javacard import CODE, HEAP
 from simcard.ota.keys import ISSUER_KEYS, NO_KEYS, Key, KeyCells, SigningKey, key_cells
 from simcard.ota.rules import PRESETS, Rules
+from simcard.profile.applications.platform import export_platform
 from simcard.profile.applications.registrations import registered
 from simcard.profile.build import default_aid
 from simcard.profile.files import codings
@@ -53,6 +54,7 @@ def export(blueprint: Blueprint, memory: Memory, *, all_plain: bool = False) -> 
         "rules": _rules(blueprint.rules),
         "limits": attrs.asdict(blueprint.limits),
         "memory": {"free": memory.get(FREE), "free_volatile": memory.get(FREE_VOLATILE)},
+        "java_card": export_platform(memory),
         "pins": export_pins(memory),
         "authentication": export_authentication(memory),
         "random_seed": memory.get(RANDOM),

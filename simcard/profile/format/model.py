@@ -12,6 +12,8 @@ from simcard.codec.cap import MAX_LOAD_FILE
 from simcard.commands.aka import Algorithm
 from simcard.commands.subscriptions import MAX_SEQ
 from simcard.fs.tree import MAX_RECORDS, MAX_SIZE, Binding, Structure
+from simcard.javacard import MAX_HEAP
+from simcard.javacard.platform import Release
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, CipherName, SignatureName
 from simcard.ota.rules import ErrorPor, Preset, SearchStatus
 from simcard.profile.format.fields import Hex, Number, Text
@@ -94,6 +96,21 @@ class LimitsSpec:
 class MemorySpec:
     free: Size = about("Free non-volatile memory, in bytes.", 0x40000)
     free_volatile: Size = about("Free volatile memory, in bytes.", 0x2000)
+
+
+@frozen(kw_only=True)
+class JavaCardSpec:
+    version: Release | None = about("LOAD refuses a package that needs a later Java Card.", None)
+    packages: dict[
+        str, Annotated[str, Text(r"[0-9]{1,3}\.[0-9]{1,3}|none", 'a version, as "1.2", or "none"')]
+    ] = about("The versions of single API packages, by name; none leaves one out.", dict)
+    commit_capacity: Annotated[int, Number(2, 0x7FFF)] | None = about(
+        "The bytes that a transaction or an atomic copy may change.", None
+    )
+    call_depth: Annotated[int, Number(1, 255)] | None = about("How deep calls may be nested.", None)
+    transient_memory: Annotated[int, Number(0, MAX_HEAP)] | None = about(
+        "The bytes of all transient objects together, those of preinstalled applets too.", None
+    )
 
 
 @frozen(kw_only=True)
@@ -433,6 +450,7 @@ class ProfileSpec:
     rules: Preset | RulesSpec = about("A preset, or a preset with single switches.", "field")
     limits: LimitsSpec = about("The card's buffers.", LimitsSpec())
     memory: MemorySpec = about("What is left for CREATE FILE, LOAD and INSTALL.", MemorySpec())
+    java_card: JavaCardSpec | None = about("A tighter Java Card platform than the card's own.", None)
     identity: IdentitySpec = about("Written over the files' own contents.", IdentitySpec())
     pins: dict[str, PinSpec] = about(
         "By level: PIN1, PIN2, UPIN, ADM0 to ADM10, or KEY and a reference.", dict

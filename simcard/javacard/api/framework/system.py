@@ -15,7 +15,6 @@ from simcard.javacard.api.types import (
     TransactionReason,
     illegal_value,
 )
-from simcard.javacard.heap import COMMIT_CAPACITY
 from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Machine, Reference, Waiting
 from simcard.javacard.objects import (
@@ -35,7 +34,6 @@ from simcard.javacard.objects import (
 
 SYSTEM = FRAMEWORK.add_class(8, "JCSystem", OBJECT)
 SENSITIVE_ARRAYS = FRAMEWORK.add_class(22, "SensitiveArrays", OBJECT)
-_VERSION = 0x0305
 _ARRAY_TYPES = dict(enumerate((*PRIMITIVE_ARRAYS, OBJECT.array), 1))
 
 
@@ -90,7 +88,7 @@ def get_shareable(vm: Machine, aid: Reference, parameter: int) -> Waiting:
 
 @SYSTEM.static(5, "short getMaxCommitCapacity()")
 def get_max_commit_capacity(vm: Machine) -> int:
-    return COMMIT_CAPACITY
+    return vm.heap.platform.commit_capacity
 
 
 @SYSTEM.static(6, "AID getPreviousContextAID()")
@@ -105,12 +103,12 @@ def get_transaction_depth(vm: Machine) -> int:
 
 @SYSTEM.static(8, "short getUnusedCommitCapacity()")
 def get_unused_commit_capacity(vm: Machine) -> int:
-    return COMMIT_CAPACITY - vm.heap.logged
+    return vm.heap.platform.commit_capacity - vm.heap.logged
 
 
 @SYSTEM.static(9, "short getVersion()")
 def get_version(vm: Machine) -> int:
-    return _VERSION
+    return vm.heap.platform.reported_version
 
 
 @SYSTEM.static(10, "byte isTransient(Object)")

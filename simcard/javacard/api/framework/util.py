@@ -24,6 +24,14 @@ def write_non_atomic(vm: Machine, array: Reference, offset: int, data: bytes | l
     return vm.write(array, offset, data, atomic=False)
 
 
+def _write_atomic(vm: Machine, array: Reference, offset: int, data: bytes) -> int:
+    """Even outside a transaction, what goes into a persistent array passes through the commit buffer."""
+    target = vm.check(array, offset, len(data))
+    if target.handle and not target.clear:
+        vm.heap.require_commit_capacity(len(data))
+    return vm.write(target, offset, data)
+
+
 @UTIL.static(0, "byte arrayCompare(byte[], short, byte[], short, short)")
 def array_compare(vm: Machine, left: Reference, start: int, right: Reference, at: int, length: int) -> int:
     return compare_signed(vm.read(left, start, length), vm.read(right, at, length))
@@ -31,7 +39,7 @@ def array_compare(vm: Machine, left: Reference, start: int, right: Reference, at
 
 @UTIL.static(1, "short arrayCopy(byte[], short, byte[], short, short)")
 def array_copy(vm: Machine, source: Reference, start: int, target: Reference, at: int, length: int) -> int:
-    return vm.write(target, at, vm.read(source, start, length))
+    return _write_atomic(vm, target, at, vm.read(source, start, length))
 
 
 @UTIL.static(2, "short arrayCopyNonAtomic(byte[], short, byte[], short, short)")
@@ -65,4 +73,4 @@ def set_short(vm: Machine, array: Reference, offset: int, value: int) -> int:
 @UTIL.static(7, "short arrayFill(byte[], short, short, byte)")
 def array_fill(vm: Machine, array: Reference, offset: int, length: int, value: int) -> int:
     vm.check(array, offset, length)
-    return vm.write(array, offset, bytes([value & 0xFF]) * length)
+    return _write_atomic(vm, array, offset, bytes([value & 0xFF]) * length)
