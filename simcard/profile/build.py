@@ -19,6 +19,7 @@ from simcard.ota.keys import ISSUER_KEYS, Key, KeyCells, KeySet, SigningKey, key
 from simcard.ota.rules import PRESETS, Limits, Rules
 from simcard.profile.applications import bytecode
 from simcard.profile.applications.catalogue import find_applet
+from simcard.profile.applications.implied_tar import takes_no_tar
 from simcard.profile.applications.platform import set_platform
 from simcard.profile.applications.registrations import entry_of
 from simcard.profile.files.build import TreeBuilder
@@ -156,6 +157,8 @@ def _install_all(
 
 def _install(toolkit: Toolkit, application: Application, entry: ApplicationSpec, rules: Rules) -> None:
     memory, is_new = toolkit.files.memory, False
+    if takes_no_tar(application, toolkit):
+        application = evolve(application, toolkit=False)
     toolkit.registry = toolkit.registry.install(
         application,
         [item.position for item in entry.menu],

@@ -95,3 +95,18 @@ def test_a_package_for_a_later_card_is_refused(java_card, cap, cause):
 def test_a_package_or_version_that_the_card_cannot_have_is_named(packages, cause):
     with pytest.raises(ProfileError, match=cause):
         Card.from_profile(tight(packages=packages))
+
+
+@pytest.mark.parametrize("is_python", [False, True])
+def test_only_a_toolkit_applet_takes_a_tar_from_its_aid(is_python):
+    code = Package(PACKAGE, applet()).load_file.hex()
+    plain = {"applet": "ara-m"} if is_python else {"module": "F00000000101"}
+    applications = {
+        "plain": {"aid": "F0000000020100000000000000000001", **plain},
+        "toolkit": {"aid": "F00000000201000000000000AB000701", "cap": str(CAP), "menu": [{}]},
+    }
+    card = Card.from_profile(
+        {"extends": "usim", "applications": applications, "load_files": {PACKAGE: {"code": code}}}
+    )
+    exported = card.export()["applications"]
+    assert [exported[name].get("tars") for name in applications] == [None, ["AB0007"]]
