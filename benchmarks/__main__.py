@@ -4,6 +4,7 @@ import sys
 
 from benchmarks import (
     campaign,
+    capture,
     exchange,
     https,
     in_process,
@@ -26,6 +27,7 @@ BENCHMARKS = (
     campaign.million,
     results.results_cost,
     results.results_of_a_million,
+    capture.explain_capture,
     isolation.isolation,
     one_of_many.one_of_many,
     state.stored_heap,
