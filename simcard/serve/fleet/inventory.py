@@ -41,7 +41,8 @@ class Inventory:
         self.access_class_cells = _network_cells(files, 0x6F78, range(2, 3))
         self.imsi_cells = _network_cells(files, 0x6F07, range(9, MAX_SIZE + 1))
         self._first = self.profile_identity = self._files.identity
-        if (listing or plan.csv_text) and not self._first.msisdn.isdigit():
+        is_fleet = listing or plan.csv_text or (plan.count or 1) > 1 or self.share != WHOLE
+        if is_fleet and not self._first.msisdn.isdigit():
             self._first = Identity(self._first.iccid, self._first.imsi, _FIRST_MSISDN)
         iccid = self._first.iccid
         self._has_check_digit = iccid.isdigit() and luhn_digit(iccid[:-1]) == iccid[-1]
@@ -66,11 +67,6 @@ class Inventory:
     def _check_size(self) -> None:
         if not 1 <= self.size <= MAX_CARDS:
             raise InputError(f"a fleet has 1 to {MAX_CARDS} cards")
-        if (self.size > 1 or self.share != WHOLE) and not self._first.msisdn.isdigit():
-            raise InputError(
-                'a fleet counts up from the MSISDN in EF.MSISDN, and this profile has none: set "identity",'
-                " or use --fleet"
-            )
         listed = self.listing.identity(self.size - 1) if self.listing else Identity()
         counted = zip(self._counted(self.size - 1), self._first, listed, strict=True)
         if any(len(last) > len(first) and not own for last, first, own in counted):

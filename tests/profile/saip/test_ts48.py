@@ -17,7 +17,8 @@ def test_each_package_gives_its_card_and_takes_a_packet():
     for path in paths:
         converted = convert(path.read_bytes())
         card = Card.from_profile(converted.document)
-        assert len(converted.notes) == 2, path  # CSIM's algorithms, and the rules for extradition
+        # CSIM's algorithms, the rules for extradition, and in some an ISIM file with an empty rule
+        assert len(converted.notes) == 2 + ("ADF.ISIM/EF.MuDMiDConfigData" in str(converted.notes)), path
         assert card.read_file("ADF.USIM/EF.SMS") == (b"\0" + b"\xff" * 175) * 10
         if "usim-rfm" in converted.document["applications"]:
             key = H("000102030405060708090A0B0C0D0E0F")

@@ -94,6 +94,8 @@ def test_send_uses_the_packages_keys_and_keeps_a_state(path, tmp_path):
 
 @pytest.mark.slow
 def test_serve_makes_fleets_of_a_package(path, tmp_path):
+    with Server(path, "--cards", 3, "--smpp", "127.0.0.1:0", "--http", "127.0.0.1:0") as server:
+        assert "262011234567892" in json.dumps(server.api("/cards"))
     (tmp_path / "fleet.csv").write_text(
         "iccid,imsi,msisdn\n8949000000000000017,262010000000017,49170000017\n"
     )
