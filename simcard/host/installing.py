@@ -19,6 +19,7 @@ from simcard.javacard.api import MODULES
 from simcard.profile import textfile
 from simcard.profile.format.fields import Hex, Number, structure
 from simcard.profile.format.model import Aid, OneByte, Tar, about
+from simcard.toolkit.base import Recorder
 
 MAX_CAP = 16 * cap.MAX_LOAD_FILE
 """The largest archive that is read. It holds more than its components: class files, for one."""
@@ -95,6 +96,13 @@ def parse_cap(data: bytes, *, debug: bool) -> CapFile:
 
 def read_cap(path: Path, *, debug: bool) -> CapFile:
     return parse_cap(textfile.read_bytes(path, MAX_CAP), debug=debug)
+
+
+def unwanted_recorders(chip: Chip) -> list[bytes]:
+    """The instances that only record, although the card runs bytecode and their modules are not bound."""
+    recorders = (each for each in chip.toolkit.registry.applications if each.applet == Recorder.name)
+    is_wanted = chip.blueprint.rules.run_bytecode
+    return [each.aid for each in recorders if is_wanted and each.module not in chip.blueprint.bindings]
 
 
 def usim_aids(chip: Chip) -> list[bytes]:

@@ -8,7 +8,7 @@ import click
 
 from simcard.cli.errors import REFUSED, warn
 from simcard.cli.options import open_card, print_json, print_lines
-from simcard.cli.send import file_jobs, management_jobs, output, phone_jobs
+from simcard.cli.send import file_jobs, install_jobs, management_jobs, output, phone_jobs
 from simcard.cli.send.jobs import Job, OrderedCommand, arguments_of, arrange, is_script
 from simcard.cli.send.options import PACKET_JOBS, send_options
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
@@ -35,8 +35,8 @@ _PLANNERS: Mapping[str, Callable[[SendSession, Job], JobRun]] = {
     "data": file_jobs.data,
     "read": file_jobs.read,
     "update": file_jobs.update,
-    "install": management_jobs.install,
-    "instantiate": management_jobs.instantiate,
+    "install": install_jobs.install,
+    "instantiate": install_jobs.instantiate,
     "extradite": management_jobs.extradite,
     "delete": management_jobs.delete,
     "lock": management_jobs.lock,

@@ -1,6 +1,7 @@
 """From a command line to jobs in their order, each with the options that are meant for it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -65,7 +66,10 @@ def arguments_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Argum
         if name == "reader" and is_script(given[name]):
             yield Argument(place, "data", "HEX", given[name])
         elif name in (*JOBS, *SETTINGS, *DETAILS):
-            yield Argument(place, name, flag, next(values[name]) if name in values else True)
+            value = next(values[name]) if name in values else True
+            if name == "reinstall":  # with a file it is the job; without, a detail of --install
+                name, value = ("install", Path(str(value))) if value else (name, True)
+            yield Argument(place, name, flag, value)
 
 
 def is_script(reader: str | None) -> bool:

@@ -1,4 +1,4 @@
-"""The jobs for a Security Domain: loading, installing, deleting, locking, listing, and keys."""
+"""The jobs for a Security Domain: deleting, locking, listing, and keys."""
 
 import io
 import sys
@@ -8,15 +8,15 @@ from contextlib import suppress
 import click
 
 from simcard.cli.send.jobs import Job
-from simcard.cli.send.options import INSTALLATION, PARAMETERS
 from simcard.cli.send.session import JobRun, Report, SendSession
 from simcard.codec.errors import InputError
-from simcard.host import answers, installing, management
+from simcard.host import answers, management
 from simcard.host.scripts import build_script
 from simcard.ota.keys import cells_for
 
 
-def _one_by_one(session: SendSession, job: Job, *apdus: bytes) -> JobRun:
+def one_by_one(session: SendSession, job: Job, *apdus: bytes) -> JobRun:
+    """Send each command to the Security Domain in a packet of its own."""
     tar, scripts = session.tar_for(job, "isd"), [build_script([apdu], job["form"]) for apdu in apdus]
 
     def run(report: Report) -> None:
@@ -53,59 +53,17 @@ def _with_progress(scripts: Sequence[bytes]) -> Iterable[bytes]:
             progress.advance(task)
 
 
-def _installation(session: SendSession, job: Job) -> management.Installation:
-    if job["install_parameters"] is not None and (others := job.flags(*PARAMETERS)):
-        raise InputError(f"--install-parameters is the whole field, so {' and '.join(others)} cannot apply")
-    return management.Installation(
-        instance=job["instance"] or b"",
-        tars=job["applet_tars"],
-        msl=job["msl"] or b"",
-        access_domain=job["access_domain"],
-        priority=job["priority"],
-        timers=job["timers"],
-        channels=job["channels"],
-        privileges=job["privileges"] or b"\0",
-        menu=job["menu"],
-        data=job["install_data"] or b"",
-        uicc_form=bool(job["uicc_parameters"]),
-        adfs=installing.usim_aids(session.chip),
-        parameters=job["install_parameters"],
-    )
-
-
-def install(session: SendSession, job: Job) -> JobRun:
-    path = job.value
-    try:
-        file = installing.read_cap(path, debug=session.in_process)
-        modules = file.modules(job["module"], "--module")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    for flag in () if modules else job.flags(*INSTALLATION):
-        session.warn(f"{flag} has no effect: {path} is a library, with no applet to install")
-    how = _installation(session, job)
-    is_plain = not job.flags(*(name for name in PARAMETERS if name != "install_data"))
-    apdus = file.commands(modules, how, session.chip, domain=job["domain"] or b"", is_plain=is_plain)
-    return _one_by_one(session, job, *apdus)
-
-
-def instantiate(session: SendSession, job: Job) -> JobRun:
-    load_file, module = job.value
-    return _one_by_one(
-        session, job, management.install_command(load_file, module, _installation(session, job))
-    )
-
-
 def extradite(session: SendSession, job: Job) -> JobRun:
-    return _one_by_one(session, job, management.extradite_command(*job.value))
+    return one_by_one(session, job, management.extradite_command(*job.value))
 
 
 def delete(session: SendSession, job: Job) -> JobRun:
     apdu = management.delete_command(job.value, with_related=bool(job["with_related"]))
-    return _one_by_one(session, job, apdu)
+    return one_by_one(session, job, apdu)
 
 
 def lock(session: SendSession, job: Job) -> JobRun:
-    return _one_by_one(session, job, management.lock_command(job.value, locked=job.name == "lock"))
+    return one_by_one(session, job, management.lock_command(job.value, locked=job.name == "lock"))
 
 
 def listing(session: SendSession, job: Job) -> JobRun:
@@ -133,7 +91,7 @@ def put_key(session: SendSession, job: Job) -> JobRun:
     if job["new_algorithm"] and not any(values.values()):
         session.warn("--new-algorithm has no effect: a key for TLS has none")
     change = management.KeyChange.plan(version, old, values, psk or b"", job["new_algorithm"])
-    send = _one_by_one(session, job, change.command(dek))
+    send = one_by_one(session, job, change.command(dek))
 
     def run(report: Report) -> None:
         send(report)

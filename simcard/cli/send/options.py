@@ -39,7 +39,7 @@ PARAMETERS = (
 INSTALLATION = ("instance", "privileges", "install_parameters", *PARAMETERS)
 DETAILS: Mapping[str, tuple[str, ...]] = {
     "record": ("read", "update"),
-    **dict.fromkeys(("module", "domain"), ("install",)),
+    **dict.fromkeys(("module", "domain", "reinstall"), ("install",)),
     **dict.fromkeys(INSTALLATION, ("install", "instantiate")),
     "with_related": ("delete",),
     **dict.fromkeys(("new_kic", "new_kid", "new_dek", "new_psk", "new_algorithm", "dek"), ("put_key",)),
@@ -134,6 +134,13 @@ _jobs = combine(
         "--install",
         type=click.Path(path_type=Path, dir_okay=False),
         help="Load a CAP file, and install its applet if it has one.",
+    ),
+    _option(
+        "--reinstall",
+        is_flag=False,
+        flag_value="",
+        metavar="[FILE]",
+        help="As --install, or with it: replace the package and instances, unless the new one is refused.",
     ),
     _option("--module", type=_AID, help="Which applet of the CAP file."),
     _option("--domain", type=_AID, help="The Security Domain that the CAP file is loaded into."),

@@ -66,6 +66,7 @@ def as_json(reports: Sequence[Report]) -> Json:
         "decoded": jobs[-1]["decoded"],
         "cut": any(reading.label is ReadingKind.CUT for reading in readings),
         "listing": [reading.value for reading in readings if reading.label is ReadingKind.ENTRY],
+        "recorders": {aid: cause for report in reports for aid, cause in report.recorders.items()},
         "menu": reports[-1].menu,
         "stale": reports[-1].stale,
         "screen": [in_words(each) for each in shown if each.kind in _ON_SCREEN],
@@ -165,6 +166,11 @@ class Transcript:
             yield "warning" if reading.label is ReadingKind.CUT else "plain", label + printable(reading.text)
 
     def _ending(self, report: Report) -> Iterator[Line]:
+        for aid, cause in report.recorders.items():
+            yield (
+                "failed",
+                f"Result  {aid} is only a RECORDER, and its bytecode does not run: {printable(cause)}",
+            )
         if report.problem:
             yield "failed", f"Stopped {report.problem}"
         if report.menu != self._menu:

@@ -51,6 +51,8 @@ class Report:
     """What the card did as the phone was switched on, before the first job."""
     dialogue: list[tuple[ProactiveCommand, TerminalResponse]] = Factory(list)
     menu: dict[int, str] = Factory(dict)
+    recorders: dict[str, str] = Factory(dict)
+    """The new instances whose bytecode does not run, by AID, each with the cause."""
     stale: list[str] = Factory(list)
     """The files that differ from the phone's copies when the job is over."""
 
