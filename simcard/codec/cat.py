@@ -242,6 +242,12 @@ class ProactiveCommand(DataObjects):
         return raw
 
 
+def starts_session(command: ProactiveCommand) -> bool:
+    """Whether the command ends the card session, so that the terminal sends its profile again (6.4.7)."""
+    modes = RefreshMode.UICC_RESET, RefreshMode.PROFILE_STATE_CHANGE
+    return command.kind == Kind.REFRESH and command.qualifier in modes
+
+
 def _heading(number: int, command: ProactiveCommand, source: int, destination: int) -> bytes:
     """The command details and device identities, which start a command and its response."""
     return b"\x81\x03%c%c%c\x82\x02%c%c" % (number, command.kind, command.qualifier, source, destination)

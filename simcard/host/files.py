@@ -8,7 +8,7 @@ from simcard.card.chip import Chip
 from simcard.codec.apdu import GSM_CLASS, Reply, command
 from simcard.codec.errors import InputError
 from simcard.codec.status import FILE_NOT_FOUND, MORE_DATA, RECORD_NOT_FOUND, CommandError
-from simcard.fs.tree import MF, USIM_AID, File, FileSystem
+from simcard.fs.tree import MF, File, FileSystem
 from simcard.host.management import RunScript
 from simcard.host.sender import OtaError
 from simcard.profile.files import codings
@@ -16,7 +16,6 @@ from simcard.profile.files.subscription_values import CODINGS, kind_of
 from simcard.profile.format.fields import Hex, Number, at, structure, suggest
 from simcard.profile.format.model import ContentSpec
 
-_DF_GSM, _EF_SPN = "3F00/7F20", 0x6F46
 _MAX_UICC_OFFSET = 0x7FFF
 _MAX_RECORD = 254
 _PACKET_OVERHEAD = 300
@@ -47,14 +46,6 @@ def locate(files: FileSystem, path: str) -> File:
             advice = f"there is {', '.join(elsewhere)}" if elsewhere else advice
             raise CommandError(FILE_NOT_FOUND, f"{error}; {advice}") from None
         raise
-
-
-def provider_name(files: FileSystem) -> str:
-    """The service provider's name that a phone shows: the USIM's, or else that of DF.GSM."""
-    for parent in (*(adf.path for adf in files.adfs(USIM_AID)), _DF_GSM):
-        if (ef := files.child(parent, _EF_SPN)) and ef.structure == "transparent" and ef.active:
-            return str((codings.decode(ef, files.read(ef)) or {}).get("spn", ""))
-    return ""
 
 
 def contents_for(ef: File, size: int, value: ContentSpec) -> bytes:

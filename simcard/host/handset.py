@@ -70,7 +70,6 @@ _LOCAL_INFORMATION: Mapping[int, Callable[[LocalInformation], bytes]] = {
 }
 _DATE_AND_TIME = 0x03
 _TIMER_ACTION = 0x03
-_NEW_SESSION = (RefreshMode.UICC_RESET, RefreshMode.PROFILE_STATE_CHANGE)
 _SECONDS_IN = (60, 1, 0.1)
 _MAX_INPUT = 239  # what one TERMINAL RESPONSE can carry
 _PACK = 0x01
@@ -98,11 +97,6 @@ def read_command(raw: bytes) -> tuple[int, ProactiveCommand]:
     except InputError as error:
         command = unreadable(raw, str(error), "6.10.7")
     return details_of(raw)[2], command
-
-
-def starts_session(command: ProactiveCommand) -> bool:
-    """Whether a phone that performs the command sends its TERMINAL PROFILE again."""
-    return command.kind == Kind.REFRESH and command.qualifier in _NEW_SESSION
 
 
 @frozen

@@ -19,7 +19,7 @@ from simcard.host import events
 from simcard.host.checking import Flaw, details_of, has_bit
 from simcard.host.delivery import Delivery
 from simcard.host.findings import ServiceOff
-from simcard.host.handset import PROMPTS, RESET, SILENCE, Answer, Handset, read_command, starts_session
+from simcard.host.handset import PROMPTS, RESET, SILENCE, Answer, Handset, read_command
 from simcard.host.link import MAX_ROUNDS, Transmitter, complete, send
 from simcard.host.reading import ApduView
 from simcard.host.sender import Packet
@@ -94,7 +94,8 @@ class Phone:
     ) -> None:
         """`chip` is the card in process behind `card`, if that is no `Card` or `Chip` itself.
 
-        Of a card that is not in process, it reads the service table and `only` these paths.
+        Of a card that is not in process, it reads the service table and `only` these paths, and those
+        just before the first download.
         """
         self._only = only
         self._passed = 0
@@ -125,7 +126,12 @@ class Phone:
             self._report_channels()
         if handset.view is None and self.chip:
             handset.view = MemoryView(self.chip)
-        elif handset.view is None and self._can_reset:  # a bare ``transmit`` may be a recording, or a mock
+        elif self._only is None:
+            self._read_by_apdus(sessions)
+
+    def _read_by_apdus(self, sessions: int = 0) -> None:
+        handset = self.handset
+        if handset.view is None and self._can_reset:  # a bare ``transmit`` may be a recording, or a mock
             view = handset.view = ApduView(self._transmit, is_sim=handset.is_sim, only=self._only)
             self._serve(view.announcement, sessions)
 
@@ -174,6 +180,8 @@ class Phone:
     def _withheld(self, tag: int) -> str:
         """Why a strict phone sends no such ENVELOPE. Any other warns, and sends it (TS 31.111 7.1.1.1)."""
         handset, service = self.handset, _SERVICES[tag]
+        if self._only is not None and not self.chip:
+            self._read_by_apdus()
         if off := handset.view and handset.view.service_off(service.in_usim, service.in_sim):
             cause = f"service {off[0]}, {service.name}, is off in {off[1]}"
         elif service.bit and not has_bit(handset.profile, *service.bit):
@@ -365,7 +373,7 @@ class Phone:
 
     def _respond(self, details: bytes, proactive: ProactiveCommand, sessions: int | None = None) -> int:
         """Perform a command, and return the status word of the response. No `sessions` for an open one."""
-        handset, obstacle, is_restart = self.handset, None, starts_session(proactive)
+        handset, obstacle, is_restart = self.handset, None, cat.starts_session(proactive)
         if is_restart and (sessions or 0) >= _MAX_SESSIONS:
             obstacle = _RESET_LOOP
         elif is_restart and proactive.qualifier == RefreshMode.UICC_RESET and not self._can_reset:

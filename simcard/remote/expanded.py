@@ -13,9 +13,9 @@ from simcard.codec.cat import (
     DETAILS,
     Kind,
     ProactiveCommand,
-    RefreshMode,
     TerminalResponse,
     parse_command_objects,
+    starts_session,
 )
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
@@ -38,7 +38,6 @@ _ACTIONS = {
     scripting.IMMEDIATE_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE, Kind.REFRESH),
     scripting.ERROR_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE),
 }
-_RESET = Kind.REFRESH, RefreshMode.UICC_RESET
 _EF_RMA = "3F00/7F10/6F53"
 _ENVELOPE_SIZE = 8  # the response template's tag and length, and the count
 _R_APDU_SIZE = 6  # tag, length and status word
@@ -145,9 +144,9 @@ class ExpandedRun(Generic[S]):
             elif wait:
                 self._has_waited = True
                 yield action
-            elif self._early is None and (action.kind, action.qualifier) != _RESET:
+            elif self._early is None and not starts_session(action):
                 proactive.add(each_of([action]))
-            else:  # it waits for the response to leave, which a reset would lose
+            else:  # it waits for the response to leave, which a new session would lose
                 proactive.add_after_response(each_of([action]))
 
     def _command(self, raw: bytes) -> bool:

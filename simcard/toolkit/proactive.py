@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterable
 from contextlib import suppress
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from simcard.codec import cat, status
 from simcard.codec.cat import BuiltCommand, DataObjects, Kind, ProactiveCommand, TerminalResponse
@@ -75,6 +75,14 @@ class Proactive:
     def refreshing(self) -> bool:
         """Whether the terminal is carrying out a REFRESH, in the course of which it may send its profile."""
         return self._fetched and self._command is not None and self._command.kind == Kind.REFRESH
+
+    @property
+    def changing_profile(self) -> bool:
+        """Whether that REFRESH is an eUICC Profile State Change."""
+        return (
+            self.refreshing
+            and cast(ProactiveCommand, self._command).qualifier == cat.RefreshMode.PROFILE_STATE_CHANGE
+        )
 
     def profile_bit(self, byte: int, bit: int) -> bool:
         """A bit of the terminal profile, both counted from 1. With no profile, every bit is set."""
