@@ -7,6 +7,7 @@ from simcard.codec.cat import parse_command
 from simcard.host.dialogue import in_words, slips
 from simcard.host.events import call_verdict
 from simcard.host.handset import Handset, read_command
+from tests.support.issuer import Issuer
 from tests.support.reference import H, tlv
 
 HELLO = b"hellohello"
@@ -85,18 +86,6 @@ def test_commands_in_words(kind, qualifier, objects, words):
 )
 def test_the_cards_verdict_on_a_call(response, words):
     assert call_verdict(H(response)) == words
-
-
-class Issuer:
-    """A card that has one proactive command."""
-
-    def __init__(self, raw):
-        self.raw, self.responses = raw, []
-
-    def transmit(self, apdu):
-        if apdu[1] == 0x14:
-            self.responses.append(apdu[5:])
-        return {0x10: bytes((0x91, len(self.raw))), 0x12: self.raw + H("9000")}.get(apdu[1], H("9000"))
 
 
 @pytest.mark.parametrize(
