@@ -12,9 +12,9 @@ from pathlib import Path
 
 from attrs import define
 
+from simcard.card.chip import Chip
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
-from simcard.host.terminal import Transmitter
 from simcard.serve.fleet.shared import Shared
 from simcard.serve.monitoring.side_channel import SideChannel
 
@@ -156,7 +156,7 @@ class KeyLog(Shared):
 class GsmtapTap:
     """Passes APDUs from a terminal to a card, and writes them to a capture."""
 
-    _card: Transmitter
+    _card: Chip
     _number: int
     _capture: Capture
 
@@ -164,3 +164,7 @@ class GsmtapTap:
         response = self._card.transmit(apdu)
         self._capture.apdu(self._number, apdu, response)
         return response
+
+    def reset(self) -> None:
+        self._card.reset()
+        self._capture.atr(self._number, self._card.blueprint.atr)

@@ -110,3 +110,10 @@ def test_a_password_that_smpp_has_no_room_for():
 def test_quiet_and_verbose_go_together():
     with Server("--smpp", 0, "-q", "-v") as server:
         assert (answered(server.smpp, 1), server.log, "--verbose adds only" in server.errors) == (1, "", True)
+
+
+def test_a_capture_has_the_atr_after_a_refresh_that_resets_the_card(tmp_path):
+    with Server("--http", 0, "--pcap", tmp_path / "x.pcap") as server:
+        server.api("/cards/first/compose", {"tar": "B00140", "data": "AA0B8109810301010482028182"})
+        atr = H(server.api("/cards/first")["atr"])
+    assert (tmp_path / "x.pcap").read_bytes().count(atr) == 2
