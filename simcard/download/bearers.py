@@ -73,9 +73,13 @@ class Bearers:
     def _short_message(self, message: sms.ShortMessage, route: SmsRoute) -> Reply:
         if len(message.address) > _MAX_ADDRESS or len(route.centre) > _MAX_ADDRESS:
             raise InputError("an address has more than 20 digits")
-        elements, data = (
-            sms.split_header(message.user_data) if message.has_header else ({}, message.user_data)
-        )
+        try:
+            elements, data = (
+                sms.split_header(message.user_data) if message.has_header else ({}, message.user_data)
+            )
+        except InputError as error:
+            self._trace.emit(findings.UserDataUnreadable, cause=str(error))
+            raise
         secured = sms.COMMAND_ELEMENT in elements
         if secured and message.dcs != sms.CLASS_2_BINARY and alphabet_of(message.dcs) != UNPACKED:
             self._trace.emit(findings.DcsWrong, dcs=b"%c" % message.dcs)

@@ -29,6 +29,11 @@ class NoShortMessage(BearerEvent, clause="TS 31.102 4.2.25"):
     cause: str
 
 
+class UserDataUnreadable(BearerEvent, clause="TS 23.040 9.2.3.24"):
+    wording = "the user data header cannot be read: {cause}"
+    cause: str
+
+
 class DcsWrong(BearerEvent):
     wording = "a Command Packet needs 8-bit data, but TP-DCS is {dcs}"
     dcs: bytes

@@ -107,6 +107,7 @@ def test_a_held_message_is_pending_until_it_expires(simcard_smsc, esme, impatien
         (parts(packet())[0], {"protocol_id": 0}, "refused.withheld"),
         (parts(packet())[0], {"data_coding": 0, "protocol_id": 0}, "refused.withheld"),
         (parts(packet())[0], {"esm_class": 0}, "refused.unformatted-received"),
+        (H("0970000102"), {}, "refused.user-data-unreadable"),
         (b"Your SIM is up to date", {"esm_class": 0, "protocol_id": 0, "data_coding": 0}, "untouched"),
     ],
 )
