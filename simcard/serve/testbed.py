@@ -106,7 +106,13 @@ class Testbed(Shared):
             if results and not outcome.done():
                 outcome.set_result(results[0])
 
-        job = CardJob(card, work, batch, results.append)
+        def watched(station: MobileStation) -> T:
+            result = work(station)
+            if station.phone:
+                self.campaign.note_phone(card, is_stale=inner(station.phone).is_stale)
+            return result
+
+        job = CardJob(card, watched, batch, results.append)
         batch(lambda: results.append(job.result) if self.turns.start(job) else None)
         return await outcome
 
@@ -197,7 +203,7 @@ class Testbed(Shared):
     def restart(self, station: MobileStation, changes: Cells) -> None:
         """Switch the phone off and on, with this memory in the card. Messages that were held for it go."""
         station.restart(changes)
-        self.campaign.note_restart(station.number)
+        self.campaign.note_phone(station.number, is_stale=False)
         self.release(station.number)
 
     def reset_all(self) -> None:

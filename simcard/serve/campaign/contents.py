@@ -5,7 +5,7 @@ No card is loaded for it: with a state file, the file's cell is picked out of th
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -47,7 +47,11 @@ class ContentsGroups:
 
 def group_by_contents(fleet: Fleet, name: str, offset: int, limit: int) -> ContentsGroups:
     path, name, cell = _resolve(FileSystem(Memory(fleet.blueprint.cells)), name)
-    column, counts, runs = _Column(fleet, cell), Counter[bytes](), list[tuple[Sequence[int], set[bytes]]]()
+    column, counts, runs = (
+        _Column(fleet, path, cell),
+        Counter[bytes](),
+        list[tuple[Sequence[int], set[bytes]]](),
+    )
     for run in runs_of(fleet.inventory.numbers, _RUN):
         values = column.values(run)
         counts.update(values)
@@ -104,12 +108,14 @@ def _spelled(data: object) -> bytes:
 
 
 class _Column:
-    """One cell of every card."""
+    """One file of every card. `cell` has its contents, unless a card has deleted or replaced a link."""
 
-    def __init__(self, fleet: Fleet, cell: str) -> None:
+    def __init__(self, fleet: Fleet, path: str, cell: str) -> None:
         self._fleet = fleet
         self._cell = cell
-        self._find = re.compile(re.escape(f'"{cell}":'.encode()) + b'"?(null|[0-9a-f]*)').findall
+        self._link = "" if cell == DATA + path else path
+        self._find = _finder(cell)
+        self._find_unlinked = _finder(path) if self._link else lambda rows: []
         self._usual: bytes | None = _spelled(fleet.blueprint.cells.get(cell))
         """What a card holds that has not written the cell. None if it is worked out for each."""
         if cell in fleet.inventory.personal_cells:
@@ -119,12 +125,11 @@ class _Column:
         """As `by_card`, but in any order, which is faster."""
         if self._usual is None:
             return list(self.by_card(run).values())
-        if self._fleet.store:
-            written: list[bytes] = self._find(
-                self._rows("CAST(group_concat(cells) AS BLOB)", run)[0][0] or b""
-            )
-        else:
+        rows = self._fleet.store and (self._rows("CAST(group_concat(cells) AS BLOB)", run)[0][0] or b"")
+        if rows is None or self._find_unlinked(rows):
             written = list(self._written(run).values())
+        else:
+            written = self._find(rows)
         return written + [self._usual] * (len(run) - len(written))
 
     def by_card(self, run: Sequence[int]) -> dict[int, bytes]:
@@ -139,18 +144,24 @@ class _Column:
         return _spelled(issued.get(self._cell))
 
     def _written(self, run: Sequence[int]) -> dict[int, bytes]:
-        cell = self._cell
         if self._fleet.store:
-            return {
-                number: found for number, row in self._rows("number, cells", run) for found in self._find(row)
-            }
-        return {
-            station.number: _spelled(station.changes[cell])
-            for station in filter(None, map(self._fleet.resident.get, run))
-            if cell in station.changes and station.changes[cell] is not station.initial.get(cell, ())
-        }
+            rows = self._rows("number, cells", run)
+            return {n: found for n, row in rows for found in self._find_unlinked(row) or self._find(row)}
+        written, cell, link = {}, self._cell, self._link
+        for station in filter(None, map(self._fleet.resident.get, run)):
+            changes = station.changes
+            if link in changes and not (changes[link] and changes[link].link):
+                written[station.number] = _spelled(changes.get(DATA + link))
+            elif cell in changes and changes[cell] is not station.initial.get(cell, ()):
+                written[station.number] = _spelled(changes[cell])
+        return written
 
     def _rows(self, columns: str, run: Sequence[int]) -> list[Any]:
         assert self._fleet.store
         query = f"SELECT {columns} FROM cards WHERE number BETWEEN :first AND :last"
         return self._fleet.store.query(query, {"first": run[0], "last": run[-1]})
+
+
+def _finder(end: str) -> Callable[[bytes], list[bytes]]:
+    """Finds the cells whose names end so, if they hold bytes or are emptied."""
+    return re.compile(re.escape(f'{end}":'.encode()) + b'(?=["n])"?(null|[0-9a-f]*)').findall

@@ -39,10 +39,10 @@ class CardFilter:
     def as_sql(self) -> str:
         terms = [_FIELDS[self.having]] if self.having else []
         if self.reason:
-            terms += ["reason = :reason AND NOT is_pending", *[_NOT_OK] * (self.reason != OK.id)]
+            terms += ["reason = :reason AND is_pending = 0", *[_NOT_OK] * (self.reason != OK.id)]
         if self.outcome:
             is_pending = self.outcome == "pending"
-            terms.append("is_pending" if is_pending else "reason GLOB :outcome || '*' AND NOT is_pending")
+            terms.append("is_pending" if is_pending else "reason GLOB :outcome || '*' AND is_pending = 0")
         return " AND ".join(terms) or "TRUE"
 
 
@@ -146,7 +146,10 @@ class StoredResults:
 
     def clear(self) -> None:
         with self._store.transaction() as db:
+            (usual,) = db.execute("PRAGMA secure_delete").fetchone()
+            db.execute("PRAGMA secure_delete = FAST")  # or some builds write every page again, with zeros
             db.execute("DELETE FROM results")
+            db.execute(f"PRAGMA secure_delete = {usual}")
 
 
 def _checksum(number: int, packet: bytes, *texts: str) -> int:

@@ -26,13 +26,14 @@ class Campaign(CampaignView):
         self._pending: dict[int, float] = {}
         """Since when each card has waited, the longest first."""
         self._overdue: list[int] = []
-        self._restarted: list[int] = []
+        self._phones: dict[int, bool] = {}
+        """Whether each is stale, as seen outside an exchange."""
         self._tally = None if fleet.store else Tally()
         self.results.settle()  # what a killed server waited for is gone with it
 
     def commit(self, exchanges: Sequence[Exchange]) -> bool:
         """As `Fleet.commit`, with the results of these exchanges."""
-        if not (exchanges or self._overdue or self._restarted):
+        if not (exchanges or self._overdue or self._phones):
             return self.fleet.commit()
         try:
             changed = self._follow(exchanges)
@@ -46,17 +47,14 @@ class Campaign(CampaignView):
             raise
 
     def _follow(self, exchanges: Sequence[Exchange]) -> dict[int, CardResult]:
-        overdue, restarted, self._overdue, self._restarted = self._overdue, self._restarted, [], []
-        known = self.results.fetch([*[each.number for each in exchanges], *overdue, *restarted])
+        overdue, phones, self._overdue, self._phones = self._overdue, self._phones, [], {}
+        known = self.results.fetch([*[each.number for each in exchanges], *overdue, *phones])
         tally, changed = self._tally, dict[int, CardResult]()
         if tally:
             for result in known.values():
                 tally.add(result, -1)
         for number in filter(known.__contains__, overdue):
             known[number].is_pending, changed[number] = False, known[number]
-        for number in restarted:
-            if number in known and known[number].is_stale:
-                known[number].is_stale, changed[number] = False, known[number]
         for exchange in exchanges:
             result = known.get(exchange.number) or CardResult()
             try:
@@ -66,10 +64,13 @@ class Campaign(CampaignView):
             if result.reason and (is_news or result.is_stale != exchange.is_stale):
                 result.is_stale = exchange.is_stale
                 known[exchange.number] = changed[exchange.number] = result
+        self._note_pending(changed)
+        for number, is_stale in phones.items():
+            if number in known and known[number].is_stale != is_stale:
+                known[number].is_stale, changed[number] = is_stale, known[number]
         if tally:
             for result in known.values():
                 tally.add(result)
-        self._note_pending(changed)
         return changed
 
     def _note_pending(self, changed: dict[int, CardResult]) -> None:
@@ -80,9 +81,9 @@ class Campaign(CampaignView):
             if result.is_pending:
                 pending[number] = now
 
-    def note_restart(self, number: int) -> None:
-        """A phone that restarts reads its files again."""
-        self._restarted.append(number)
+    def note_phone(self, number: int, *, is_stale: bool) -> None:
+        """A phone may have read its files again, or missed a change, with no exchange to say so."""
+        self._phones[number] = is_stale
 
     def end_waits(self, is_awaited: Callable[[int], bool]) -> None:
         """With the next commit, settle the cards that have waited too long, unless more is on its way."""

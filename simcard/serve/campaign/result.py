@@ -12,7 +12,7 @@ from simcard.codec import sms
 from simcard.codec.errors import InputError
 from simcard.codec.sms import ShortMessage
 from simcard.codec.text import UNPACKED, alphabet_of
-from simcard.commands.findings import CommandRan, ScriptEvent
+from simcard.commands.findings import CommandRan, ScriptEvent, ScriptRan, ScriptRanOne
 from simcard.diagnosis.bearer.message_faults import part_in
 from simcard.diagnosis.findings import Withheld
 from simcard.download import findings as download
@@ -41,6 +41,8 @@ _NEWS = (
     https.SessionEnded,
 )
 """What bears on a result, besides a packet's arrival and the steps that have failed."""
+_USUAL = {download.PacketAccepted, ScriptRan, ScriptRanOne}
+"""The most frequent of those that are no news: a set is faster than `isinstance`."""
 _HARMLESS = (AccessCheck, ProactiveEvent, BipEvent)
 """Such a failure counts only through the command, applet or session that it makes fail."""
 _OF_SCRIPTS = (CommandRan, ScriptEvent, https.HttpsFault)
@@ -103,7 +105,7 @@ class CardResult:
             if type(event) is download.PacketReceived:
                 self.begin(event.packet, event.tar, time, front)
                 has_begun = True
-            elif step.verdict == "failed" or isinstance(event, _NEWS):
+            elif step.verdict == "failed" or (type(event) not in _USUAL and isinstance(event, _NEWS)):
                 if follower is None:
                     follower, before = (
                         _Follower(self, steps, time, front, message),
@@ -148,10 +150,7 @@ class _Follower:
                     result.awaits_retry |= is_resent and event.missing == event.total - 1
                     self._wait(step)
             case download.UnformattedReceived():
-                result.begin(event.data, b"", self.time, self.front)
-                self.is_fresh = True
-                if not any(events_in(self.steps, Triggered)):
-                    self._conclude(step, "refused")
+                self._take_unformatted(step, event.data)
             case download.BearerEvent() | download.UnformattedTooLong() | Withheld():
                 self._miss(step, "refused")
             case MessageEnded():
@@ -169,6 +168,15 @@ class _Follower:
             case _ if not isinstance(event, _HARMLESS) and (self.is_fresh or isinstance(event, _OF_SCRIPTS)):
                 self._fail(step, "failed")
         self.fault = step if step.verdict == "failed" else None
+
+    def _take_unformatted(self, step: Step, data: bytes) -> None:
+        """What no applet takes is a fault only in a data download: a phone also stores texts in EF.SMS."""
+        is_taken = any(events_in(self.steps, Triggered))
+        if is_taken or self.message:
+            self.result.begin(data, b"", self.time, self.front)
+            self.is_fresh = True
+            if not is_taken:
+                self._conclude(step, "refused")
 
     def _strike(self, step: Step, fault: FaultStruck) -> None:
         result = self.result
