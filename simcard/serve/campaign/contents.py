@@ -125,7 +125,8 @@ class _Column:
         """As `by_card`, but in any order, which is faster."""
         if self._usual is None:
             return list(self.by_card(run).values())
-        rows = self._fleet.store and (self._rows("CAST(group_concat(cells) AS BLOB)", run)[0][0] or b"")
+        joined = "CAST(coalesce(group_concat(cells), '') AS BLOB)"
+        rows = self._rows(joined, run)[0][0] if self._fleet.store else None
         if rows is None or self._find_unlinked(rows):
             written = list(self._written(run).values())
         else:

@@ -4,6 +4,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Literal
 
 from attrs import define, evolve
@@ -49,7 +50,7 @@ _OF_SCRIPTS = (CommandRan, ScriptEvent, https.HttpsFault)
 """These belong to the latest packet, even in a later exchange."""
 
 
-@define
+@define(weakref_slot=False)
 class CardResult:
     """What came of a card's latest packet. A script over HTTPS counts as one.
 
@@ -74,14 +75,13 @@ class CardResult:
     awaits_retry: bool = False
     """Whether the sender has cause to try again, so that its next packet is a retry."""
     digest: int = -1
-    """Of the latest whole packet."""
+    """Of the latest whole packet, while a message stands in its place."""
 
     def begin(self, packet: bytes, tar: bytes, time: float, front: str) -> None:
         """A whole packet has reached the card. It is ok until `conclude` says otherwise."""
-        digest = zlib.crc32(packet)
-        if self.awaits_retry or digest == self.digest:
+        if self.awaits_retry or (self.tar and packet == self.packet) or zlib.crc32(packet) == self.digest:
             self.retries += 1
-        self.packet, self.tar, self.time, self.front, self.digest = packet, tar, time, front, digest
+        self.packet, self.tar, self.time, self.front, self.digest = packet, _shared(tar), time, front, -1
         self.reason, self.text, self.steps, self.is_pending, self.awaits_retry = OK, "", "", False, False
 
     def conclude(self, reason: Reason, text: str = "") -> None:
@@ -107,13 +107,17 @@ class CardResult:
                 has_begun = True
             elif step.verdict == "failed" or (type(event) not in _USUAL and isinstance(event, _NEWS)):
                 if follower is None:
-                    follower, before = (
-                        _Follower(self, steps, time, front, message),
-                        self if has_begun else evolve(self),
-                    )
+                    follower = _Follower(self, steps, time, front, message)
+                    before = self if has_begun else evolve(self)
                 follower.is_fresh |= has_begun
                 follower.take(step, event)
         return has_begun or (follower is not None and self != before)
+
+
+@lru_cache(maxsize=256)
+def _shared(tar: bytes) -> bytes:
+    """One object for a whole fleet, as every card keeps its latest."""
+    return tar
 
 
 def outcome_of(steps: Sequence[Step], front: str, message: ShortMessage | None) -> ExchangeOutcome | None:
@@ -245,6 +249,8 @@ class _Follower:
 
     def _note_message(self) -> None:
         result = self.result
+        if result.tar:
+            result.digest = zlib.crc32(result.packet)
         result.packet = self.message.user_data if self.message else b""
         result.tar, result.time, result.front = b"", self.time, self.front
 

@@ -75,6 +75,14 @@ def test_whichever_part_a_fault_strikes_the_reason_is_the_same(simcard_smsc, esm
     assert standing(simcard_smsc) == (expected, 0, 0)
 
 
+def test_a_held_message_is_no_retry_of_itself(simcard_smsc, esme):
+    simcard_smsc.add_fault("delay", seconds=0.01)
+    for counter in (1, 2):
+        send(esme, packet(counter=counter))
+        esme.receive()
+    assert standing(simcard_smsc) == ("ok", 0, 0)
+
+
 def test_parts_are_pending_until_the_last(simcard_smsc, esme):
     seen = [(esme.submit(part), standing(simcard_smsc)[0]) for part in parts(packet(LONG))]
     assert seen == [(0, "pending"), (0, "pending"), (0, "ok")]

@@ -50,6 +50,7 @@ def result_of(*packets):
         ([packet(MISSING)], "failed.command.6A82", 0),
         ([packet()[:-8]], "refused.cpl-wrong", 0),
         ([packet("00A4000C023F00" * 40)], "ok", 0),
+        ([packet("00A4000C023F00" * 40)] * 2, "refused.counter-low.02", 1),
     ],
 )
 def test_the_latest_packet_decides(packets, reason, retries):
