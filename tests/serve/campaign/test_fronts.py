@@ -2,8 +2,12 @@
 
 import pytest
 
+from simcard import Profile
+from simcard.applet import Applet
 from simcard.https.parameters import trigger
 from simcard.serve.campaign import live
+from simcard.serve.fleet.plan import FleetPlan
+from tests.serve.campaign.support import deliver, opened
 from tests.serve.campaign.test_results import MISSING, packet, spoiled
 from tests.support.admin_server import AdminServer, script
 from tests.support.esme import MSISDN, Esme
@@ -138,6 +142,29 @@ def test_a_message_that_is_no_packet_to_the_card(simcard_smsc, esme, data, field
 def test_packets_by_http(simcard_smsc, route, body, expected):
     assert request(simcard_smsc.url, "POST", f"/cards/first/{route}", body)[0] == 200
     assert standing(simcard_smsc)[0] == expected
+
+
+class Thrower(Applet):
+    name = "thrower"
+
+    def on_packet(self, message):
+        raise ValueError(f"half a character: \ud800, {message.data.hex()}")
+
+
+THROWER = {"type": "applet", "applet": "thrower", "aid": "F00000000101", "tars": ["123456"]}
+
+
+def test_an_applet_that_throws_fails_its_card(tmp_path):
+    profile = Profile.load({"extends": "usim", "applications": {"thrower": THROWER}}, applets=[Thrower])
+    with opened(tmp_path / "s.db", FleetPlan(2), profile) as testbed:
+        for number in range(2):
+            deliver(testbed, number, packet(f"0{number}", tar="123456"))
+        (reason,) = testbed.campaign.report().reasons
+        assert (reason.id, reason.count, len({card.reason for card in testbed.campaign.entries()})) == (
+            "failed.applet-raised",
+            2,
+            2,
+        )
 
 
 @pytest.mark.slow

@@ -21,6 +21,8 @@ from simcard.javacard.image import HeapImage
 from simcard.serve.fleet.cards import Fleet, open_single
 from simcard.serve.fleet.plan import FleetPlan
 from simcard.serve.fleet.state_file import FORMAT, StateError
+from tests.serve.campaign.support import deliver, opened
+from tests.serve.campaign.test_results import packet, spoiled
 from tests.serve.fleet.test_stored_fleet import DATA, query, restore
 from tests.support.assembler import Package
 from tests.support.javacard import MODULE, OPEN, PACKAGE, applet, ask, by_instruction, install, load, select
@@ -197,6 +199,14 @@ def test_a_file_of_format_3_opens_whole(state):
         )
 
 
+def test_a_file_of_format_3_has_its_results(state):
+    restore(state, "state-format-3.sql")
+    with opened(state, FleetPlan()) as testbed:
+        refused, untouched = testbed.campaign.entries()
+    assert (refused.reason_id, untouched.outcome) == ("refused.checksum-wrong.01", "untouched")
+    assert refused.packet == spoiled(packet()).hex().upper()
+
+
 def test_the_sample_of_format_3_has_the_tables_of_a_new_file(state, tmp_path):
     restore(state, "state-format-3.sql")
     Fleet.open(OPEN, FleetPlan(1), tmp_path / "new.db").close()
@@ -228,6 +238,8 @@ def write_sample():
             for step in (("byte", 700), ("byte", 700), ("new", 300)):
                 run(card_of(fleet, 1), *step)
             fleet.commit()
+        with opened(state, FleetPlan()) as testbed:
+            deliver(testbed, 0, spoiled(packet()))
         pragmas = [
             f"PRAGMA {name} = {query(state, f'PRAGMA {name}')[0][0]};"
             for name in ("application_id", "user_version")
