@@ -14,6 +14,11 @@ class Blueprint:
     uicc: bool
     """False for a GSM-only card."""
     atr: bytes
+    t1: bool = False
+    """Whether the terminal's commands come by T=1, and not by T=0."""
+    extended_length: bool = False
+    toolkit: bool = True
+    """False for a card with no toolkit, whose instructions are then free for applets."""
     rules: Rules
     limits: Limits
     bindings: Mapping[bytes, str]

@@ -9,20 +9,25 @@ from attrs import evolve
 from simcard.card import applications, selection, suspension
 from simcard.card.findings import ApduRefused
 from simcard.card.state import CardState, LogicalChannel
-from simcard.card.terminal_commands import ISO_ENVELOPE, SIM_COMMANDS, UICC_COMMANDS
+from simcard.card.terminal_commands import (
+    ISO_ENVELOPE,
+    SIM_COMMANDS,
+    TOOLKIT_INSTRUCTIONS,
+    UICC_COMMANDS,
+    without_toolkit,
+)
 from simcard.codec import status
-from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply
+from simcard.codec.apdu import GSM_CLASS, CommandApdu, Reply, T1Apdu
 from simcard.codec.errors import InputError
 from simcard.codec.status import OK, CommandError
 from simcard.commands.link import GET_RESPONSE, Command, Table, look_up, run_t0, status_word
 from simcard.commands.responses import gsm_response
+from simcard.commands.t1 import run_t1
 from simcard.download.routes import StreamRoute
 from simcard.fs.tree import MF
 from simcard.toolkit import triggers
 
 _BASIC_CLASSES = (0x80, 0x00, GSM_CLASS)
-_BASIC_CHANNEL_ONLY = (0x10, 0xC2, 0x12, 0x14)
-"""The toolkit's commands, which have class 80 and no other (TS 102 221 table 10.5)."""
 _GSM_GET_RESPONSE = GSM_CLASS << 8 | GET_RESPONSE
 _UICC_COMMANDS: Table[LogicalChannel] = {
     **UICC_COMMANDS,
@@ -32,6 +37,7 @@ _UICC_COMMANDS: Table[LogicalChannel] = {
         "MANAGE CHANNEL", selection.manage_channel, "TS 102 221 11.1.17", lambda p1, p2: not (p1 or p2)
     ),
 }
+_WITHOUT_TOOLKIT = {True: without_toolkit(_UICC_COMMANDS), False: without_toolkit(SIM_COMMANDS)}
 log = logging.getLogger("simcard.card")
 
 
@@ -73,7 +79,7 @@ class Chip(CardState):
         except Exception:
             log.exception("this is a bug in simcard: it answers 6F00 to %s", raw[:5].hex().upper())
             data, sw = b"", status.BUG
-        if sw == OK and (announcement := self.toolkit.proactive.announcement):
+        if sw == OK and (announcement := self.toolkit.proactive.announcement) and self.blueprint.toolkit:
             sw = OK if data and applications.has_r_mac(raw, self.channels) else announcement
         return data + sw.to_bytes(2)
 
@@ -86,9 +92,12 @@ class Chip(CardState):
         return response
 
     def execute(self, raw: bytes, *, t0: bool) -> Reply:
-        channel = command = None
+        channel = command = whole = None
+        blueprint = self.blueprint
         try:
-            apdu = CommandApdu.parse(raw)
+            if blueprint.t1 and t0:
+                whole = self._parse_t1(raw)
+            apdu = whole or CommandApdu.parse(raw)
             if self.suspension and not suspension.may_precede_resume(apdu):
                 suspension.give_up(self, f"the command {raw[:2].hex().upper()}")
             if self.just_reset and not self.suspension:
@@ -96,20 +105,28 @@ class Chip(CardState):
             if self.toolkit.selected and (channel := applications.channel_for(apdu, self.channels)):
                 self._drop_other_responses(channel)
                 command = applications.command_for(channel, apdu)
+                if whole:
+                    return applications.process_t1(channel, whole)
                 return applications.process(channel, apdu, t0=t0)
             channel = self.channels[0] if apdu.cla in _BASIC_CLASSES else self._channel(apdu)
             if len(self.channels) > 1:
                 self._drop_other_responses(channel)
             key = apdu.cla << 8 | apdu.ins
-            commands = _UICC_COMMANDS if self.blueprint.uicc else SIM_COMMANDS
+            commands = _UICC_COMMANDS if blueprint.uicc else SIM_COMMANDS
+            if not blueprint.toolkit:
+                commands = _WITHOUT_TOOLKIT[blueprint.uicc]
             command = commands.get(key) or look_up(commands, apdu.cla, apdu.ins)
+            if self.toolkit.selected:
+                applications.note_taken(channel, raw, command)
             if key != ISO_ENVELOPE:
                 channel.enveloped = b""
             elif not t0:
                 raise CommandError(status.NOT_ALLOWED, "an ENVELOPE cannot carry another")
             is_output = command.is_output(apdu.p1, apdu.p2)
-            if apdu.data if is_output else t0 and apdu.le and not apdu.data:
+            if apdu.data if is_output else apdu.le and t0 and not (apdu.data or whole):
                 raise CommandError(status.WRONG_LENGTH, "P3 and the data do not fit the command's direction")
+            if whole:
+                return applications.after_select_t1(channel, whole, run_t1(command, channel, whole))
             if not t0:
                 return command.handler(channel, apdu)
             if is_output and not apdu.le:
@@ -119,6 +136,17 @@ class Chip(CardState):
             if channel and raw[1] != GET_RESPONSE:
                 channel.pending = b""
             return b"", self._refuse(raw, command, error)
+
+    def _parse_t1(self, raw: bytes) -> T1Apdu | None:
+        """None for the GSM class, whose commands are defined by their P3 and 9Fxx, unless an applet's."""
+        apdu = T1Apdu.parse(raw)
+        if apdu.is_extended and not self.blueprint.extended_length:
+            raise CommandError(status.WRONG_LENGTH, 'the profile has "extended_length": false')
+        if apdu.cla != GSM_CLASS or (0 in self.toolkit.selected and not self.channels[0].domain):
+            return apdu
+        if apdu.is_extended:
+            raise CommandError(status.WRONG_LENGTH, "class A0 has short lengths only (TS 51.011 9.1)")
+        return None
 
     def _drop_other_responses(self, channel: LogicalChannel) -> None:
         """A response is lost if a command comes on another channel (TS 102 221 12.1.1.1)."""
@@ -162,7 +190,7 @@ class Chip(CardState):
             )
         if number not in self.channels:
             raise CommandError(status.NO_SUCH_CHANNEL, f"channel {number} is not open")
-        if cla & 0x80 and apdu.ins in _BASIC_CHANNEL_ONLY:
+        if cla & 0x80 and apdu.ins in TOOLKIT_INSTRUCTIONS:  # class 80 and no other (table 10.5)
             raise CommandError(status.UNKNOWN_CLASS, f"instruction {apdu.ins:02X} is for the basic channel")
         apdu.cla = cla & 0x80
         return self.channels[number]

@@ -27,6 +27,16 @@ class ApplicationSelected(TraceEvent, name="select", verdict="passed", clause="G
     channel: int
 
 
+class TakenByToolkit(TraceEvent, name="toolkit", clause="TS 102 221 10.1.2"):
+    wording = (
+        "the toolkit takes {header} as {command}, so the selected {application} does not get it;"
+        ' with "toolkit": false in the profile, it would'
+    )
+    header: bytes
+    command: str
+    application: str
+
+
 class ImplicitSelectionFailed(TraceEvent, name="select", verdict="failed", clause="GlobalPlatform 6.4.1"):
     wording = "{application} cannot be selected implicitly: {cause}"
     application: str

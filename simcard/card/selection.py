@@ -9,7 +9,7 @@ from attrs import evolve
 from simcard.card import findings as event
 from simcard.card.state import CHANNELS, LogicalChannel
 from simcard.codec import status
-from simcard.codec.apdu import DONE, CommandApdu, Reply
+from simcard.codec.apdu import DONE, CommandApdu, Reply, T1Apdu
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK, CommandError
 from simcard.commands.select import BY_NAME, select_uicc
@@ -67,7 +67,7 @@ def _select_by_name(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
         else:
             if not data or apdu.p2 & _NO_DATA == _NO_DATA:
                 return b"", sw
-            return (data, sw) if sw == OK else channel.hold(data, sw)
+            return (data, sw) if sw == OK or isinstance(apdu, T1Apdu) else channel.hold(data, sw)
     if current and current.applet == BYTECODE and not (refusal or apdu.p2 & _NEXT):
         return channel.chip.toolkit.process(channel.number, evolve(apdu, cla=channel.number))
     further = "further " if apdu.p2 & _NEXT else ""

@@ -121,4 +121,4 @@ class CardState(ABC):
 
     @abstractmethod
     def execute(self, raw: bytes, *, t0: bool) -> Reply:
-        """Run one command, as T=0 brings it or as a whole APDU."""
+        """Run one command: with `t0` as the card's protocol brings it, and else out of an ENVELOPE."""

@@ -16,6 +16,7 @@ from simcard.download.bearers import Bearers
 from simcard.toolkit import triggers
 
 ISO_ENVELOPE = 0x00C2
+TOOLKIT_INSTRUCTIONS = (0x10, 0xC2, 0x12, 0x14)
 _EF_SMS, _UPDATE_RECORD = "/6F3C", 0xDC
 _MAX_APDU = 261
 _SUPPORTS_9E = (1, 5)  # in TERMINAL PROFILE, TS 51.014 5.2
@@ -141,6 +142,18 @@ def _with_pending_notice(command: Command[LogicalChannel]) -> Command[LogicalCha
         return data, _AND_PENDING.get(sw, sw) if channel.chip.toolkit.proactive.announcement else sw
 
     return evolve(command, handler=transfer)
+
+
+def without_toolkit(table: Table[LogicalChannel]) -> Table[LogicalChannel]:
+    """The table of a card that has no toolkit."""
+
+    def refuse(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
+        raise CommandError(status.UNKNOWN_INSTRUCTION, 'the profile has "toolkit": false')
+
+    return {
+        key: evolve(command, handler=refuse) if key >> 8 and key & 0xFF in TOOLKIT_INSTRUCTIONS else command
+        for key, command in table.items()
+    }
 
 
 def sleep(channel: LogicalChannel, apdu: CommandApdu) -> Reply:

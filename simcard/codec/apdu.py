@@ -1,4 +1,4 @@
-"""Command APDUs in the short form of ISO/IEC 7816-3 12.1."""
+"""Command APDUs (ISO/IEC 7816-3 12.1): short ones, and for T=1 extended ones too."""
 
 from attrs import define
 
@@ -6,6 +6,9 @@ from simcard.codec.errors import InputError
 from simcard.codec.status import OK, WRONG_LENGTH, WRONG_PARAMETERS, CommandError, wrong_lc, wrong_le
 
 GSM_CLASS = 0xA0
+MAX_EXTENDED = 32767
+"""The most data in one command or response, as in Java Card (JCRE 9.4.4.1)."""
+MAX_APDU = 7 + MAX_EXTENDED + 2
 
 Reply = tuple[bytes, int]
 """Response data and status word."""
@@ -32,7 +35,7 @@ class CommandApdu:
         if size == 5:
             return cls(raw[0], raw[1], raw[2], raw[3], b"", raw[4])
         if size < 4 or not raw[4] or size - raw[4] not in (5, 6):
-            raise CommandError(WRONG_LENGTH, f"{size} bytes are no APDU, or not as many as its P3 says")
+            raise CommandError(WRONG_LENGTH, _why_not_short(raw))
         end = 5 + raw[4]
         return cls(raw[0], raw[1], raw[2], raw[3], raw[5:end], raw[end] if size > end else None)
 
@@ -59,6 +62,53 @@ class CommandApdu:
         """As much of `data` as Le asks for."""
         le = self.le
         return data[:le] if le and le <= len(data) else self.all_of(data)
+
+
+@define
+class T1Apdu(CommandApdu):
+    """A command that came by T=1. Its Le is the most that the terminal takes, and not an exact length."""
+
+    is_extended: bool = False
+
+    @classmethod
+    def parse(cls, raw: bytes) -> "T1Apdu":
+        """Tell the seven cases apart by length alone."""
+        if not is_extended(raw):
+            short = CommandApdu.parse(raw)
+            return cls(short.cla, short.ins, short.p1, short.p2, short.data, short.le)
+        length = int.from_bytes(raw[5:7])
+        if len(raw) == 7:
+            return cls(raw[0], raw[1], raw[2], raw[3], b"", length, True)
+        if length > MAX_EXTENDED:
+            raise CommandError(WRONG_LENGTH, f"a command carries at most {MAX_EXTENDED} bytes, not {length}")
+        data, le = raw[7 : 7 + length], raw[7 + length :]
+        return cls(raw[0], raw[1], raw[2], raw[3], data, int.from_bytes(le) if le else None, True)
+
+    @property
+    def expected(self) -> int:
+        """Ne: the most bytes that the response may have."""
+        return 0 if self.le is None else self.le or (65536 if self.is_extended else 256)
+
+    def all_of(self, data: bytes) -> bytes:
+        """`data`, for which Le must leave room."""
+        return super().all_of(data) if (self.le or 0) < len(data) <= 256 else data
+
+    def start_of(self, data: bytes) -> bytes:
+        return data[: self.expected or 256]
+
+
+def is_extended(raw: bytes) -> bool:
+    """Whether these bytes are a command of case 2E, 3E or 4E."""
+    if len(raw) < 7 or raw[4]:
+        return False
+    length = int.from_bytes(raw[5:7])
+    return len(raw) == 7 or (length > 0 and len(raw) - length in (7, 9))
+
+
+def _why_not_short(raw: bytes) -> str:
+    if is_extended(raw):
+        return "its lengths are extended: only a terminal may send those, to a card whose protocol is T=1"
+    return f"{len(raw)} bytes are no APDU, or not as many as its P3 says"
 
 
 def command(cla: int, ins: int, p1: int = 0, p2: int = 0, data: bytes = b"") -> bytes:

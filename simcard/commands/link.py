@@ -2,7 +2,8 @@
 
 Under T=0 a command either sends data or fetches it, and P3 is the length of whichever it does. One
 that does both answers 61xx or 9Fxx and keeps its data for GET RESPONSE (TS 102 221 7.3.1). The
-terminal and compact remote scripts speak T=0; expanded scripts and ENVELOPE carry whole APDUs.
+terminal and compact remote scripts speak T=0; expanded scripts and ENVELOPE carry whole APDUs. For
+a terminal that speaks T=1, see `t1`.
 """
 
 from collections.abc import Callable, Mapping
@@ -108,12 +109,17 @@ def run_t0(command: Command[S], session: S, apdu: CommandApdu, is_output: bool) 
     return b"", sw if warns else 0x6100 | length_byte(data)
 
 
-def get_response(session: CardSession, apdu: CommandApdu) -> Reply:
+def require_response(session: CardSession, apdu: CommandApdu) -> bytes:
+    """The data that waits for this GET RESPONSE."""
     if apdu.p1 or apdu.p2:
         raise apdu.wrong_parameters()
     if not session.pending:
         raise CommandError(status.NO_RESPONSE_WAITING, "no response data is waiting")
-    data = apdu.start_of(session.pending)
+    return session.pending
+
+
+def get_response(session: CardSession, apdu: CommandApdu) -> Reply:
+    data = apdu.start_of(require_response(session, apdu))
     session.pending = rest = session.pending[len(data) :]
     # TS 51.011 9.4.7 has no 9Fxx for GET RESPONSE: a SIM answers 9000 to a part as well.
     return data, 0x6100 | length_byte(rest) if rest and apdu.cla != GSM_CLASS else session.pending_sw

@@ -9,7 +9,9 @@ import attrs
 from attrs import evolve
 
 from simcard.card.blueprint import Blueprint
+from simcard.codec.atr import read_atr
 from simcard.codec.hexes import parse_hex, to_hex
+from simcard.commands.t1 import IFSC
 from simcard.fs.memory import FREE, FREE_VOLATILE, Draft, Memory
 from simcard.fs.randomness import RANDOM
 from simcard.fs.rights import domain_rights
@@ -33,6 +35,7 @@ from simcard.profile.format.model import (
     RulesSpec,
 )
 from simcard.profile.secrets import SecretsBuilder
+from simcard.profile.transmission import checked_atr, has_extended_length
 from simcard.registry import APPLET_STATE, PERSONALIZED, SELECTABLE, Application, MenuEntry, Registry
 from simcard.toolkit.base import Applet, Recorder
 from simcard.toolkit.entries import store_entry
@@ -40,20 +43,7 @@ from simcard.toolkit.program import BYTECODE
 from simcard.toolkit.runtime import Toolkit
 from simcard.trace import Trace
 
-# T=0 only, 16 clocks an etu, classes A, B and C. The UICC's historical bytes say: selection by full
-# and partial name, path, identifier, SFI and record number; EF.DIR; four logical channels.
-ATRS = {
-    "uicc": bytes.fromhex("3B9F96801FC7 80 31E0 73F6211B 67") + b"simcard",
-    "sim": bytes.fromhex("3B9796801FC7") + b"simcard",
-}
 _DEFAULT_AID = bytes.fromhex("F053494D43415244FF")
-
-
-def default_atr(card_type: str) -> bytes:
-    check = 0
-    for byte in ATRS[card_type][1:]:
-        check ^= byte
-    return ATRS[card_type] + bytes((check,))
 
 
 def default_aid(name: str) -> bytes:
@@ -65,6 +55,9 @@ def build(spec: ProfileSpec, applets: Sequence[type[Applet]]) -> Blueprint:
     files = FileSystem(memory)
     memory.set(FREE, spec.memory.free)
     memory.set(FREE_VOLATILE, spec.memory.free_volatile)
+    atr = checked_atr(spec)
+    if spec.protocol == "T=1":
+        memory.set(IFSC, read_atr(atr).ifsc)
     secrets = SecretsBuilder(spec, files)
     if spec.random_seed:
         memory.set(RANDOM, spec.random_seed)
@@ -79,11 +72,12 @@ def build(spec: ProfileSpec, applets: Sequence[type[Applet]]) -> Blueprint:
         with at("java_card"):
             set_platform(memory, spec.java_card)
     catalogue = _install_all(spec, files, applets, rules)
-    if spec.atr and spec.atr[0] not in (0x3B, 0x3F):
-        raise FieldError(("atr",), "expected an ATR, which starts with 3B or 3F")
     return Blueprint(
         uicc=spec.type == "uicc",
-        atr=spec.atr or default_atr(spec.type),
+        atr=atr,
+        t1=spec.protocol == "T=1",
+        extended_length=has_extended_length(spec),
+        toolkit=spec.toolkit,
         rules=rules,
         limits=Limits(**_given(spec.limits)),
         bindings=spec.modules,

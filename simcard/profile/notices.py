@@ -14,6 +14,7 @@ from simcard.profile.files.network import stale_network_notice
 from simcard.profile.format.documents import Chain, Json
 from simcard.profile.format.fields import JsonPath, show_path, suggest
 from simcard.profile.format.model import ApplicationSpec, FileSpec, PinSpec, ProfileSpec
+from simcard.profile.transmission import atr_notices
 
 Notice = tuple[JsonPath, str]
 
@@ -92,6 +93,7 @@ class _NoticeFinder:
 
     def run(self) -> Iterator[Notice]:
         spec = self._spec
+        yield from ((("atr",), text) for text in atr_notices(spec))
         yield from self._identity()
         yield from self._secrets()
         yield from self._application_directory()

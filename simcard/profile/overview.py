@@ -30,6 +30,7 @@ def card_overview(chip: Chip) -> Json:
         **IdentityFiles(chip.files).identity._asdict(),
         "type": "uicc" if chip.blueprint.uicc else "sim",
         "atr": to_hex(chip.blueprint.atr),
+        "protocol": "T=1" if chip.blueprint.t1 else "T=0",
         "free_memory": memory.get(FREE),
         "pins": _pin_states(chip.pins.all),
         "keysets": {str(n): keys for n, keys in keysets.items() if n in PACKET_VERSIONS},

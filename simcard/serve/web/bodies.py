@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from attrs import frozen
 
+from simcard.codec.apdu import MAX_APDU
 from simcard.codec.errors import InputError
 from simcard.fs.tree import MAX_RECORDS, File
 from simcard.host.events import EVENTS
@@ -83,7 +84,7 @@ class KeysSpec:
 
 @frozen(kw_only=True)
 class ApduSpec:
-    apdu: Annotated[bytes, Hex(0, 300)] = about("The command. Waiting response data is fetched.")
+    apdu: Annotated[bytes, Hex(0, MAX_APDU)] = about("The command. Waiting response data is fetched.")
     decode: bool = about("Add the status word's meaning, and readings of the data.", False)
 
 

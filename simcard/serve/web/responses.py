@@ -71,6 +71,7 @@ class ApplicationStateJson(InstanceJson):
 class CardJson(CardIdentityJson):
     type: Literal["uicc", "sim"]
     atr: str
+    protocol: Literal["T=0", "T=1"]
     free_memory: int
     pins: dict[str, PinStateJson]
     keysets: dict[str, KeySetStateJson]

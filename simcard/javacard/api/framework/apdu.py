@@ -1,8 +1,10 @@
-"""javacard.framework.APDU, as on T=0 (JCRE 9.4). The buffer holds any short command whole."""
+"""javacard.framework.APDU, on T=0 or T=1 (JCRE 9.4). The buffer holds any short command whole."""
 
 from enum import IntEnum
 
-from simcard.codec.apdu import CommandApdu
+from simcard.codec.apdu import MAX_EXTENDED, CommandApdu, T1Apdu
+from simcard.codec.status import WRONG_LENGTH, CommandError
+from simcard.commands.t1 import IFSC
 from simcard.javacard.api import apdu_util
 from simcard.javacard.api.extended_length import EXTENDED_LENGTH
 from simcard.javacard.api.lang import SECURITY
@@ -13,8 +15,11 @@ from simcard.javacard.objects import JavaObject
 BUFFER_SIZE = 261
 _EXTENDED_BUFFER_SIZE = 2048
 """Applets with ExtendedLength count on more, and build their long responses there."""
-_HEADER_SIZE, _MAX_RESPONSE, _MAX_EXTENDED_RESPONSE = 5, 256, 0x7FFF
-_PROTOCOL_T0, _IN_BLOCK_SIZE, _OUT_BLOCK_SIZE = 0, 1, 258
+_MAX_RESPONSE = 256
+_PROTOCOL_T0, _PROTOCOL_T1 = 0, 1
+_T0_IN_BLOCK_SIZE, _T0_OUT_BLOCK_SIZE = 1, 258
+_IFSD = 254
+"""The terminal's block size under T=1: the most that it may ask for (TS 102 221 7.2.3.1.1)."""
 
 
 class State(IntEnum):
@@ -27,16 +32,36 @@ class State(IntEnum):
     FULL_OUTGOING = 6
 
 
+def _has_extended_length(vm: Machine, aid: bytes) -> bool:
+    applet = vm.heap.applets.get(aid)
+    return applet is not None and EXTENDED_LENGTH in applet.cls.supertypes
+
+
+def require_fitting(vm: Machine, command: CommandApdu | None, aid: bytes) -> None:
+    """Keep an extended command from an applet that has not asked for such (JCRE 9.4.4)."""
+    if isinstance(command, T1Apdu) and command.is_extended and not _has_extended_length(vm, aid):
+        why = "its lengths are extended, and the applet does not implement ExtendedLength (JCRE 9.4.4)"
+        raise CommandError(WRONG_LENGTH, why)
+
+
 class ApduExchange:
     """One command and its response. The buffer starts with the header alone."""
 
     def __init__(self, vm: Machine, command: CommandApdu, aid: bytes) -> None:
+        require_fitting(vm, command, aid)
         self.command = command
-        applet = vm.heap.applets.get(aid)
-        is_extended = applet is not None and EXTENDED_LENGTH in applet.cls.supertypes
-        self.longest = _MAX_EXTENDED_RESPONSE if is_extended else _MAX_RESPONSE
-        p3 = len(command.data) or (command.le or 0) & 0xFF
-        header = bytearray((command.cla, command.ins, command.p1, command.p2, p3))
+        is_extended = _has_extended_length(vm, aid)
+        self.longest = MAX_EXTENDED if is_extended else _MAX_RESPONSE
+        length = len(command.data) or command.le or 0
+        header = bytearray((command.cla, command.ins, command.p1, command.p2, length & 0xFF))
+        # On T=0 Le is at most 256 even with ExtendedLength: applets take it for room in the buffer.
+        self.expected = _MAX_RESPONSE if command.data else command.le or _MAX_RESPONSE
+        if isinstance(command, T1Apdu):
+            self.expected = min(command.expected, MAX_EXTENDED)
+            if command.is_extended:
+                header[4:] = length.to_bytes(3)
+        self.data_offset = len(header)
+        self.unread = command.data
         self.size = _EXTENDED_BUFFER_SIZE if is_extended else BUFFER_SIZE
         self.buffer = vm.global_array(header.ljust(self.size, b"\0"))
         self.state = State.INITIAL
@@ -47,6 +72,13 @@ class ApduExchange:
     def require(self, first: State, last: State) -> None:
         if not first <= self.state <= last:
             raise APDU_EXCEPTION.thrown(ApduReason.ILLEGAL_USE, f"the APDU is in the state {self.state.name}")
+
+    def receive(self, vm: Machine, offset: int) -> int:
+        """Bring as much of the command's data as the buffer holds from `offset` on."""
+        room = self.size - offset
+        part, self.unread = self.unread[:room], self.unread[room:]
+        self.state = State.PARTIAL_INCOMING if self.unread else State.FULL_INCOMING
+        return vm.write(self.buffer, offset, part) - offset
 
     def send(self, data: bytes) -> None:
         self.require(State.OUTGOING_LENGTH_KNOWN, State.FULL_OUTGOING)
@@ -66,17 +98,17 @@ def exchange_of(this: JavaObject) -> ApduExchange:
 
 @APDU.static(0, "short getInBlockSize()")
 def get_in_block_size(vm: Machine) -> int:
-    return _IN_BLOCK_SIZE
+    return vm.files.memory.get(IFSC) or _T0_IN_BLOCK_SIZE
 
 
 @APDU.static(1, "short getOutBlockSize()")
 def get_out_block_size(vm: Machine) -> int:
-    return _OUT_BLOCK_SIZE
+    return _IFSD if vm.files.memory.get(IFSC) else _T0_OUT_BLOCK_SIZE
 
 
 @APDU.static(2, "byte getProtocol()")
 def get_protocol(vm: Machine) -> int:
-    return _PROTOCOL_T0
+    return _PROTOCOL_T1 if vm.files.memory.get(IFSC) else _PROTOCOL_T0
 
 
 @APDU.static(3, "void waitExtension()")
@@ -109,10 +141,12 @@ def get_nad(vm: Machine, this: JavaObject) -> int:
 
 @APDU.method(3, "short receiveBytes(short)")
 def receive_bytes(vm: Machine, this: JavaObject, offset: int) -> int:
-    exchange_of(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
-    if not 0 <= offset <= exchange_of(this).size - _IN_BLOCK_SIZE:
+    exchange = exchange_of(this)
+    exchange.require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
+    block = min(get_in_block_size(vm), len(exchange.unread) or 1)
+    if not 0 <= offset <= exchange.size - block:
         raise APDU_EXCEPTION.thrown(ApduReason.BUFFER_BOUNDS, f"the buffer has no room at {offset}")
-    return 0
+    return exchange.receive(vm, offset)
 
 
 @APDU.method(4, "void sendBytes(short, short)")
@@ -133,17 +167,15 @@ def send_bytes_long(vm: Machine, this: JavaObject, array: Reference, offset: int
 def set_incoming_and_receive(vm: Machine, this: JavaObject) -> int:
     exchange = exchange_of(this)
     exchange.require(State.INITIAL, State.INITIAL)
-    exchange.state = State.FULL_INCOMING
-    return vm.write(exchange.buffer, _HEADER_SIZE, exchange.command.data) - _HEADER_SIZE
+    return exchange.receive(vm, exchange.data_offset)
 
 
 @APDU.method(7, "short setOutgoing()")
 def set_outgoing(vm: Machine, this: JavaObject) -> int:
-    """Return Le, at most 256 even with ExtendedLength: applets take it for room in the buffer."""
     exchange = exchange_of(this)
     exchange.require(State.INITIAL, State.FULL_INCOMING)
     exchange.state = State.OUTGOING
-    return _MAX_RESPONSE if exchange.command.data else exchange.command.le or _MAX_RESPONSE
+    return exchange.expected
 
 
 @APDU.method(8, "void setOutgoingAndSend(short, short)")
@@ -166,7 +198,7 @@ def set_outgoing_length(vm: Machine, this: JavaObject, length: int) -> None:
 @APDU.method(10, "short setOutgoingNoChaining()")
 def set_outgoing_no_chaining(vm: Machine, this: JavaObject) -> int:
     expected = set_outgoing(vm, this)
-    exchange_of(this).chains, exchange_of(this).longest = False, _MAX_RESPONSE
+    exchange_of(this).chains, exchange_of(this).longest = False, get_out_block_size(vm) - 2
     return expected
 
 
@@ -199,7 +231,7 @@ def get_incoming_length(vm: Machine, this: JavaObject) -> int:
 @APDU.method(16, "short getOffsetCdata()")
 def get_offset_cdata(vm: Machine, this: JavaObject) -> int:
     exchange_of(this).require(State.PARTIAL_INCOMING, State.FULL_INCOMING)
-    return _HEADER_SIZE
+    return exchange_of(this).data_offset
 
 
 @APDU.method(17, "boolean isValidCLA()")
