@@ -79,7 +79,7 @@ class ExpandedRun(Generic[S]):
                 goes_on = True
                 if tag == scripting.C_APDU:
                     if self._due and script.can_wait:
-                        yield from self._issue(wait=True)
+                        yield from self._issue(wait=True, is_midway=True)
                     try:
                         goes_on = self._command(value)
                     except Suspended as suspended:
@@ -135,7 +135,9 @@ class ExpandedRun(Generic[S]):
         else:
             self._due += (self._action(tag, value),)
 
-    def _issue(self, *, wait: bool) -> Generator[ProactiveCommand, TerminalResponse, None]:
+    def _issue(
+        self, *, wait: bool, is_midway: bool = False
+    ) -> Generator[ProactiveCommand, TerminalResponse, None]:
         """Hand the actions that are due to the terminal, or to the queue. Its result changes nothing."""
         proactive, due, self._due = self._toolkit.proactive, self._due, ()
         for action in due:
@@ -143,6 +145,8 @@ class ExpandedRun(Generic[S]):
                 self._script.trace.emit(findings.ActionIgnored, kind=b"%c" % action.kind)
             elif wait:
                 self._has_waited = True
+                if starts_session(action) and (is_midway or self._early is None):
+                    self._script.trace.emit(findings.ResetCutsScript)
                 yield action
             elif self._early is None and not starts_session(action):
                 proactive.add(each_of([action]))

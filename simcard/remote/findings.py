@@ -1,6 +1,6 @@
 """What an expanded script reports beside its commands."""
 
-from simcard.commands.findings import ScriptEvent
+from simcard.commands.findings import CardWarning, ScriptEvent
 from simcard.trace import TraceEvent
 
 
@@ -10,6 +10,12 @@ class ActionEvent(TraceEvent, name="action", clause="TS 102 226 5.2.1.2"): ...
 class ActionIgnored(ActionEvent):
     wording = "a proactive session is under way, so proactive command {kind} is ignored"
     kind: bytes
+
+
+class ResetCutsScript(CardWarning, kind="reset-cuts-script", clause="TS 102 226 5.2.1.2"):
+    wording = (
+        "the REFRESH resets the card, so the script's rest is lost: put it last, behind an early response"
+    )
 
 
 class RecordLacksLength(ActionEvent):

@@ -7,6 +7,8 @@ from simcard.applet import Applet, display_text, refresh
 from simcard.facade import inner
 from simcard.host.phone import Phone
 from simcard.host.refreshing import refreshes_for
+from simcard.remote.findings import ResetCutsScript
+from simcard.trace import events_in
 from tests.support.cards import USIM, make, tx
 from tests.support.issuer import Watched, proactive, response_to
 from tests.support.reference import H, tlv
@@ -116,6 +118,13 @@ def test_a_uicc_reset_resets_the_card_and_gets_no_response():
 def test_a_por_by_sms_submit_leaves_before_the_new_session(bench, mode):
     bench.refresh(mode, spi="1639")
     assert bench.delivery.por.status == 0
+
+
+def test_commands_behind_a_reset_are_lost_with_a_warning():
+    bench, script = Bench(make()), "AA1C 8109810301010482028182 220700A4000C026F46 220600D600000101"
+    with bench.card.listen() as steps:
+        bench.phone.deliver(bench.sender.secure(script, tar="B00140"))
+    assert (bench.card.read_file(SPN)[0], len(list(events_in(steps, ResetCutsScript)))) == (0, 1)
 
 
 def test_the_phone_starts_anew_with_the_menu_and_no_timer():
