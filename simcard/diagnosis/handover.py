@@ -35,7 +35,9 @@ class _NullLink:
 
 
 def offline_phone(chip: Chip) -> Phone:
-    return Phone(chip, handset=Handset(lambda host, port: _NullLink()))
+    handset = Handset(lambda host, port: _NullLink())
+    handset.trace = chip.trace  # for its warnings, and not for channels that lead nowhere
+    return Phone(chip, handset=handset)
 
 
 def try_out(chip: Chip, items: Sequence[PastedItem]) -> list[PacketDiagnosis]:

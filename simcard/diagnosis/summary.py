@@ -10,7 +10,7 @@ from simcard.download.findings import BearerEvent, PacketAccepted, PacketReceive
 from simcard.facade import inner
 from simcard.fs.findings import AccessCheck
 from simcard.globalplatform.scp.findings import HostMistake
-from simcard.host.findings import BipEvent
+from simcard.host.findings import BipEvent, PhoneWarning
 from simcard.https.findings import HttpsEvent, SessionProgress, SessionStarted
 from simcard.javacard.findings import ApiEvent
 from simcard.ota.findings import HeaderError, ReassemblyEvent
@@ -36,7 +36,7 @@ def summarise(steps: Sequence[Step]) -> Summary:
     """The server calls this for every message, so it passes over the steps once."""
     status: int | None = None
     failure: Step | None = None
-    tar, outcome, has_session = "", "", False
+    tar, outcome, warning, has_session = "", "", "", False
     for step in steps:
         event = inner(step)
         if type(event) is PacketReceived:
@@ -53,12 +53,14 @@ def summarise(steps: Sequence[Step]) -> Summary:
         elif isinstance(event, SessionProgress):
             has_session = True
             outcome = step.text if status == 0 and isinstance(event, SessionStarted) else outcome
+        elif isinstance(event, PhoneWarning):
+            warning = warning or f"; warning: {step.text}"
     if status is None:
         is_packet = not any(isinstance(event_of(step), (ReassemblyEvent, UnformattedEvent)) for step in steps)
         return Summary(None, failure is None and is_packet, tar, _without_status(steps, failure), has_session)
     if failure:
         outcome = failure.text if status else f"but {failure.text}"
-    return Summary(status, failure is None, tar, f"{_status_label(status)}: {outcome}", has_session)
+    return Summary(status, failure is None, tar, f"{_status_label(status)}: {outcome}{warning}", has_session)
 
 
 @cache
@@ -76,9 +78,9 @@ def _without_status(steps: Sequence[Step], failure: Step | None) -> str:
 
 
 def _latest_news(steps: Sequence[Step]) -> Step | None:
-    """The last step worth telling. An HTTPS session's says more than the proactive commands that carry it."""
+    """The last step worth telling. An HTTPS session's or a warning says more than the proactive cycle."""
     news = [step for step in steps if not isinstance(event_of(step), ApiEvent)]
-    session = [step for step in news if isinstance(event_of(step), (HttpsEvent, BipEvent))]
+    session = [step for step in news if isinstance(event_of(step), (HttpsEvent, BipEvent, PhoneWarning))]
     return (session or news)[-1] if news else None
 
 

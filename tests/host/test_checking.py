@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simcard import Terminal
+from simcard import Card, Sender, Terminal, explain
 from simcard.codec.cat import Kind
 from tests.support.issuer import Issuer, proactive, response_to
 from tests.support.reference import H, tlv
@@ -102,6 +102,12 @@ def test_a_command_beyond_the_profile(raw, profile, place):
 def test_the_response_repeats_the_details_with_their_flag():
     Terminal(card := Issuer(H("D009 0103070200 02028182")))
     assert card.responses == [H("0103070200 82028281 830100")]
+
+
+def test_explain_warns_of_a_malformed_command():
+    packet = Sender("usim").secure("AA0B8109810301015582028182", tar="B00140")
+    warnings = explain(packet.raw.hex(), card=Card.from_profile("usim")).warnings
+    assert [each.code for each in warnings] == ["malformed-command"]
 
 
 def test_a_refused_command_is_not_performed():

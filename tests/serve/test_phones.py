@@ -37,6 +37,15 @@ def test_the_phone_shows_the_old_name_until_the_refresh(simcard_smsc):
     assert (fresh["stale"], fresh["provider"][:2]) == ([], "Hi")
 
 
+def test_the_log_names_a_malformed_refresh(simcard_smsc):
+    assert rename(simcard_smsc, 0, script=UPDATE + tlv(0x81, H("8103010101 82028182")))["stale"] == [SPN]
+    assert "warning: the phone answers REFRESH with result 36" in simcard_smsc.verdicts()[-1].summary
+
+
+def test_a_reset_by_smpp_keeps_its_por_and_reads_the_files(simcard_smsc):
+    assert rename(simcard_smsc, 0, script=UPDATE + tlv(0x81, H("8103010104 82028182")))["stale"] == []
+
+
 @pytest.mark.simcard(cards=2)
 def test_a_result_strikes_its_command_its_card_and_only_so_often(simcard_smsc):
     simcard_smsc.add_fault("phone-result", command="display-text")
