@@ -9,7 +9,7 @@ from simcard.commands.link import CardSession, Table
 from simcard.commands.table import GSM_FILE_COMMANDS, SCRIPT_SELECT, UICC_FILE_COMMANDS
 from simcard.fs.pins import Pins
 from simcard.fs.selection import Selection
-from simcard.fs.tree import FileSystem
+from simcard.fs.tree import File, FileSystem
 from simcard.ota.rules import Rules
 from simcard.registry import Application
 from simcard.trace import Trace
@@ -33,6 +33,22 @@ UICC_COMMANDS: Table[CardSession] = {
     0x00A4: SCRIPT_SELECT,
     0x80CB: evolve(UICC_FILE_COMMANDS[0x80CB], handler=_retrieve_all),
 }
+_ADMINISTRATION = ("create_ef", "create_df", "delete_child", "delete", "resize")
+
+
+class _AdministeringSelection(Selection):
+    """That of an application with an administrative Access Domain, for creating, deleting and resizing."""
+
+    __slots__ = ("_administrator",)
+
+    def __init__(self, files: FileSystem, application: Application, trace: Trace, adf: str) -> None:
+        super().__init__(files, application.rights_for, trace, adf)
+        self._administrator = Selection(files, application.admin_rights_for, trace, adf)
+
+    def allows(self, operation: str, file: File) -> bool:
+        if operation in _ADMINISTRATION:
+            return self._administrator.allows(operation, file)
+        return super().allows(operation, file)
 
 
 def fresh_session(files: FileSystem, application: Application, trace: Trace, rules: Rules) -> CardSession:
@@ -41,7 +57,12 @@ def fresh_session(files: FileSystem, application: Application, trace: Trace, rul
     PIN commands work on the real PINs, but a PIN presented here grants nothing to anyone.
     """
     adfs = files.adfs(application.adf) if application.adf else ()
-    selection = Selection(files, application.rights_for, trace, adfs[0].path if adfs else "")
+    adf = adfs[0].path if adfs else ""
+    selection = (
+        _AdministeringSelection(files, application, trace, adf)
+        if application.admin_domains
+        else Selection(files, application.rights_for, trace, adf)
+    )
     return CardSession(
         selection, Pins(files.memory), rules.lenient_select, rules.unsuccessful_search, rules.lenient_increase
     )
