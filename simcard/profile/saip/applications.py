@@ -11,7 +11,6 @@ from simcard.codec.cap import parse_load_file
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import CommandError
-from simcard.codec.tlv import iter_tlvs, tlv
 from simcard.commands.findings import CardWarning
 from simcard.fs.memory import FREE, FREE_VOLATILE
 from simcard.fs.tree import FileSystem
@@ -27,27 +26,15 @@ from simcard.ota.keys import key_cells
 from simcard.ota.rules import Rules
 from simcard.profile.saip.elements import Element, Members, PackageError
 from simcard.profile.saip.header import NO_CAT_TP, NO_CONTACTLESS
+from simcard.profile.saip.instances import install_parameters
 from simcard.profile.saip.keys import add_keys
 from simcard.profile.saip.notes import Notes
-from simcard.registry import NO_ACCESS, SELECTABLE, Application, LoadFile, Privilege, check_protocol
+from simcard.registry import NO_ACCESS, SELECTABLE, Application, LoadFile, Privilege
 from simcard.toolkit.base import Recorder
 from simcard.toolkit.findings import AppletEvent
 from simcard.toolkit.program import Forwarded
 from simcard.trace import Step, Trace, event_of
 
-_SYSTEM_TAGS = {
-    "volatileMemoryQuotaC7": parameters.VOLATILE_SIZE,
-    "nonVolatileMemoryQuotaC8": parameters.DATA_SIZE,
-    "implicitSelectionParameter": parameters.IMPLICIT_SELECTION,
-    "volatileReservedMemory": parameters.VOLATILE_RESERVED,
-    "nonVolatileReservedMemory": parameters.DATA_RESERVED,
-    "ts102226SIMFileAccessToolkitParameter": parameters.SIM_TOOLKIT,
-}
-_UICC_TAGS = {
-    "toolkit": parameters.UICC_TOOLKIT,
-    "access": parameters.UICC_ACCESS,
-    "admin": parameters.UICC_ADMINISTRATION,
-}
 _CAP_MAGIC = bytes.fromhex("DECAFFED")
 _STORE_DGIS = 0x80, 0xE2, 0x88, 0x00
 
@@ -77,15 +64,15 @@ class Installer:
                     self._applet(element, instance)
 
     @contextmanager
-    def _attempt(self, element: Element, what: str) -> Iterator[None]:
+    def _attempt(self, element: Element, what: str, *, is_needed: bool = False) -> Iterator[None]:
         """If the card refuses what the block does, none of it stays. Its warnings are noted too."""
         memory = self._files.memory
         before = memory.changes
         try:
             yield
-        except PackageError:
-            raise
         except (InputError, CommandError) as error:
+            if is_needed or isinstance(error, PackageError):
+                raise
             memory.changes = before
             self._notes.add(element, f"{what} is left out: {error}")
         steps, self._steps[:] = list(self._steps), []
@@ -108,10 +95,11 @@ class Installer:
         return domain.domain_id if domain else b""
 
     def _security_domain(self, element: Element) -> None:
+        """The first is the operator's own, the MNO-SD, which has the part of the Issuer Security Domain."""
         given, registry = element.members, self._toolkit.registry
         instance, is_first = given["instance"], registry.isd is None
         aid, above = instance["instanceAID"], instance.get("extraditeSecurityDomainAID")
-        with self._attempt(element, f"Security Domain {to_hex(aid)}"):
+        with self._attempt(element, f"Security Domain {to_hex(aid)}", is_needed=is_first):
             domain = Application(
                 name="isd" if is_first else f"ssd-{to_hex(aid)}",
                 aid=aid,
@@ -216,7 +204,7 @@ class Installer:
             application = privileges.with_privileges(application, application.all_privileges & ~lacking)
         if application.kind != "isd":
             privileges.grant(self._commands_of(), application, Privilege(0))
-        data = self._parameters(element, instance, is_domain=application.is_domain)
+        data = install_parameters(instance, element, self._notes, is_domain=application.is_domain)
         given = parameters.apply_install_parameters(application, data, self._files, self._toolkit.trace)
         registry = self._toolkit.registry
         application = privileges.claim_channels(registry, given.application, given.implicit_selection)
@@ -228,37 +216,3 @@ class Installer:
             application = evolve(application, data_objects=(), install_data=b"")
         self._toolkit.registry = registry.install(application, given.positions)
         return application
-
-    def _parameters(self, element: Element, instance: Members, *, is_domain: bool) -> bytes:
-        """The parameter field of INSTALL, without what the card lacks."""
-        system = []
-        for name, value in instance.get("systemSpecificParameters", {}).items():
-            if name in _SYSTEM_TAGS:
-                is_size = "Memory" in name
-                system.append(tlv(_SYSTEM_TAGS[name], value.rjust(4, b"\0") if is_size else value))
-            else:
-                self._notes.add(element, NO_CONTACTLESS if "ontactless" in name else f"{name} has no effect")
-        if "controlReferenceTemplate" in instance:
-            self._notes.add(element, "controlReferenceTemplate has no effect: the card has no SCP11")
-        own = instance["applicationSpecificParametersC9"]
-        uicc = [
-            tlv(_UICC_TAGS[name], value) for name, value in instance.get("applicationParameters", {}).items()
-        ]
-        return (
-            tlv(parameters.APPLET, self._with_known_protocols(element, own) if is_domain else own)
-            + tlv(parameters.SYSTEM, *system)
-            + (tlv(parameters.UICC_SYSTEM, *uicc) if uicc else b"")
-        )
-
-    def _with_known_protocols(self, element: Element, data: bytes) -> bytes:
-        kept = b""
-        with element.blamed("applicationSpecificParametersC9"):
-            objects = list(iter_tlvs(data, padded=True))
-        for tag, value in objects:
-            try:
-                if tag == parameters.PROTOCOL and value != b"\x02\x00":
-                    check_protocol(value)
-                kept += tlv(tag, value)
-            except InputError as error:
-                self._notes.add(element, str(error))
-        return kept

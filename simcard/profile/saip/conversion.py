@@ -118,10 +118,12 @@ class _FirstProfile:
             self._notes.add(self._elements[0], text, mandatory=False)
 
     def _note_missing_rules(self, mf: PackageFile, files: FileSystem) -> None:
-        lacking = [file for file in mf.walk() if files.rule(files.find(file.path)).keys() <= {"increase"}]
+        built = {files.full_name(file): file for file in files.walk()}
+        rules = ((file, files.rule(built["/".join(("MF", *file.names))])) for file in mf.walk())
+        lacking = [file for file, rule in rules if rule.keys() <= {"increase"}]  # that one is implied
         for file in lacking:
             others = f" and {len(lacking) - 1} more files" if lacking[1:] else ""
-            text = f"no EF.ARR has the access rule of {lacking[0].path}{others}, so it allows nothing"
+            text = f"EF.ARR has no rule for {lacking[0].path}{others}, so nothing is allowed there"
             self._notes.add(file.element, text, mandatory=False)
 
     def _blame(self, error: FieldError, mf: PackageFile) -> PackageError:

@@ -23,6 +23,7 @@ Members = dict[str, Any]
 
 _CONTEXT, _CONSTRUCTED = 0x80, 0x20
 _PADDING = b"\x00\xff\r\n \x1a"
+_MAX_SIZE = 4 << 20
 _REFUSALS = (PyAsn1Error, ValueError, OverflowError)
 
 
@@ -77,6 +78,8 @@ def _span(data: bytes, offset: int) -> _Span:
 
 def read_elements(data: bytes) -> list[Element]:
     """The elements from the header to the end."""
+    if len(data) > _MAX_SIZE:
+        raise PackageError(f"a package has at most {_MAX_SIZE >> 20} MiB")
     elements: list[Element] = []
     at = 0
     while not elements or elements[-1].name != "end":

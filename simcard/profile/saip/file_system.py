@@ -19,7 +19,7 @@ from simcard.profile.saip.tree import PackageFile
 
 _FILLS = ("fillFileOffset", "fillFileContent")
 _RID_SIZE = 5
-_MAX_FILES = 4096
+_MAX_FILES = 2048
 _MAX_TOTAL = 4 << 20
 
 

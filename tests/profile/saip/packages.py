@@ -1,5 +1,6 @@
 """Profile packages of our own, encoded by pyasn1."""
 
+import hashlib
 from functools import cache
 
 from pyasn1.codec.der.encoder import encode
@@ -7,9 +8,11 @@ from pyasn1.type import univ
 from pyasn1.type.namedtype import NamedType, NamedTypes
 
 from simcard import Card, Profile
+from simcard.codec.cap import load_file_of
 from simcard.profile.saip.conversion import convert
 from simcard.profile.saip.schema import ELEMENT_NAMES, element_type
 from simcard.profile.saip.templates import TEMPLATE_ARC, TEMPLATES
+from tests.support import pinboard
 from tests.support.reference import H
 
 NUMBERS = {name: number for number, name in ELEMENT_NAMES.items()}
@@ -118,6 +121,21 @@ def usim(version=(), aid=USIM_AID, fid="7FF0", **files):
     return template("usim", usual | files, version)
 
 
+def whole(name):
+    """A template with each of its files."""
+
+    def given(row):
+        if row.structure == "df":
+            aid = {"ADF.ISIM": ISIM_AID, "ADF.CSIM": "A0000003431002"}.get(row.name)
+            return file(fileID=None if row.fid else f"7F{TEMPLATES[name].number:02X}", dfName=aid)
+        if row.name == "EF.ARR":
+            return arr()
+        descriptor = {"linear_fixed": "42210008", "cyclic": "46210008"}.get(row.structure)
+        return file("8001AA", fileDescriptor=descriptor, efFileSize="50")
+
+    return template(name, {row.path: given(row) for row in TEMPLATES[name].files()})
+
+
 def isim():
     files = {
         "ADF.ISIM": file(fileID="7FF2", dfName=ISIM_AID, pinStatusTemplateDO="01810A"),
@@ -169,26 +187,31 @@ def instance(aid, load_file="A0000001515350", module="A000000151535041", privile
     }
 
 
-def domain(aid=ISD_AID, tar="000000", keys=None, members=(), privileges="82DC00", **more):
+def domain(aid=ISD_AID, tar="000000", keys=None, members=(), privileges="82DC00", menu="00", **more):
     keys = keys or [key(1, 1, KIC, keyCounterValue="0000000005"), key(1, 2, KID), key(1, 3, DEK)]
-    toolkit = {"toolkit": f"010000000002011603{tar}00"}
+    toolkit = {"toolkit": f"010000{menu}0002011603{tar}00"}
     given = instance(aid, privileges=privileges, lifeCycleState="0F", applicationParameters=toolkit, **more)
     return element("securityDomain", members, instance=given, keyList=keys)
 
 
-def rfm(tar="B00001", adf=USIM_AID, access="00", **more):
+def rfm(tar="B00001", adf=USIM_AID, access="00", admin="00", **more):
     return element(
         "rfm",
         instanceAID=f"A00000055910{tar}",
         tarList=[tar],
         minimumSecurityLevel="16",
         uiccAccessDomain=access,
-        uiccAdminAccessDomain=access,
-        adfRFMAccess={"adfAID": adf, "adfAccessDomain": access, "adfAdminAccessDomain": access}
+        uiccAdminAccessDomain=admin,
+        adfRFMAccess={"adfAID": adf, "adfAccessDomain": access, "adfAdminAccessDomain": admin}
         if adf
         else None,
         **more,
     )
+
+
+def applet(code, aid, module, **more):
+    block = {"loadPackageAID": aid, "hashValue": hashlib.sha256(code).digest(), "loadBlockObject": code}
+    return element("application", loadBlock=block, instanceList=[instance(module, aid, module, **more)])
 
 
 @cache
@@ -210,6 +233,16 @@ def usual():
 def package(*more, **replaced):
     """The usual elements, of which some are replaced, and `more` before the end."""
     return b"".join((*(usual() | replaced).values(), *more, element("end")))
+
+
+def large_package():
+    """With every template of a full profile, and a toolkit applet with the TAR AB0001."""
+    toolkit = {"toolkit": "FF0010010000000003AB000100"}
+    code = load_file_of(pinboard.CAP.read_bytes())
+    return package(
+        *(whole(name) for name in TEMPLATES if name not in ("mf", "usim", "iot", "opt-iot")),
+        applet(code, pinboard.PACKAGE, pinboard.MODULE, applicationParameters=toolkit),
+    )
 
 
 def imported(*more, **replaced):

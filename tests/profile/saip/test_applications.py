@@ -1,15 +1,14 @@
 """The Security Domains, RFM applications and applets of packages."""
 
-import hashlib
-
 import pytest
 
-from simcard.codec.cap import load_file_of
+from simcard import Card
 from simcard.profile.saip.conversion import convert
 from simcard.profile.saip.elements import PackageError
 from tests.javacard.test_globalplatform import GLOBALPLATFORM
 from tests.profile.saip import packages as p
-from tests.support import javacard, pinboard
+from tests.profile.saip.packages import applet
+from tests.support import javacard
 from tests.support.assembler import Package
 from tests.support.cards import FULL_PROFILE, deliver, fetch, talk
 from tests.support.reference import H, Reference
@@ -21,13 +20,6 @@ SSD_AID, SSD_KEY = "A00000055910AA01", "77" * 16
 
 def send(card, script, tar="B00001", counter=6, sender=OWN):
     return sender.open(deliver(card, sender.command(script, tar, counter))[0])
-
-
-def applet(code, aid, module, **instance):
-    block = {"loadPackageAID": aid, "hashValue": hashlib.sha256(code).digest(), "loadBlockObject": code}
-    return p.element(
-        "application", loadBlock=block, instanceList=[p.instance(module, aid, module, **instance)]
-    )
 
 
 def test_a_packet_with_the_packages_keys_updates_a_file_through_its_tar():
@@ -46,6 +38,19 @@ def test_an_rfm_application_has_its_access_domain():
     update_iccid = "00A4000C022FE2 00D600000100"
     assert send(card, update_iccid, "B00000").data == H("026982")
     assert send(card, update_iccid, "B00002", 7).data == H("029000")
+
+
+def test_an_rfm_application_has_its_administrative_access_domain():
+    card = p.card_of(p.rfm("B00002", admin="FF"))
+    delete = "00A4000C026F46 00E40000026F46"
+    assert send(card, delete, "B00002").data == H("026982")
+    assert send(card, delete, "B00001", 7).data == H("029000")
+
+
+def test_a_domain_that_is_granted_a_menu_entry_keeps_its_tar_and_keys():
+    card, notes = p.imported(domain=p.domain(tar="B20100", menu="010000"))
+    assert len(notes) == 1
+    assert send(card, "80CA004200", "B20100").data.startswith(H("019000"))
 
 
 def test_a_supplementary_domain_protects_its_applications_with_its_own_keys():
@@ -68,15 +73,12 @@ def test_a_domain_has_its_tls_key_and_its_objects():
 
 @pytest.mark.slow
 def test_a_converted_toolkit_applet_runs():
-    toolkit = {"toolkit": "FF0010010000000003AB000100"}
-    code = load_file_of(pinboard.CAP.read_bytes())
-    card = p.card_of(applet(code, pinboard.PACKAGE, pinboard.MODULE, applicationParameters=toolkit))
+    card = Card.from_profile(convert(p.large_package()).document)
     size = card.transmit(H(FULL_PROFILE))[1]
     assert b"Pinboard" in card.transmit(H("80120000") + bytes((size,)))
-    with card.listen() as steps:
-        assert send(card, b"Hello".hex(), "AB0001").status == 0
-    assert [step.verdict for step in steps if step.name == "applet"] != []
-    assert "failed" not in [step.verdict for step in steps]
+    talk(card, "801400000C810301250082028281830100")
+    assert send(card, b"Hello".hex(), "AB0001").data == b"Buy milk"  # it answers with the note before
+    assert send(card, b"Bye".hex(), "AB0001", 7).data == b"Hello"
 
 
 KEEPING = """

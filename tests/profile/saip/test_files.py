@@ -81,27 +81,18 @@ def test_versions_of_a_template_differ():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(TEMPLATES.keys() - {"mf", "usim", "iot"}))
 def test_every_file_of_every_template_can_be_created(name):
-    def given(row):
-        if row.structure == "df":
-            aid = {"ADF.ISIM": p.ISIM_AID, "ADF.CSIM": "A0000003431002"}.get(row.name)
-            return file(fileID=None if row.fid else "7F77", dfName=aid)
-        if row.name == "EF.ARR":
-            return p.arr()
-        descriptor = {"linear_fixed": "42210008", "cyclic": "46210008"}.get(row.structure)
-        return file(fileDescriptor=descriptor, efFileSize="10")
-
-    def whole(kind):
-        return template(kind, {row.path: given(row) for row in TEMPLATES[kind].files()})
-
-    before = {"opt-isim": [p.isim()], "opt-csim": [whole("csim")]}.get(name, [])
+    before = {"opt-isim": [p.isim()], "opt-csim": [p.whole("csim")]}.get(name, [])
     if name == "opt-iot":
-        document = convert(iot_package(whole(name))).document
+        document = convert(iot_package(p.whole(name))).document
     else:
-        document = document_of(*before, whole(name))
+        document = document_of(*before, p.whole(name))
     parent = {"MF": "", "ADF": "ADF.USIM/"}.get(TEMPLATES[name].parent, TEMPLATES[name].parent + "/")
     for row in TEMPLATES[name].files():
         made = entry(document, parent + row.path)
-        assert (made["fid"], made.get("sfi")) == (f"{row.fid or 0x7F77:04X}", row.sfi)
+        assert (made["fid"], made.get("sfi")) == (
+            f"{row.fid or 0x7F00 + TEMPLATES[name].number:04X}",
+            row.sfi,
+        )
 
 
 def test_identifiers_that_other_tools_have_wrong_are_those_of_ts_31_102():

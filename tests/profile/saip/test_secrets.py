@@ -52,6 +52,10 @@ def test_local_pins_belong_to_the_df_before_them_or_are_shared():
     talk(shared, f"{p.SELECT_ISIM}\n{verify('81', '0000')} -> 63C2\n{p.SELECT_USIM}\n0020008100 -> 63C2")
 
 
+def test_a_df_may_list_a_pin_that_the_package_does_not_define():
+    talk(p.card_of(local_pins=b""), f"{p.SELECT_USIM}\n{verify('81', '5678')} -> 6A88")
+
+
 def test_the_sqn_options_decide_what_is_fresh():
     assert answer(p.card_of(), p.SELECT_USIM)[0] == 0xDC  # further ahead than the usual delta
     assert answer(p.card_of(aka=p.aka(sqnOptions="0E")), p.SELECT_USIM).startswith(RES)
