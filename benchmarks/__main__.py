@@ -22,6 +22,7 @@ BENCHMARKS = (
     in_process.new_card,
     in_process.soak,
     in_process.start,
+    in_process.package_import,
     reader.through_pcscd,
     campaign.fleet,
     campaign.million,

@@ -4,11 +4,14 @@ import compileall
 import resource
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from benchmarks.workload import GET_RESPONSE, Figure, envelopes, exchange_seconds, in_turns, seconds_each
 from simcard import Card, Profile
+from tests.profile.saip.packages import large_package
 from tests.support.processes import ROOT, SIMCARD
 
 
@@ -34,6 +37,26 @@ def start() -> Iterator[Figure]:
             "",
             f"{seconds * 1e3:.0f} ms / {bare * 1e3:.0f} ms",
         )
+
+
+def package_import() -> Iterator[Figure]:
+    """A package of an operator's size: some 350 files, a Security Domain, RFM and an applet."""
+    compileall.compile_dir(ROOT / "simcard", quiet=1)
+    with tempfile.TemporaryDirectory() as folder:
+        package, profile = Path(folder, "operator.der"), Path(folder, "card.json")
+        package.write_bytes(large_package())
+        commands = (
+            [*SIMCARD, "profile", "import", package, "-o", profile],
+            [*SIMCARD, "profile", "check", profile],
+        )
+        runs = (partial(subprocess.run, command, check=True, capture_output=True) for command in commands)
+        imported, checked = in_turns(*(partial(seconds_each, run, 1) for run in runs), rounds=5)
+    yield Figure(
+        "profile import of a package / profile check of the result",
+        imported / checked,
+        "< 2 s",
+        f"{imported * 1e3:.0f} ms / {checked * 1e3:.0f} ms",
+    )
 
 
 def soak() -> Iterator[Figure]:
