@@ -176,7 +176,12 @@ def _imported(file: Path) -> tuple[Json, Sequence[str]]:
         raw = textfile.read_bytes(file, dump.MAX_BYTES)
         if package := read_package(str(file), raw):
             return package.content, package.notes
-        return clone(dump.parse_dump(textfile.decode(raw, lenient=True)))
+        if not dump.is_dump(text := textfile.decode(raw, lenient=True)):
+            raise InputError(
+                "line 1: this is not the output of pySim-shell's export, which has '# directory:' lines, and"
+                " no eSIM profile package as DER, hex or base64"
+            )
+        return clone(dump.parse_dump(text))
     except ProfileError:
         raise
     except InputError as error:

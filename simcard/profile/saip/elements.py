@@ -23,7 +23,7 @@ Members = dict[str, Any]
 
 _CONTEXT, _CONSTRUCTED = 0x80, 0x20
 _PADDING = b"\x00\xff\r\n \x1a"
-_MAX_SIZE = 4 << 20
+_MAX_SIZE, _MAX_ELEMENTS = 4 << 20, 4096
 _REFUSALS = (PyAsn1Error, ValueError, OverflowError)
 
 
@@ -86,6 +86,8 @@ def read_elements(data: bytes) -> list[Element]:
         after = f"behind {elements[-1]}" if elements else "the header"
         if at == len(data):
             raise PackageError(f"offset {at}, {after}: the package is cut short: it has no end element")
+        if len(elements) == _MAX_ELEMENTS:
+            raise PackageError(f"offset {at}, {after}: a package has at most {_MAX_ELEMENTS} elements")
         span = _element_span(data, at, after)
         if (span.number == 0) != (at == 0):
             raise PackageError(

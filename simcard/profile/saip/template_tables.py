@@ -10,7 +10,8 @@ DF above it that is indented less. ``-`` leaves a value to the package, and is n
 
 The defaults are those that the pySim project records, with the identifiers of TS 31.102, 31.103 and 102 221
 where they disagree. Those of the IoT Minimal Profile are as the YggdraSIM project records them. The CSIM's
-are the files' shapes in GSMA TS.48, and no transcript of the template.
+are the files' shapes in GSMA TS.48, and no transcript of the template: the importer notes when it uses
+their identifiers, rules or contents.
 """
 
 MF = """

@@ -61,6 +61,7 @@ def test_damage_is_named_with_its_element_file_and_offset(old, new, cause):
         (p.package(b"\x30\x00"), f"offset {BEFORE_END}, behind rfm"),
         (p.package() + p.package(), "behind end at offset"),
         (p.package(tlv(0xA7, "A003810101")), "instanceAID is missing"),
+        (p.header() + b"\xab\x00" * 100_000, "at most 4096 elements"),
         (p.header() + p.element("end"), "no MF"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

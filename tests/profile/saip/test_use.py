@@ -68,6 +68,13 @@ def test_a_file_that_is_almost_a_package_says_why(contents, cause, path):
     assert profile_command("import", path).exit_code == 2
 
 
+def test_import_names_both_kinds_of_file_that_it_takes(path):
+    path.write_text("")
+    result = profile_command("import", path)
+    assert result.exit_code == 2
+    assert "pySim-shell" in result.stderr and "package" in result.stderr
+
+
 def test_import_writes_the_same_card_and_check_gives_the_notes(path, tmp_path, caplog):
     path.write_bytes(p.package(header=p.header(["eap"])))
     result = profile_command("import", path, "-o", tmp_path / "card.json")
