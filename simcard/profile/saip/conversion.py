@@ -27,8 +27,11 @@ from simcard.profile.saip.templates import TEMPLATES
 from simcard.profile.saip.tree import PackageFile
 
 _APPLICATIONS = ("securityDomain", "rfm", "application")
-_OF_THE_EUICC = ("type", "atr", "rules", "limits", "memory")
-"""The keys of a profile that no package sets."""
+_OF_A_PACKAGE = (
+    *("pins", "authentication", "keysets", "applications", "load_files", "java_heap", "data_objects"),
+    *("mf", "files"),
+)
+"""The keys of a profile that a package sets. The others describe the chip."""
 _EF_ICCID = 0x2FE2
 
 
@@ -50,7 +53,7 @@ def convert(der: bytes) -> ConvertedPackage:
             installer.install(element)
     exported = export(blueprint, files.memory, all_plain=True)
     document = {"format": exported["format"], "description": header.description(elements[0])}
-    document |= {key: value for key, value in exported.items() if value and key not in _OF_THE_EUICC}
+    document |= {key: exported[key] for key in _OF_A_PACKAGE if exported.get(key)}
     return ConvertedPackage(document, tuple(notes.lines()))
 
 

@@ -123,6 +123,24 @@ def test_what_the_card_refuses_is_left_out_and_the_rest_stays():
     assert fetch(card, "00A4040406A00000006301")[1] == "6A82"
 
 
+def test_code_that_fails_or_cannot_be_linked_does_not_stop_the_next_applet():
+    def numbered(number, init=""):
+        aid, module = f"F00000000{number}", f"F00000000{number}01"
+        source = javacard.applet("bspush 42; sreturn", init=init, module=module)
+        return Package(aid, source, [GLOBALPLATFORM]).load_file, aid, module
+
+    code, *names = numbered(2)
+    card, (failed, stack, unlinked) = p.imported(
+        applet(*numbered(1, "sspush 0x6A80; invokestatic ISOException.throwIt")),
+        applet(code.replace(H("A00000015100"), H("A00000015177")), *names),
+        applet(*numbered(3)),
+    )
+    assert "F00000000101" in failed and "6A80" in stack and "A00000015177" in unlinked
+    assert javacard.select(card, "F00000000101") == "6A82"
+    assert javacard.select(card, "F00000000301") == "9000"
+    assert javacard.ask(card) == 42
+
+
 def test_damaged_code_or_keys_are_refused():
     code = Package(javacard.PACKAGE, javacard.applet()).load_file
     whole = applet(code, javacard.PACKAGE, javacard.MODULE)
