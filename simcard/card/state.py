@@ -120,5 +120,9 @@ class CardState(ABC):
         return channel
 
     @abstractmethod
+    def reset(self) -> None:
+        """Start a new card session."""
+
+    @abstractmethod
     def execute(self, raw: bytes, *, t0: bool) -> Reply:
         """Run one command: with `t0` as the card's protocol brings it, and else out of an ENVELOPE."""

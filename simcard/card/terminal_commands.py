@@ -88,8 +88,12 @@ def fetch(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
 
 def terminal_response(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     toolkit = channel.chip.toolkit
+    changes_profile = toolkit.proactive.changing_profile
     toolkit.proactive.respond(_require_data(apdu))
-    toolkit.sync_terminal()
+    if changes_profile and (DataObjects(objects=apdu.data).find(cat.RESULT) or b"\xff")[0] < cat.NOT_ACTIVE:
+        channel.chip.reset()  # no ATR, but channels, PINs and the proactive session end (TS 102 223 6.4.7)
+    else:
+        toolkit.sync_terminal()
     return DONE
 
 

@@ -1,5 +1,7 @@
 """What REFRESH asks of the card (TS 102 223 6.4.7; TS 31.111 5.1)."""
 
+import pytest
+
 from tests.support.cards import FULL_PROFILE, USIM, talk
 from tests.support.java_toolkit import SHOW, SHOWN, UICC, UNKNOWN, pending, started
 
@@ -25,3 +27,10 @@ def test_the_terminal_may_initialize_the_usim_and_send_its_profile_before_it_res
     card = refreshing(3)
     talk(card, f"{USIM} \n {FULL_PROFILE} \n 801400000C 8103010103 82028281 830100 -> 9110")
     assert pending(card) == [SHOWN]
+
+
+@pytest.mark.parametrize(("result", "sw", "on_channel"), [("00", "9000", "6881"), ("30", "9110", "9110")])
+def test_a_profile_state_change_that_is_performed_ends_the_channels_and_the_session(result, sw, on_channel):
+    card = refreshing(9)
+    talk(card, "0070000001 -> 01 9000")
+    talk(card, f"801400000C 8103010109 82028281 8301{result} -> {sw} \n 01A4000C023F00 -> {on_channel}")
