@@ -12,6 +12,7 @@ from simcard.codec import status
 from simcard.codec.apdu import CommandApdu, Reply
 from simcard.codec.status import CommandError
 from simcard.commands import admin
+from simcard.commands.findings import PathInGsm
 from simcard.commands.responses import gsm_response
 from simcard.commands.select import enter_gsm
 from simcard.fs.tree import FileSystem
@@ -45,6 +46,8 @@ def select(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     if apdu.p1 and not channel.lenient_select:
         raise CommandError(status.WRONG_PARAMETERS, "in class A0, only a script can select by path")
     sw = enter_gsm(channel, apdu)
+    if apdu.p1:
+        selection.trace.emit(PathInGsm)
     if selection.ef in _GUARDED and not channel.dialling_checked:
         channel.dialling_checked = True
         if service := "FDN" if _is_fixed(files) else "BDN" if _is_barred(files) else "":

@@ -37,9 +37,7 @@ class LogicalChannel(CardSession):
     def __init__(self, chip: "CardState", number: int) -> None:
         selection = Selection(chip.files, chip.pins.rights_for, chip.trace)
         rules = chip.blueprint.rules
-        super().__init__(
-            selection, chip.pins, rules.lenient_select, rules.unsuccessful_search, rules.lenient_increase
-        )
+        super().__init__(selection, chip.pins, rules.lenient_select, rules.unsuccessful_search)
         self.chip: CardState = weakref.proxy(chip)
         """Weak, so that a card is no cycle of references, and is freed as soon as it is let go."""
         self.number = number
@@ -92,7 +90,7 @@ class CardState(ABC):
         self.blueprint = blueprint
         self.memory = memory or Memory(blueprint.cells)
         self.trace = Trace()
-        self.files = FileSystem(self.memory)
+        self.files = FileSystem(self.memory, lenient_increase=blueprint.rules.lenient_increase)
         self.toolkit = new_toolkit(self.files, blueprint.catalogue, self.trace)
         self.remote = RemoteManager(
             self.toolkit, blueprint.bindings, blueprint.rules, HTTPS_HOOKS, uicc=blueprint.uicc

@@ -2,6 +2,7 @@
 
 from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.status import OK
+from simcard.commands.findings import LongOffset
 from simcard.commands.link import CardSession
 from simcard.fs import contents
 from simcard.fs.tree import File
@@ -20,6 +21,7 @@ def _target(session: CardSession, apdu: CommandApdu) -> tuple[File, int]:
             return session.selection.current_ef(sfi_in_p1(apdu)), apdu.p2
         if not session.lenient_select:  # GSM 11.11 has offsets of 16 bits, and TS 51.011 9.2.3 of 15
             raise apdu.wrong_parameters()
+        session.selection.trace.emit(LongOffset)
     return session.selection.current_ef(), apdu.p1 << 8 | apdu.p2
 
 

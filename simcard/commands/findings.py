@@ -1,4 +1,4 @@
-"""The events of a script: each command that ran, and how the script ended. Also the base of all warnings."""
+"""The events of a script: each command that ran, and how the script ended. Also the warnings of commands."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -19,6 +19,35 @@ class CardWarning(TraceEvent, name="warning"):
 
     def inputs(self) -> Mapping[str, Value]:
         return {"kind": self.kind, **vars(self)}
+
+
+class Leniency(CardWarning, kind="lenient"):
+    """The card takes what the text rules out, and no real card is known to take."""
+
+    def __init_subclass__(cls, what: str, **attributes: object) -> None:
+        super().__init_subclass__(wording=f"{what}: a real card may refuse this", **attributes)
+
+
+class SelectWithoutData(Leniency, clause="TS 102 221 11.1.1.2", what="SELECT with no data needs P2 0C"): ...
+
+
+class OtherApplication(Leniency, clause="TS 102 221 8.4.1", what="{adf} is not the current application"):
+    adf: str
+
+
+class PathInGsm(Leniency, clause="TS 51.011 9.2.1", what="in class A0, only a script can select by path"): ...
+
+
+class LongOffset(Leniency, clause="TS 51.011 9.2.3", what="in class A0, an offset is below 32 KB"): ...
+
+
+class UnblockWithP2(Leniency, clause="TS 51.011 9.2.13", what="UNBLOCK CHV names CHV1 by P2 00, not 01"): ...
+
+
+class IncreaseNotNamed(
+    Leniency, clause="TS 102 221 11.1.8.1", what="the access rule of {file} does not name INCREASE"
+):
+    file: str
 
 
 class CommandRan(TraceEvent, name="command"):

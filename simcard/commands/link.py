@@ -25,7 +25,6 @@ class CardSession:
     """The selection, PINs and waiting response of one logical channel or one remote script."""
 
     __slots__ = (
-        "lenient_increase",
         "lenient_select",
         "pending",
         "pending_sw",
@@ -40,7 +39,6 @@ class CardSession:
         pins: Pins,
         lenient_select: bool = False,
         unsuccessful_search: str = "6282",
-        lenient_increase: bool = True,
     ) -> None:
         self.selection = selection
         self.pins = pins
@@ -48,8 +46,6 @@ class CardSession:
         """Whether files, channels and PINs can be addressed in more ways than the texts have."""
         self.unsuccessful_search = unsuccessful_search
         """The status word when SEARCH RECORD finds nothing."""
-        self.lenient_increase = lenient_increase
-        """Whether INCREASE works on a file whose rule does not name it."""
         self.pending = b""
         self.pending_sw = OK
 

@@ -1,6 +1,7 @@
 """VERIFY, CHANGE, DISABLE, ENABLE and UNBLOCK (TS 102 221 11.1.9 to 11.1.13; TS 51.011 9.2.9 on)."""
 
 from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
+from simcard.commands.findings import UnblockWithP2
 from simcard.commands.link import CardSession
 from simcard.fs.pins import PIN_SIZE, AddressedPin
 from simcard.fs.rights import ADM, GSM_LEVELS, PIN1, PIN2, UNIVERSAL_PIN
@@ -18,8 +19,10 @@ def _key_reference(session: CardSession, apdu: CommandApdu) -> int:
         if p2 & 0x60 or not p2 & 0x1F:
             raise apdu.wrong_parameters()
         return p2
-    if p2 == 1 and apdu.ins == _UNBLOCK and not session.lenient_select:  # TS 51.011 9.2.13 has 00 for it
-        raise apdu.wrong_parameters()
+    if p2 == 1 and apdu.ins == _UNBLOCK:  # TS 51.011 9.2.13 has 00 for it
+        if not session.lenient_select:
+            raise apdu.wrong_parameters()
+        session.selection.trace.emit(UnblockWithP2)
     if p2 in (1, 2) or (p2 == 0 and apdu.ins == _UNBLOCK):
         return PIN2 if p2 == 2 else PIN1
     # TS 51.011 leaves ADM numbers to the maker. Tools use the UICC's key reference, or the value of

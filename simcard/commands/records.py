@@ -9,6 +9,7 @@ from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.hexes import chunks
 from simcard.codec.status import OK, CommandError
 from simcard.commands.binary import sfi_in_p1
+from simcard.commands.findings import IncreaseNotNamed
 from simcard.commands.link import CardSession
 from simcard.fs.access import IncreaseAsUpdate
 from simcard.fs.contents import open_ef, read_records, require_record, store_record
@@ -66,10 +67,7 @@ def increase(session: CardSession, apdu: CommandApdu) -> Reply:
     if apdu.p2 or (apdu.p1 and apdu.cla == GSM_CLASS):
         raise apdu.wrong_parameters()
     ef = selection.current_ef(sfi_in_p1(apdu) if apdu.p1 else 0)
-    records = _records_to_increase(selection, ef)
-    is_implied = isinstance(selection.files.rule(ef), IncreaseAsUpdate)
-    if is_implied and apdu.cla != GSM_CLASS and not session.lenient_increase:
-        raise CommandError(status.ACCESS_DENIED, f"the access rule of {ef.name} does not name INCREASE")
+    records = _records_to_increase(selection, ef, apdu.cla)
     if apdu.cla == GSM_CLASS:
         apdu.require_data(3)
     elif not 0 < len(apdu.data) <= _MAX_INCREASE:
@@ -79,13 +77,19 @@ def increase(session: CardSession, apdu: CommandApdu) -> Reply:
     return _add(selection, ef, records, apdu.data) + apdu.data, OK
 
 
-def add_to_record(selection: Selection, ef: File, increment: bytes) -> bytes:
+def add_to_record(selection: Selection, ef: File, increment: bytes, cla: int) -> bytes:
     """INCREASE by a value of any length. Returns the new record."""
-    return _add(selection, ef, _records_to_increase(selection, ef), increment)
+    return _add(selection, ef, _records_to_increase(selection, ef, cla), increment)
 
 
-def _records_to_increase(selection: Selection, ef: File) -> list[bytes]:
-    return chunks(open_ef(selection, ef, "increase", "cyclic"), ef.record_length)
+def _records_to_increase(selection: Selection, ef: File, cla: int) -> list[bytes]:
+    """In class A0 every cyclic file has a condition for INCREASE. A UICC's rule must name it (11.1.8.1)."""
+    contents = open_ef(selection, ef, "increase", "cyclic")
+    if cla != GSM_CLASS and isinstance(selection.files.rule(ef), IncreaseAsUpdate):
+        if not selection.files.lenient_increase:
+            raise CommandError(status.ACCESS_DENIED, f"the access rule of {ef.name} does not name INCREASE")
+        selection.trace.emit(IncreaseNotNamed, file=ef.name)
+    return chunks(contents, ef.record_length)
 
 
 def _add(selection: Selection, ef: File, records: list[bytes], increment: bytes) -> bytes:

@@ -5,6 +5,7 @@ from simcard.codec.apdu import DONE, GSM_CLASS, CommandApdu, Reply
 from simcard.codec.hexes import to_hex
 from simcard.codec.status import OK, CommandError
 from simcard.codec.tlv import tlv
+from simcard.commands.findings import OtherApplication, SelectWithoutData
 from simcard.commands.link import CardSession
 from simcard.commands.responses import fcp, gsm_response
 from simcard.fs.selection import Selection
@@ -46,8 +47,8 @@ def enter_gsm(session: CardSession, apdu: CommandApdu) -> int:
     if apdu.p2 or apdu.p1 not in (0x00, 0x08, 0x09):
         raise apdu.wrong_parameters()
     file = locate(selection, apdu)
-    if not session.lenient_select:
-        _require_current_application(selection, file)
+    if file.aid or apdu.p1:
+        _check_application(session, file)
     settle_gsm(selection, file)
     return OK
 
@@ -74,20 +75,28 @@ def enter_uicc(session: CardSession, apdu: CommandApdu) -> int:
         raise CommandError(status.WRONG_PARAMETERS, "a script cannot select by DF name (TS 23.048 8.2.3)")
     if p2 != _NO_DATA and p2 != _RETURN_FCP and (p2 != _RETURN_FCI or not session.lenient_select):
         raise apdu.wrong_parameters()
-    if not (apdu.data or apdu.p1 or p2 == _NO_DATA or session.lenient_select):
-        raise CommandError(status.WRONG_PARAMETERS, "SELECT with no data needs P2 0C")
-    file = locate(selection, apdu) if apdu.data or apdu.p1 else selection.files[MF]
-    if not session.lenient_select:
-        _require_current_application(selection, file)
+    if apdu.data or apdu.p1:
+        file = locate(selection, apdu)
+    else:
+        file = selection.files[MF]
+        if p2 != _NO_DATA:
+            if not session.lenient_select:
+                raise CommandError(status.WRONG_PARAMETERS, "SELECT with no data needs P2 0C")
+            selection.trace.emit(SelectWithoutData)
+    if file.aid or apdu.p1:
+        _check_application(session, file)
     selection.select(file)
     return OK if file.active else status.FILE_INACTIVE
 
 
-def _require_current_application(selection: Selection, file: File) -> None:
+def _check_application(session: CardSession, file: File) -> None:
     """An identifier or a path leads into no ADF but the current one (TS 102 221 8.4.1)."""
+    selection = session.selection
     top = selection.files["/".join(file.path.split("/")[:2])]
     if top.aid and top.path != selection.adf:
-        raise CommandError(status.FILE_NOT_FOUND, f"{top.name} is not the current application")
+        if not session.lenient_select:
+            raise CommandError(status.FILE_NOT_FOUND, f"{top.name} is not the current application")
+        selection.trace.emit(OtherApplication, adf=top.name)
 
 
 def select_in_script(session: CardSession, apdu: CommandApdu) -> Reply:

@@ -119,10 +119,12 @@ class FileSystem:
     below its target, made on demand; changing or deleting that link changes or deletes the stored file.
     """
 
-    __slots__ = ("holders", "memory", "transferring")
+    __slots__ = ("holders", "lenient_increase", "memory", "transferring")
 
-    def __init__(self, memory: Memory) -> None:
+    def __init__(self, memory: Memory, *, lenient_increase: bool = True) -> None:
         self.memory = memory
+        self.lenient_increase = lenient_increase
+        """Whether INCREASE works on a file whose rule does not name it."""
         self.holders: MutableMapping[str, Any] | None = None
         """For each file that is not shareable, the selection that took it last, while that lives."""
         self.transferring: MutableSet[Any] | None = None

@@ -104,6 +104,9 @@ class AdminSession:
 
     def _post(self, connection: _Connection, *, resume: bool = False) -> None:
         self._request.report(self._trace, self.name, resume=resume)
+        if resume and self._request.status:
+            what = "the request that resumes has the last script's status and answer"
+            self._trace.emit(findings.Tolerated, what=what, instead="sends neither")
         connection.tls.write(connection.http.post(self._request, resume=resume))
 
     def _on_response(self, connection: _Connection, response: Response) -> None:

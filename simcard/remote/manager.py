@@ -8,6 +8,7 @@ from attrs import Factory, define, evolve, frozen
 from simcard.codec import scp81, scripting
 from simcard.commands.link import CardSession, Table
 from simcard.commands.script import Script
+from simcard.fs.selection import FileUpdate
 from simcard.globalplatform.security_domain import (
     UNAUTHENTICATED,
     DomainState,
@@ -138,9 +139,14 @@ class RemoteManager:
             session = rfm.fresh_session(toolkit.files, application, toolkit.trace, self.rules)
         updates = session.selection.updates = [] if triggers.is_watching(toolkit) else None
         script = Script(self._file_commands, session, toolkit.trace, capacity, in_dialogue, can_wait)
-        response = yield from self._run(application, script, data)
+        run = self._run(application, script, data)
+        return run if updates is None else self._watched(run, updates)
+
+    def _watched(self, run: ScriptRun, updates: list[FileUpdate]) -> ScriptRun:
+        """Run a script, and then tell the applets of the files that it wrote."""
+        response = yield from run
         if updates:
-            triggers.files_updated(toolkit, updates, remote=True)
+            triggers.files_updated(self.toolkit, updates, remote=True)
         return response
 
     def _run(self, application: Application, script: Script[Any], data: bytes) -> ScriptRun:

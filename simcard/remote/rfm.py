@@ -63,6 +63,4 @@ def fresh_session(files: FileSystem, application: Application, trace: Trace, rul
         if application.admin_domains
         else Selection(files, application.rights_for, trace, adf)
     )
-    return CardSession(
-        selection, Pins(files.memory), rules.lenient_select, rules.unsuccessful_search, rules.lenient_increase
-    )
+    return CardSession(selection, Pins(files.memory), rules.lenient_select, rules.unsuccessful_search)

@@ -171,6 +171,7 @@ def test_the_card_waits_and_repeats_its_last_request():
     requests = session.wait(1).server.requests
     assert requests[2] == post(2, *ANSWER, "X-Admin-Resume: true") + H(NOT_STORED)
     assert (b"Resume" in requests[3], session.events.count("script"), session.is_clean) == (False, 2, True)
+    assert len(session.of(kind="lenient")) == 1  # version 1.2 resumes with no answer
 
 
 def test_a_strict_card_resumes_with_no_answer():

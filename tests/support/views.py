@@ -69,8 +69,8 @@ class Script(Calls):
     def read(self, number, mode, record):
         return self.do("readRecord", number, mode, 0, OUT, 0, 3, gives=3, out=record)
 
-    def start(self, system=None):
-        self.card, self.done = Card.from_profile(PROFILE), 0
+    def start(self, system=None, card=None):
+        self.card, self.done = card or Card.from_profile(PROFILE), 0
         assert load(self.card, self.package()) == "9000"
         assert install(self.card, system=domains() if system is None else system) == "9000"
         assert select(self.card) == "9000"

@@ -149,7 +149,7 @@ def increase(
             why = f"the value to add has at most {_MAX_INCREMENT} bytes"
             raise view.exception.thrown(UiccReason.OUT_OF_RECORD_BOUNDARIES, why)
         vm.check(into, at, ef.record_length if ef.structure == "cyclic" else 0)
-        record = records.add_to_record(view.selection, ef, increment)
+        record = records.add_to_record(view.selection, ef, increment, view.cla)
     return vm.write(into, at, record) - at
 
 
