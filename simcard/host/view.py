@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 from attrs import frozen
 
@@ -124,6 +125,12 @@ def _index_of(base: Cells) -> _Index:
     return index
 
 
+@lru_cache(maxsize=64)
+def _shared(*copies: tuple[str, bytes | None]) -> Copies:
+    """After a campaign, most phones of a fleet keep the same old files."""
+    return dict(copies) or NO_COPIES
+
+
 class MemoryView(FileView):
     """The view of a card in process. It sends no APDU, and copies nothing.
 
@@ -167,7 +174,7 @@ class MemoryView(FileView):
 
     def _differing(self, copies: Copies, cells: Cells) -> Copies:
         files = FileSystem(Memory(self._chip.memory.base, cells))
-        return {path: data for path, data in copies.items() if data != _contents(files, path)} or NO_COPIES
+        return _shared(*((path, data) for path, data in copies.items() if data != _contents(files, path)))
 
     def copy_of(self, path: str) -> bytes | None:
         if path in self._own:
@@ -181,7 +188,7 @@ class MemoryView(FileView):
     def read(self, paths: Iterable[str]) -> None:
         self.settle()
         wanted = set(paths)
-        self._own = {path: data for path, data in self._own.items() if path not in wanted} or NO_COPIES
+        self._own = _shared(*(each for each in self._own.items() if each[0] not in wanted))
 
     def replace(self, path: str, contents: bytes) -> None:
         self.settle()
