@@ -1,18 +1,23 @@
-"""GSMA's generic test profiles, from the folder in SIMCARD_SHARED."""
+"""GSMA's generic test profiles, from the folder that SIMCARD_TS48 names."""
+
+import os
+from pathlib import Path
 
 import pytest
 
 from simcard import Card
 from simcard.profile.saip.conversion import convert
-from tests.conftest import shared
 from tests.support.cards import deliver
 from tests.support.reference import H, Reference, tlv
 
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.skipif(
+    not os.environ.get("SIMCARD_TS48"), reason="SIMCARD_TS48 names no folder with GSMA's packages"
+)
 def test_each_package_gives_its_card_and_takes_a_packet():
-    paths = sorted(shared("ts48", "the profile packages of GSMA TS.48").glob("*der"))
+    paths = sorted(Path(os.environ["SIMCARD_TS48"]).glob("*der"))
     assert paths
     for path in paths:
         converted = convert(path.read_bytes())
