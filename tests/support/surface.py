@@ -105,7 +105,8 @@ def routes():
                 name = body["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
                 for field, schema in document["components"]["schemas"][name]["properties"].items():
                     yield f"{route} body {field}"
-                    yield from (f"{route} body {field} {choice}" for choice in schema.get("enum", ()))
+                    for form in schema.get("anyOf", [schema]):
+                        yield from (f"{route} body {field} {choice}" for choice in form.get("enum", ()))
 
 
 def hint_codes():
