@@ -25,6 +25,8 @@ _MAX_DEPTH = 64
 _EXACT_DIGITS = 15
 """A spreadsheet keeps no more of a number."""
 _KEPT = {"v", "t", "f", "c", "si", "row", "sheet", "Relationship", "numFmt", "xf"}
+_USUAL = {"sharedStrings": "xl/sharedStrings.xml", "styles": "xl/styles.xml"}
+"""Where these parts are, if the workbook does not refer to them."""
 _ESCAPE = re.compile("_x(00[0-7][0-9A-Fa-f])_")
 
 
@@ -59,6 +61,8 @@ def read_sheets(raw: bytes, limit: int) -> dict[str, Sheet]:
 class _Workbook:
     def __init__(self, archive: zipfile.ZipFile, limit: int) -> None:
         self._archive = archive
+        self._members = {member.filename.lower(): member for member in archive.infolist()}
+        """The names of parts are the same in either case (ECMA-376 part 2)."""
         self._limit = limit
         self._spent = {"xml": 0, "csv": 0}
         self._strings: list[str] = []
@@ -97,8 +101,11 @@ class _Workbook:
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = texts.append, refuse
-        for piece in unpacked(self._archive, self._archive.getinfo(part)):
+        if not (member := self._members.get(part.lower())):
+            raise ValueError(f"it has no {part}")
+        for piece in unpacked(self._archive, member):  # first, since parsing takes a hundred times as long
             self._spend("xml", len(piece))
+        for piece in unpacked(self._archive, member):
             parser.Parse(piece)
             yield from ended
             ended.clear()
@@ -118,9 +125,13 @@ class _Workbook:
         }
 
     def sheets(self) -> dict[str, Sheet]:
-        main = dict(self._related("").values())["officeDocument"]
-        related, present = self._related(main), set(self._archive.namelist())
-        parts = {kind: part for kind, part in related.values() if part in present}
+        main, present = "xl/workbook.xml", self._members
+        if "_rels/.rels" in present:
+            main = dict(self._related("").values()).get("officeDocument", main)
+        elif {"mimetype", "content.xml"} <= present.keys():
+            raise InputError("it is an OpenDocument file, such as .ods; save the cards as .xlsx or CSV")
+        related = self._related(main)
+        parts = {kind: part for kind, part in (*_USUAL.items(), *related.values()) if part.lower() in present}
         if "sharedStrings" in parts:
             self._read_strings(parts["sharedStrings"])
         if "styles" in parts:
@@ -130,7 +141,7 @@ class _Workbook:
         for sheet in sorted(listed, key=lambda each: each.get("state", "visible") != "visible"):
             identifier = next((value for name, value in sheet.items() if name.endswith(":id")), "")
             kind, part = related.get(identifier, ("", ""))
-            if kind == "worksheet" and part in present:
+            if kind == "worksheet" and part.lower() in present:
                 sheets[sheet["name"]] = self._sheet(part)
         return sheets
 
@@ -154,23 +165,23 @@ class _Workbook:
     def _rows(self, part: str, uncomputed: list[str]) -> Iterator[tuple[int, dict[int, str]]]:
         """Each row's number, and its values by column."""
         values: dict[int, str] = {}
-        stored: list[str] = []
+        stored: dict[str, list[str]] = {}
         row = column = 0
         has_formula = False
         for name, attributes, text, parent in self._elements(part):
             if name in ("v", "t") and parent in ("c", "is", "r"):
-                stored.append(text)
+                stored.setdefault(name, []).append(text)
             elif name == "f" and parent == "c":
                 has_formula = True
             elif name == "c":
                 place = attributes.get("r")
                 column = coordinate_to_tuple(place)[1] if place else column + 1
-                if shown := self._shown("".join(stored), attributes):
+                if shown := self._shown("".join(stored.get("t") or stored.get("v", ())), attributes):
                     self._spend("csv", len(shown))
                     values[column] = shown
                 elif has_formula and not (stored and attributes.get("t") == "str"):
                     uncomputed.append(place or f"{get_column_letter(column)}{row + 1}")
-                stored, has_formula = [], False
+                stored, has_formula = {}, False
             elif name == "row":
                 row = max(int(float(attributes.get("r", 0))), row + 1)
                 if values:

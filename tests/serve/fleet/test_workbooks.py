@@ -10,6 +10,7 @@ from openpyxl.styles import PatternFill
 from openpyxl.utils import get_column_letter
 
 from simcard import InputError
+from simcard.serve.fleet import workbook
 from simcard.serve.fleet.source import read_fleet_file
 from simcard.serve.fleet.workbook import read_sheets
 
@@ -84,3 +85,47 @@ def test_each_kind_of_cell():
 def test_what_would_cost_too_much_is_refused(rows, strings, prolog, words):
     with pytest.raises(InputError, match=words):
         read_sheets(written(rows, strings, prolog), 1 << 20)
+
+
+def test_a_part_that_is_too_large_is_refused_unparsed(monkeypatch):
+    monkeypatch.setattr(workbook, "_on_one_line", pytest.fail)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read_sheets(written("", "<si><t>a</t></si>" * 70_000), 1 << 20)
+
+
+def repacked(raw, change):
+    with (
+        zipfile.ZipFile(io.BytesIO(raw)) as old,
+        zipfile.ZipFile(buffer := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(*change(name, old.read(name)))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda name, data: (name.replace("_rels/.rels", "unused"), data),
+        lambda name, data: (name, data.replace(b"relationships/sharedStrings", b"relationships/other")),
+        lambda name, data: (name.replace("sharedStrings", "SharedStrings"), data),
+        lambda name, data: (name, data.replace(b"<is>", b"<v>0</v><is>")),
+        lambda name, data: (
+            name,
+            data.replace(_OFFICE.encode(), b"http://purl.oclc.org/ooxml/officeDocument/relationships"),
+        ),
+    ],
+    ids=["no package relationships", "strings not referred to", "case", "value beside text", "strict"],
+)
+def test_other_writers_habits(change):
+    row = '<row><c t="s"><v>0</v></c><c t="inlineStr"><is><t>PIN1</t></is></c></row>'
+    raw = repacked(written(row, "<si><t>MSISDN</t></si>"), change)
+    assert read_sheets(raw, 1 << 20) == {"S": ("MSISDN,PIN1\n", [])}
+
+
+def test_an_opendocument_file_is_named():
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("content.xml", "")
+    with pytest.raises(InputError, match=r"such as \.ods"):
+        read_sheets(buffer.getvalue(), 1 << 20)
