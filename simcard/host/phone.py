@@ -74,6 +74,7 @@ class Phone:
         "_only",
         "_passed",
         "_reference",
+        "_t1",
         "_transmit",
         "card",
         "chip",
@@ -102,6 +103,7 @@ class Phone:
         """The kind of ENVELOPE whose service was last found to be on."""
         self.card, self._transmit = card, card.transmit
         self.chip = inner(card) if isinstance(card, Card) else card if isinstance(card, Chip) else chip
+        self._t1 = self.chip.blueprint.t1 if self.chip else getattr(card, "protocol", None) == "T=1"
         self._reference = 0
         self.handset = handset or Handset()
         self.waits = False
@@ -119,8 +121,9 @@ class Phone:
         download = command(self.cla, 0x10, data=handset.profile)
         sw = complete(self._transmit, download)[2]
         if sw >> 8 in (0x6E, 0x6D) and self.cla != GSM_CLASS:
-            self.cla, handset.is_sim = GSM_CLASS, True
-            sw = complete(self._transmit, b"\xa0" + download[1:])[2]
+            refusal, sw = sw, complete(self._transmit, b"\xa0" + download[1:])[2]
+            if refusal >> 8 == 0x6E or sw >> 8 not in (0x6E, 0x6D):  # else it is a UICC with no toolkit
+                self.cla, handset.is_sim = GSM_CLASS, True
         self._serve(sw, sessions)
         if handset.channels.open:
             self._report_channels()
@@ -132,7 +135,9 @@ class Phone:
     def _read_by_apdus(self, sessions: int = 0) -> None:
         handset = self.handset
         if handset.view is None and self._can_reset:  # a bare ``transmit`` may be a recording, or a mock
-            view = handset.view = ApduView(self._transmit, is_sim=handset.is_sim, only=self._only)
+            view = handset.view = ApduView(
+                self._transmit, is_sim=handset.is_sim, t1=self._t1, only=self._only
+            )
             self._serve(view.announcement, sessions)
 
     def restart(self) -> Delivery:
@@ -336,7 +341,8 @@ class Phone:
         return self.collect(reply)
 
     def envelope(self, tag: int, source: int, body: bytes) -> Reply:
-        return self.exchange(command(self.cla, 0xC2, 0, 0, cat.envelope(tag, source, body)))
+        apdu = command(self.cla, 0xC2, 0, 0, cat.envelope(tag, source, body))
+        return self.exchange(apdu + b"\0" if self._t1 else apdu)  # under T=1 data returns only for an Le
 
     def collect(self, reply: Reply) -> Delivery:
         handset = self.handset
@@ -348,7 +354,7 @@ class Phone:
 
     def exchange(self, apdu: bytes) -> Reply:
         """One whole APDU, and the proactive commands that follow it."""
-        data, sw, last = complete(self._transmit, apdu)
+        data, sw, last = complete(self._transmit, apdu, self._t1)
         if last >> 8 == 0x91:
             self._serve(last)
         if self.handset.channels.open:

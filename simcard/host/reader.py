@@ -62,6 +62,11 @@ class Reader:
         self._check(result, f"the card in {self.name} is gone")
         return bytes(atr)
 
+    @property
+    def protocol(self) -> str:
+        """``"T=0"`` or ``"T=1"``, as PC/SC has agreed it with the card."""
+        return "T=1" if self._protocol == self._scard.SCARD_PROTOCOL_T1 else "T=0"
+
     def reset(self) -> None:
         scard = self._scard
         result, self._protocol = scard.SCardReconnect(

@@ -23,11 +23,14 @@ class ApduView(FileView):
     A SIM has no other channel, and is left in its MF.
     """
 
-    __slots__ = ("_cla", "_copies", "_files", "_is_sim", "_paths", "_transmit", "announcement")
+    __slots__ = ("_cla", "_copies", "_files", "_is_sim", "_paths", "_t1", "_transmit", "announcement")
 
-    def __init__(self, transmit: Transmit, *, is_sim: bool, only: Iterable[str] | None = None) -> None:
+    def __init__(
+        self, transmit: Transmit, *, is_sim: bool, t1: bool, only: Iterable[str] | None = None
+    ) -> None:
         """`only` has the paths that are worth a slow card's time, besides the service table."""
         self._transmit, self._is_sim, self._cla = transmit, is_sim, GSM_CLASS
+        self._t1 = t1
         self._files = startup_files(DF_GSM)
         self._paths: list[str] = []
         self._copies: dict[str, bytes | None] = {}
@@ -65,7 +68,9 @@ class ApduView(FileView):
 
     def _run(self, ins: int, p1: int, p2: int, data: bytes = b"", le: int = 0) -> bytes | None:
         apdu = command(self._cla, ins, p1, p2, data) if data else bytes((self._cla, ins, p1, p2, le))
-        output, sw, self.announcement = complete(self._transmit, apdu)
+        if self._t1 and data and p2 == 0x04:  # a SELECT that asks for the FCP
+            apdu += b"\0"
+        output, sw, self.announcement = complete(self._transmit, apdu, self._t1)
         return None if is_error(sw) or sw >> 8 == 0x62 else output
 
     @contextmanager
