@@ -42,7 +42,7 @@ _RESET_LOOP = Flaw(
 )
 
 
-class Service(NamedTuple):
+class UsatService(NamedTuple):
     """Something that a phone hands to the card only if both have it."""
 
     name: str
@@ -53,10 +53,10 @@ class Service(NamedTuple):
 
 
 _SERVICES = {
-    cat.SMS_PP: Service("data download by SMS-PP", 28, 26, (1, 2)),
-    cat.CELL_BROADCAST: Service("data download by Cell Broadcast", 29, 25, (1, 3)),
-    cat.USSD: Service("data download by USSD", 70, None, (23, 8)),
-    cat.CALL_CONTROL: Service("call control", 30, 28, None),
+    cat.SMS_PP: UsatService("data download by SMS-PP", 28, 26, (1, 2)),
+    cat.CELL_BROADCAST: UsatService("data download by Cell Broadcast", 29, 25, (1, 3)),
+    cat.USSD: UsatService("data download by USSD", 70, None, (23, 8)),
+    cat.CALL_CONTROL: UsatService("call control", 30, 28, None),
 }
 
 
