@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Literal
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from simcard.codec.status import is_error
 from simcard.commands import findings as commands
@@ -125,8 +125,7 @@ def _title(step: Step, code: str, status: object) -> str:
         return step.text
     words = _WORDS.get(type(event))
     if words is None:
-        is_fixed = evolve(step, inputs=dict.fromkeys(step.inputs, "")).text == step.text
-        words = step.text if is_fixed else f"{step.name}: {code.replace('-', ' ')}"
+        words = f"{event.name}: {code.replace('-', ' ')}" if event and vars(event) else step.text
     if isinstance(event, Rejection) and event.status is not None:
         return f"{status} {status_words(event.status)}: {words}"
     return words + f" ({status})" * bool(status)

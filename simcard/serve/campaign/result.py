@@ -285,7 +285,10 @@ class _Follower:
 def _leading_to(last: Step, steps: Sequence[Step]) -> str:
     end = next(at for at, step in enumerate(steps, 1) if step is last)
     told = [step for step in steps[:end] if not isinstance(event_of(step), ApiEvent)][-_MAX_STEPS:]
-    return json.dumps([(step.name, step.verdict, _cut(step.text), step.clause) for step in told])
+    shown = (step.as_json() for step in told)
+    return json.dumps(
+        [(each["name"], each["verdict"], _cut(str(each["text"])), each["clause"]) for each in shown]
+    )
 
 
 def _cut(text: str) -> str:
