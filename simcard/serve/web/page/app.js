@@ -1,108 +1,102 @@
-// Polls the server, and keeps the list of exchanges.
-import { api, cardApi, session } from "./api.js";
-import { showCard, startResetting } from "./card.js";
-import { offerCard, startComposer } from "./composer.js";
-import { byId, clock, el, reveal } from "./dom.js";
-import { outcome, showExchange } from "./exchange.js";
-import { startInstaller } from "./installer.js";
-import { showPhone } from "./phone.js";
-import { showSessions } from "./sessions.js";
+// The loop: for each change of the state, and each poll, load all that the view needs and then draw it at once.
+// So the page never shows parts of two cards, or of two runs of the server.
+import { api, query, server } from "./api.js";
+import { loadCardView } from "./cardview.js";
+import { byId, clearMessages, fill, note, redraw, showTab } from "./dom.js";
+import { LISTED } from "./feed.js";
+import { loadFleetView } from "./fleet.js";
+import { go, link, onChange, state } from "./state.js";
 
 const POLL_MS = 700;
-const LISTED = 100;
-const list = byId("exchanges");
-let last = 0;
-let chosen = 0;
+const REST = 5;
+const VIEWS = { card: ["Card", loadCardView], fleet: ["Fleet", loadFleetView] };
+const field = byId("pick-card").card;
+let started = 0;
+let shown = 0;
 
-async function guard(action) {
+// Exchanges are numbered anew by each run of the server, so a number from another run means nothing.
+function startAnew(run) {
+  server.run = run;
+  clearMessages();
+  fill(byId("notice"), note("warning", "The server was restarted. The exchanges of its earlier run are gone, and the page starts anew."));
+  return go(state.exchange ? { exchange: "" } : {}, { replace: true });
+}
+
+async function update() {
+  const [wanted, turn] = [state, ++started];
+  const isLatest = () => wanted === state && turn > shown;
   try {
-    await action();
-    byId("problem").hidden = true;
+    const { run = "", ...feed } = await api(`exchanges?${query({ limit: wanted.view === "fleet" ? 1 : LISTED })}`);
+    if (!isLatest()) return;
+    if ([server.run, wanted.run].some((known) => known && known !== run)) return await startAnew(run);
+    server.run = run;
+    const draw = await VIEWS[viewOf(wanted)][1](wanted, feed);
+    if (!isLatest()) return;
+    shown = turn;
+    showProblem(null);
+    for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== viewOf(wanted);
+    await draw();
   } catch (error) {
-    byId("sign-in").hidden = error.status !== 401;
-    Object.assign(byId("problem"), { hidden: false, textContent: error.status ? error.message : "The server cannot be reached." });
+    if (error.status === undefined) throw error;
+    if (isLatest()) showProblem(error);
   }
 }
 
-async function choose(id) {
-  chosen = id;
-  for (const button of list.querySelectorAll("button")) button.ariaCurrent = String(Number(button.value) === id);
-  const exchange = await api(`exchanges/${id}`);
-  if (chosen === id) showExchange(exchange);
+const viewOf = ({ view }) => (Object.hasOwn(VIEWS, view) ? view : "card");
+
+function showProblem(error) {
+  const advice = { 0: " What you see is from before; the page keeps trying.", 404: " Type another, or choose one in the fleet view." };
+  const text = error?.status === 401 ? "This server asks for its token." : error && error.message + (advice[error.status] ?? "");
+  byId("sign-in").hidden = error?.status !== 401;
+  redraw(byId("problem"), text, () => text && note("failed", text));
+  document.body.classList.toggle("behind", Boolean(error));
+  if (error?.status === 404) byId("card-view").hidden = true;
 }
 
-async function open(id) {
-  await choose(id);
-  reveal(byId("detail"));
-}
-
-function entry(exchange) {
-  const { id, time, tar, summary, front, cut } = exchange;
-  const onclick = ({ detail: byPointer }) => guard(() => (byPointer ? open : choose)(id));
-  return el("li", {}, el("button", { type: "button", value: id, className: outcome(exchange), onclick },
-    el("span", { className: "muted" }, [clock(time), front, tar && `TAR ${tar}`, cut && "cut"].filter(Boolean).join(" · ")),
-    el("span", {}, summary)));
-}
-
-async function refresh() {
-  const answer = await api(`exchanges?after=${last}&limit=${LISTED}`);
-  if (answer.last < last) { // the server was restarted
-    last = chosen = 0;
-    list.replaceChildren();
-  }
-  const fresh = answer.exchanges.filter((exchange) => exchange.id > last);
-  const following = chosen === last;
-  for (const exchange of fresh) list.prepend(entry(exchange));
-  while (list.children.length > LISTED) list.lastChild.remove();
-  if (fresh.length) last = fresh.at(-1).id;
-  if (fresh.length && following) await choose(last);
-  offerCard(await showCard());
-  await showPhone(refresh);
-  await showSessions((id) => guard(() => open(id)));
-}
-
+// Counting a large fleet takes the server time, which a running campaign needs more.
 async function poll() {
-  if (!document.hidden) await guard(refresh);
-  setTimeout(poll, POLL_MS);
+  const start = performance.now();
+  try {
+    if (!document.hidden) await update();
+  } finally {
+    setTimeout(poll, Math.max(POLL_MS, state.view === "fleet" ? REST * (performance.now() - start) : 0));
+  }
 }
 
-list.onkeydown = (event) => {
-  const item = event.target.closest("li");
-  const next = { ArrowDown: item?.nextSibling, ArrowUp: item?.previousSibling }[event.key];
-  if (!next) return;
-  event.preventDefault();
-  next.firstChild.focus();
-  next.firstChild.click();
-};
+function showHeader(before) {
+  if (before?.card !== state.card) {
+    field.value = state.card === "first" ? "" : state.card;
+    clearMessages();
+  }
+  document.body.dataset.view = viewOf(state);
+  for (const view of Object.keys(VIEWS)) byId(`view-${view}`).ariaCurrent = view === viewOf(state) ? "page" : null;
+}
+fill(byId("views"), Object.entries(VIEWS).map(([view, [title]]) => link({ view }, { id: `view-${view}` }, title)));
 
-byId("pick-card").onsubmit = async (event) => {
+// Leaving the field chooses the card too, so a click on Send goes to the card that was typed.
+function takeTypedCard() {
+  const card = field.value.trim() || "first";
+  go(card === state.card ? { view: "card" } : { view: "card", card });
+}
+field.onchange = takeTypedCard;
+byId("pick-card").onsubmit = (event) => {
   event.preventDefault();
-  const [before, field] = [session.card, event.target.card];
-  session.card = field.value.trim() || "first";
-  await cardApi("").then(() => guard(refresh), (error) => {
-    session.card = before;
-    field.setCustomValidity(error.message);
-    field.reportValidity();
-  });
+  takeTypedCard();
 };
-byId("pick-card").oninput = ({ target }) => target.setCustomValidity("");
 
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", (session.token = event.target.token.value));
-  event.target.hidden = true;
+  sessionStorage.setItem("token", (server.token = event.target.token.value));
+  go();
 };
 
 const root = document.documentElement;
 root.dataset.theme = localStorage.getItem("theme") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
 byId("theme").onclick = () => localStorage.setItem("theme", (root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark"));
 
-async function showSent(id, show = open) {
-  await refresh();
-  if (id) await show(id);
-}
+for (const tab of document.querySelectorAll("[role=tab]")) tab.onclick = () => showTab(tab.id.slice("tab-".length));
 
-startComposer(showSent);
-startInstaller((id, ok) => showSent(id, ok ? choose : open));
-startResetting((action) => guard(() => action().then(refresh)));
+onChange(showHeader);
+onChange(update);
+showHeader(null);
 poll();

@@ -30,3 +30,21 @@ export const legend = () =>
   el("p", { className: "legend" },
     el("span", { className: "ciphered" }, "ciphered"),
     el("span", { className: "summed" }, "summed into the checksum"));
+
+// The diagnosis may read a packet as its sender meant it, with other keys than the card used. The verdict speaks of
+// what the card got, so that gets a map too, and each says whose it is.
+export function withCardsView({ layouts, steps }) {
+  const [sent, meant, ...others] = layouts.filter(({ title }) => title.startsWith("Command Packet"));
+  const decipher = steps.find(({ name }) => name === "decipher");
+  const got = decipher?.inputs.deciphered;
+  if (!decipher || !meant || others.length || (got && meant.hex.endsWith(got))) return layouts;
+  const views = [{ ...meant, title: "Command Packet, as its sender meant it" }];
+  if (got) {
+    const hex = sent.hex.slice(0, -got.length) + got;
+    const fields = sent.fields.map((field) => (field.ciphered
+      ? { ...field, hex: hex.slice(2 * field.offset, 2 * field.offset + field.hex.length), meaning: "what the card's key makes of it" }
+      : field));
+    views.unshift({ title: "Command Packet, as the card deciphered it", fields });
+  }
+  return layouts.flatMap((layout) => (layout === meant ? views : layout));
+}

@@ -1,7 +1,9 @@
 // Building a packet or pasting one, and sending an APDU.
 import { api, cardApi } from "./api.js";
-import { byId, el, fill, numeric, redraw, reveal } from "./dom.js";
-import { readings, showExchange } from "./exchange.js";
+import { showResult } from "./detail.js";
+import { byId, el, note, numeric, onSubmit, redraw, showTab, warnings } from "./dom.js";
+import { readings } from "./exchange.js";
+import { go, state } from "./state.js";
 
 const SELECT_IN_GSM = "A0A40000027F20 A0A4000002";
 const EXAMPLES = [
@@ -53,39 +55,33 @@ export function offerCard(card) {
   explainTar();
 }
 
-export function startComposer(showSent) {
-  const handle = (action) => async (event) => {
-    event.preventDefault();
-    try {
-      byId("composer-problem").textContent = (await action(event)) ?? "";
-    } catch (error) {
-      byId("composer-problem").textContent = error.message;
-    }
-  };
-  form.example.append(...EXAMPLES.map(([title]) => el("option", {}, title)));
-  form.example.onchange = takeExample;
-  form.tar.oninput = explainTar;
-  form.spi.oninput = explainSpi;
-  byId("detail").addEventListener("send", ({ detail }) => {
-    for (const [name, value] of Object.entries({ ...detail, counter: "", spoil: "" })) form[name].value = value;
-    form.requestSubmit();
-  });
-  form.onsubmit = handle(async () => {
-    const { data, tar, spi, keyset, counter, spoil } = Object.fromEntries(new FormData(form));
-    const sent = await cardApi("/compose", { data, tar, spi, keyset: Number(keyset ?? 0), counter: numeric(counter), spoil: spoil || null });
-    await showSent(sent.exchange);
-    return sent.error;
-  });
-  byId("paste").onsubmit = handle(async ({ target, submitter }) => {
-    const answer = await cardApi(`/${submitter.value}`, { hex: target.hex.value });
-    if (submitter.value !== "explain") return showSent(answer.exchange);
-    showExchange(answer);
-    reveal(byId("detail"));
-  });
-  byId("apdu").onsubmit = handle(async ({ target }) => {
-    fill(target.answer);
-    const answer = await cardApi("/apdu", { apdu: target.apdu.value, decode: true });
-    fill(target.answer, el("code", {}, answer.data, answer.data && " ", el("b", {}, answer.sw)), ` ${answer.meaning}`, readings(answer.readings));
-    await showSent(null);
-  });
-}
+form.example.append(...EXAMPLES.map(([title]) => el("option", {}, title)));
+form.example.onchange = takeExample;
+form.tar.oninput = explainTar;
+form.spi.oninput = explainSpi;
+
+addEventListener("send", ({ detail }) => {
+  for (const [name, value] of Object.entries({ ...detail, counter: "", spoil: "" })) form[name].value = value;
+  showTab("packet");
+  form.requestSubmit();
+});
+
+onSubmit(form, byId("sent"), async () => {
+  const { card } = state;
+  const { data, tar, spi, keyset, counter, spoil } = Object.fromEntries(new FormData(form));
+  const sent = await cardApi(card, "/compose", { data, tar, spi, keyset: Number(keyset ?? 0), counter: numeric(counter), spoil: spoil || null });
+  await showResult(card, { exchange: sent.exchange });
+  return [sent.error && note("failed", sent.error), warnings(sent)];
+});
+
+onSubmit(byId("paste"), byId("pasted"), async ({ value: route }) => {
+  const [{ card }, hex] = [state, byId("paste").hex.value];
+  const { exchange } = await cardApi(card, `/${route}`, { hex }); // what cannot be read is said here, by the form
+  await showResult(card, route === "explain" ? { explain: hex } : { exchange });
+});
+
+onSubmit(byId("apdu"), byId("answered"), async () => {
+  const answer = await cardApi(state.card, "/apdu", { apdu: byId("apdu").apdu.value, decode: true });
+  await go();
+  return [el("p", {}, el("code", {}, answer.data, answer.data && " ", el("b", {}, answer.sw)), ` ${answer.meaning}`), readings(answer.readings)];
+});

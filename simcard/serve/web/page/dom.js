@@ -9,7 +9,7 @@ export function fill(node, ...children) {
   node.replaceChildren(...present(children));
 }
 
-const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+const present = (children) => children.flat(Infinity).filter(Boolean);
 
 export const byId = (id) => document.getElementById(id);
 
@@ -17,20 +17,64 @@ export const byId = (id) => document.getElementById(id);
 const drawn = new WeakMap();
 export function redraw(node, data, draw) {
   const key = JSON.stringify(data);
-  if (drawn.get(node) === key) return;
+  if (drawn.get(node) === key) return false;
   drawn.set(node, key);
   const focused = node.contains(document.activeElement) && document.activeElement.id;
   fill(node, draw());
-  if (focused) byId(focused)?.focus();
+  if (focused) byId(focused)?.focus({ preventScroll: true });
+  return true;
 }
 
-// In one column, the result of a button may lie far below it.
+// Rows that traffic moves must not slip away under a click. The function says whether the user is at them.
+const STEADY_MS = 2500;
+export function steady(node) {
+  let touched = -Infinity;
+  for (const type of ["pointermove", "pointerdown", "keydown", "wheel"]) {
+    node.addEventListener(type, () => (touched = performance.now()), { passive: true });
+  }
+  node.addEventListener("pointerleave", () => (touched = -Infinity));
+  return () => performance.now() - touched < STEADY_MS;
+}
+
+// In one column, the result of a button may lie far from it.
 export function reveal(node) {
   const { top } = node.getBoundingClientRect();
   if (top < 0 || top > innerHeight / 2) node.scrollIntoView();
 }
 
-export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const note = (kind, ...children) => el("p", { className: `note ${kind}` }, children);
+
+export const warnings = (answer) => (answer.warnings ?? []).map((text) => note("warning", text));
+
+// Does what the user asked for. What it returns, or its error, stands in `slot` until the next action or card.
+export async function act(slot, action) {
+  clearMessages();
+  fill(slot, await action().catch((error) => note("failed", error.message)));
+  if (slot.hasChildNodes()) slot.scrollIntoView({ block: "nearest" });
+}
+
+export function onSubmit(form, slot, action) {
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    act(slot, () => action(event.submitter));
+  };
+}
+
+export function clearMessages() {
+  for (const slot of document.querySelectorAll(".messages")) fill(slot);
+}
+
+export function showTab(name) {
+  const chosen = byId(`tab-${name}`);
+  for (const tab of chosen.parentNode.children) {
+    tab.ariaSelected = String(tab === chosen);
+    byId(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
+  }
+}
+
+export const figure = (count) => count.toLocaleString("en-GB");
+
+export const plural = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
 

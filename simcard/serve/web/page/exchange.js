@@ -1,6 +1,7 @@
 // One exchange: the pipeline, the diagnosis, the byte maps and every check.
-import { byteMap, legend } from "./bytemap.js";
-import { byId, el, fill } from "./dom.js";
+import { byteMap, legend, withCardsView } from "./bytemap.js";
+import { clock, el, note } from "./dom.js";
+import { fileLink } from "./files.js";
 
 const STAGES = [
   ["Bearer", ["phone", "apdu", "bearer", "reassembly", "unformatted", "packet", "memory"]],
@@ -15,12 +16,26 @@ const STAGES = [
   ["PoR", ["por", "response"]],
 ];
 const PACKET_STEPS = ["phone", "bearer", "reassembly", "unformatted", "packet", "header"];
-const MARKS = { passed: "✓", failed: "✕", info: "·", skipped: "–", unproven: "?", cut: "…" };
+const MARKS = { passed: "✓", failed: "✕", info: "·", skipped: "–", unproven: "?", cut: "…", pending: "…" };
 const SHOWN_INPUTS = ["deciphered", "input", "apdu", "output", "data", "body", "answer"];
 
 const UNPROVEN = "Any key deciphers to something. Only a right checksum shows that it was the right key.";
 
-export const outcome = ({ ok, cut }) => (ok ? (cut ? "cut" : "passed") : "failed");
+// "00 PoR OK" leads only where that PoR was sent, and nothing went wrong behind it.
+function whatHappened({ status, ok, summary, steps = [], por = !steps.some(isNoPor) }) {
+  if (!status || (por && (ok || status !== "00"))) return summary;
+  if (status !== "00") return `Refused, with no PoR: ${summary}`;
+  return summary.replace(/^00 [^:]+: (but )?/, `${ok ? "Accepted" : "Failed"}${por ? "" : ", with no PoR"}: `);
+}
+
+export function verdict(exchange) {
+  const { ok, cut, outcome, summary } = exchange;
+  if (outcome === "pending") return { className: "pending", text: `Pending: ${summary}` };
+  return { className: ok ? (cut ? "cut" : "passed") : "failed", text: whatHappened(exchange) };
+}
+
+export const origin = ({ id, time, front, card }) =>
+  (front ? [id ? `Exchange ${id}` : "Its latest packet", time && clock(time), `by ${front}`, card && `card ${card}`].filter(Boolean).join(" · ") : "On a copy of the card");
 
 const isNoPor = ({ name, inputs }) => name === "por" && "cause" in inputs;
 
@@ -29,11 +44,11 @@ function verdictOf(step, steps) {
   return steps.some((each) => each.name === "checksum" && each.verdict === "passed") ? "passed" : "unproven";
 }
 
-function pipeline({ steps, cut }) {
+function pipeline({ steps, cut, outcome }) {
   return el("ol", { className: "pipeline", ariaLabel: "Pipeline" }, STAGES.map(([title, names]) => {
     const own = steps.filter((step) => names.includes(step.name) && !isNoPor(step));
-    const verdicts = [...own.map((step) => verdictOf(step, steps)), cut && title === "PoR" && "cut"];
-    const state = ["failed", "unproven", "cut"].find((each) => verdicts.includes(each)) ?? (own.length ? "passed" : "skipped");
+    const verdicts = [...own.map((step) => verdictOf(step, steps)), cut && title === "PoR" && "cut", title === "Bearer" && outcome === "pending" && outcome];
+    const state = ["failed", "unproven", "cut", "pending"].find((each) => verdicts.includes(each)) ?? (own.length ? "passed" : "skipped");
     return el("li", { className: state, title: state === "unproven" ? UNPROVEN : `${title}: ${state}` },
       el("b", { role: "img", ariaLabel: state }, MARKS[state]), title);
   }));
@@ -72,37 +87,37 @@ function askForTheRest({ steps, tar }) {
   if (!asked || !tar || !steps.some((step) => step.name === "script" && step.inputs.sw === "6310")) return null;
   const p2 = (parseInt(asked.slice(6, 8), 16) | 1).toString(16).padStart(2, "0");
   const detail = { tar, data: `${asked.slice(0, 6)}${p2}${asked.slice(8, 10 + 2 * parseInt(asked.slice(8, 10), 16))} 00C0000000` };
-  return el("button", { type: "button", onclick: () => byId("detail").dispatchEvent(new CustomEvent("send", { detail })) }, "Ask for the rest");
+  return el("button", { type: "button", onclick: () => dispatchEvent(new CustomEvent("send", { detail })) }, "Ask for the rest");
 }
 
-const note = (kind) => (hint) => el("p", { className: `note ${kind}` }, el("b", {}, hint.code), ` ${hint.text}`);
+const coded = (kind) => ({ code, text }) => note(kind, el("b", {}, code), ` ${text}`);
 
-function headline({ summary, steps, cut }) {
+function headline(summary, { steps, cut }) {
   const stack = steps.find((step) => step.verdict === "failed" && step.inputs.stack)?.inputs.stack;
   return wording({ text: summary + (cut ? "; the answer is cut" : ""), inputs: { stack } });
 }
 
-export function showExchange(exchange) {
+export function describe(exchange) {
   const [carriers, packets] = [true, false].map((wanted) =>
-    exchange.layouts.filter((layout) => layout.title.includes("Packet") !== wanted));
-  const origin = exchange.id ? `Exchange ${exchange.id}, by ${exchange.front}, card ${exchange.card}` : "On a copy of the card";
+    withCardsView(exchange).filter((layout) => layout.title.includes("Packet") !== wanted));
   const bytes = exchange.layouts.length > 0 && [
     el("div", { className: "heading" }, el("h3", {}, "Bytes"), legend()),
     carriers.length > 0 && el("details", { open: !packets.length }, el("summary", {}, "As it arrived"), carriers.map(byteMap)),
     el("div", { className: "maps" }, packets.map(byteMap)),
   ];
   const checks = [el("h3", {}, "Steps"), el("ol", { className: "checks" }, exchange.steps.map(check))];
-  fill(byId("detail"),
-    el("p", { className: "muted" }, origin),
-    el("h2", { className: `verdict ${outcome(exchange)}` }, headline(exchange)),
+  const { className, text } = verdict(exchange);
+  return [
+    el("h2", { className: `verdict ${className}` }, headline(text, exchange)),
+    exchange.remark && note("", exchange.remark),
     exchange.detailed === false
-      ? el("p", { className: "note warning" }, "It came in a burst, so the checks that passed were not recorded.")
+      ? note("warning", "It came in a burst, so the checks that passed were not recorded.")
       : exchange.steps.some((step) => PACKET_STEPS.includes(step.name)) && pipeline(exchange),
     readings(exchange.readings.filter(({ label }) => label !== "Cut")),
-    exchange.readings.filter(({ label }) => label === "Cut").map(({ text }) =>
-      el("p", { className: "note warning" }, el("b", {}, "cut"), ` ${text} `, askForTheRest(exchange))),
-    exchange.hints.map(note("hint")),
-    exchange.warnings.map(note("warning")),
-    exchange.changed?.length > 0 && el("p", { className: "note change" }, el("b", {}, "changed"), ` ${exchange.changed.join(", ")}`),
-    exchange.steps.some((step) => step.name === "api") ? [checks, bytes] : [bytes, checks]);
+    exchange.readings.filter(({ label }) => label === "Cut").map((cut) => note("warning", el("b", {}, "cut"), ` ${cut.text} `, askForTheRest(exchange))),
+    exchange.hints.map(coded("hint")),
+    exchange.warnings.map(coded("warning")),
+    exchange.changed?.length > 0 && note("change", el("b", {}, "changed"), exchange.changed.map((path) => [" ", fileLink(path)])),
+    exchange.steps.some((step) => step.name === "api") ? [checks, bytes] : [bytes, checks],
+  ];
 }
