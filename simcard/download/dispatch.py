@@ -68,8 +68,9 @@ class Dispatcher:
         return self._run_script(accepted, builder, route)
 
     def _run_script(self, accepted: Accepted[Application], builder: PorBuilder, route: PorRoute) -> Reply:
-        proactive, capacity = self._toolkit.proactive, self._capacity(builder, route)
-        can_wait = route.can_send(proactive) or not builder.wanted
+        proactive = self._toolkit.proactive
+        can_send = route.can_send(proactive)
+        capacity, can_wait = self._capacity(builder, route, can_send), can_send or not builder.wanted
         run = self._remote.start(
             accepted.application, accepted.data, accepted.keyset, capacity, can_wait=can_wait
         )
@@ -95,12 +96,11 @@ class Dispatcher:
         self._trace.emit(findings.TarKnown, tar=tar, application=application.name)
         return application
 
-    def _capacity(self, builder: PorBuilder, route: PorRoute) -> int:
+    def _capacity(self, builder: PorBuilder, route: PorRoute, can_send: bool) -> int:
         """The room for a script's output: one short message (TS 23.048 8.2.2), unless more can be sent."""
-        proactive, limit = self._toolkit.proactive, self.limits.response_size
-        is_separate = route.wants_separate(builder.packet.spi)
-        can_send = is_separate or (proactive.profile is not None and route.can_send(proactive))
-        if (can_send and self._rules.long_responses) or not route.room or not builder.wanted:
+        limit, is_separate = self.limits.response_size, route.wants_separate(builder.packet.spi)
+        has_more = is_separate or (can_send and self._toolkit.proactive.profile is not None)
+        if (has_more and self._rules.long_responses) or not route.room or not builder.wanted:
             return limit
         fitting = builder.capacity(MAX_USER_DATA if is_separate else route.room)
         return fitting if 3 <= fitting < limit else limit  # an RSA signature alone may fill a message
