@@ -39,8 +39,6 @@ _ACTIONS = {
     scripting.ERROR_ACTION: (Kind.DISPLAY_TEXT, Kind.PLAY_TONE),
 }
 _EF_RMA = "3F00/7F10/6F53"
-_ENVELOPE_SIZE = 8  # the response template's tag and length, and the count
-_R_APDU_SIZE = 6  # tag, length and status word
 
 
 def chaining_of(data: bytes) -> bytes:
@@ -169,9 +167,9 @@ class ExpandedRun(Generic[S]):
     def _report(self, output: bytes, sw: int, asks: bool) -> bool:
         """Add a command's R-APDU to the response, and say whether the script goes on."""
         output, reported, cut = output if asks else b"", asks or self._indefinite, False
-        room = self._script.capacity - _ENVELOPE_SIZE - len(self._items) - _R_APDU_SIZE
         if reported and self._early is None and not is_error(sw):
-            self._is_full = len(output) > room - _R_APDU_SIZE
+            room, smallest = self._room()
+            self._is_full = len(output) > room - smallest
             if cut := len(output) > (kept := max(room, 0)):
                 self._script.record_cut(len(output), kept)
                 output, sw = output[:kept], MORE_DATA
@@ -181,6 +179,14 @@ class ExpandedRun(Generic[S]):
         if is_error(sw) and self._error_action:
             self._due += (self._error_action,)
         return not (cut or is_error(sw))
+
+    def _room(self) -> tuple[int, int]:
+        """How much output this command's R-APDU can hold, and the size of an R-APDU with none."""
+        capacity = self._script.capacity
+        length = len(encode_length(max(capacity, 0)))  # no length in the response is longer
+        count = 3 if self._count + 1 < 0x80 else 4
+        template, r_apdu = 4 if self._indefinite else 1 + length + count, 1 + length + 2
+        return capacity - template - len(self._items) - r_apdu, r_apdu
 
     def _run_apdu(self, raw: bytes) -> tuple[bytes, int, bool]:
         """The output, the status word, and whether the command has an Le."""

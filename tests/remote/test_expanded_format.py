@@ -63,16 +63,34 @@ def test_a_profile_can_pin_the_format():
 def test_a_response_that_does_not_fit_ends_the_script(lab):
     response = script(lab, tlv(0x22, "00A4000C022F14"), tlv(0x22, "00B0000000"), SELECT, UPDATE)
     assert response[2:5] + response[-2:] == H("800102 62F1")
-    assert 90 < len(response) <= 97
+    assert len(response) == 97
     assert lab.read_file("EF.T")[0] == 0
 
 
-@pytest.mark.parametrize("size", range(78, 84))
+@pytest.mark.parametrize("size", range(85, 89))
 def test_a_full_response_ends_the_script_and_62f1_is_only_for_what_is_cut(lab, size):
     """5.2.1.1. The PoR has room for 97 bytes."""
     response = script(lab, tlv(0x22, "00A4000C022F14"), tlv(0x22, f"00B00000{size:02X}"), SELECT, UPDATE)
     assert response == tlv(0xAB, "800102", tlv(0x23, "5A" * size, "9000"))
     assert lab.read_file("EF.T")[0] == 0
+
+
+def test_a_script_goes_on_while_a_status_word_still_fits(lab):
+    response = script(lab, tlv(0x22, "00A4000C022F14"), tlv(0x22, "00B0000054"), SELECT, UPDATE)
+    assert response == tlv(0xAB, "800104", tlv(0x23, "5A" * 84, "9000"), "23029000")
+
+
+def test_the_indefinite_form_fills_the_por_too(lab):
+    """Table 5.10a: 12 bytes around 85 of output."""
+    select = tlv(0x22, "00A4000C022F14")
+    for size, sw in ((85, "9000"), (86, "62F1")):
+        response = run(lab, H("AE80") + select + tlv(0x22, f"00B00000{size:02X}") + H("0000"))
+        assert H(response) == H("AF80 23029000") + tlv(0x23, "5A" * 85, sw) + H("0000")
+
+
+def test_a_count_of_two_bytes_leaves_one_less_for_output(lab):
+    commands = [tlv(0x22, "00A4000C")] * 126 + [tlv(0x22, "00A4000C022F14"), tlv(0x22, "00B0000000")]
+    assert script(lab, *commands) == tlv(0xAB, "80020080", tlv(0x23, "5A" * 87, "62F1"))
 
 
 @pytest.mark.parametrize(
