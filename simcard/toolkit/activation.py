@@ -4,17 +4,17 @@ import json
 import logging
 from collections.abc import Callable, Generator
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from simcard.codec import cat
-from simcard.codec.cat import ProactiveCommand, TerminalResponse
+from simcard.codec.cat import Kind, ProactiveCommand, TerminalResponse
 from simcard.codec.errors import InputError
 from simcard.codec.status import CommandError
 from simcard.codec.tlv import comprehension_tlvs
 from simcard.facade import facing
 from simcard.fs.selection import Selection
-from simcard.registry import APPLET_STATE, Application
-from simcard.toolkit import findings
+from simcard.registry import APPLET_STATE, MAX_CHANNELS, MAX_TIMERS, Application
+from simcard.toolkit import findings, grants
 from simcard.toolkit.base import REPLY, Applet, Dialogue, Recorder
 from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.files import Files
@@ -27,6 +27,7 @@ MAX_STATE = 64 * 1024
 MAX_COMMANDS = 1000
 log = logging.getLogger("simcard.applet")
 
+T = TypeVar("T")
 Handler = Callable[[Applet], object]
 
 
@@ -59,7 +60,7 @@ class Activation:
         self._checkpoint = self._memory.changes
         try:
             applet = self._start()
-            result = self._own_code(handler, applet)
+            result = self._own_code(partial(handler, applet))
             if isinstance(result, Generator):
                 result = yield from self._converse(applet, result)
             data = as_data(result)
@@ -82,11 +83,11 @@ class Activation:
         self._memory.changes = self._checkpoint
         raise InputError(f"{name} cannot send a proactive command here")
 
-    def _own_code(self, function: Callable[[Any], object], argument: object) -> object:
+    def _own_code(self, code: Callable[[], T]) -> T:
         """Call into the applet. A user's may take any time; those that come with simcard are quick."""
         if self._kind is Recorder or self._kind in QUICK_APPLETS:
-            return function(argument)
-        return aside(partial(function, argument))
+            return code()
+        return aside(code)
 
     def _fail(self, error: BaseException) -> None:
         name = self._application.name
@@ -97,7 +98,8 @@ class Activation:
         self._toolkit.trace.emit(findings.AppletRaised, name, self.error)
 
     def _start(self) -> Applet:
-        applet, application, toolkit = self._kind(), self._application, self._toolkit
+        kind, application, toolkit = self._kind, self._application, self._toolkit
+        applet = kind() if kind.__init__ is Applet.__init__ else self._own_code(kind)
         applet.parameters = json.loads(application.parameters)
         applet.install_data = application.install_data
         applet.files = Files(Selection(toolkit.files, application.rights_for, toolkit.trace))
@@ -133,7 +135,7 @@ class Activation:
         response, proactive = None, self._toolkit.proactive
         for _ in range(MAX_COMMANDS):
             try:
-                command = self._own_code(dialogue.send, response)
+                command = self._own_code(partial(dialogue.send, response))
             except StopIteration as end:
                 return end.value
             if not isinstance(command, ProactiveCommand):
@@ -145,14 +147,26 @@ class Activation:
                 response = proactive.unsupported(command)
             elif cause := self._toolkit.resources.channel_refusal(self._application, command):
                 self._toolkit.trace.emit(findings.CommandNotSent, self._application.name, cause)
+                if command.kind == Kind.OPEN_CHANNEL and self._application.channels < MAX_CHANNELS:
+                    self._toolkit.trace.emit(
+                        grants.NotGranted, self._application.name, cause, grants.CHANNELS
+                    )
                 response = TerminalResponse(cat.CHANNEL_ERROR)
             else:
+                self._warn_of_timer(command)
                 if self._answer and self.reply is not None:
                     self._answer.post(self.reply)
                 response = yield from self._toolkit.resources.exchange(self._application, command)
             self._checkpoint = self._memory.changes
             self._load(applet)
         raise InputError(f"it issued more than {MAX_COMMANDS} commands for one event")
+
+    def _warn_of_timer(self, command: ProactiveCommand) -> None:
+        if command.kind == Kind.TIMER_MANAGEMENT:
+            application, number = self._application, int.from_bytes(command.find(cat.TIMER_ID) or b"")
+            if application.timers < number <= MAX_TIMERS:
+                cause = f"it uses timer {number}, but its installation grants {application.timers}"
+                self._toolkit.trace.emit(grants.NotGranted, application.name, cause, grants.TIMERS)
 
 
 def as_data(result: object) -> bytes | None:

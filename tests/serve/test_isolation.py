@@ -97,6 +97,17 @@ def pool():
         yield pool
 
 
+def test_an_applet_that_is_slow_to_make_holds_up_only_its_card(bench):
+    bench.send("AA")
+    assert (bench.statuses(1), bench.por().data) == ([(1, 0)], H("AA"))
+    (bench.folder / "at-init").touch()
+    bench.send("BB", first=2)
+    bench.until_waiting()
+    bench.others_are_served()
+    bench.open()
+    assert (bench.statuses(1), bench.por().data) == ([(2, 0)], H("AABB"))
+
+
 def test_messages_stay_in_order_and_are_acknowledged_only_once_stored(bench):
     bench.send("AA")
     assert (bench.statuses(1), bench.por().data) == ([(1, 0)], H("AA"))

@@ -50,6 +50,11 @@ def wait():
 
 
 class Gate(Applet):
+    def __init__(self):
+        if (HERE / "at-init").exists():
+            (HERE / "at-init").unlink()
+            wait()
+
     def on_packet(self, message):
         self.state["seen"] = self.state.get("seen", "") + message.data.hex()
         if message.data[0] == 1:
