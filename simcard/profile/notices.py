@@ -169,6 +169,8 @@ class _NoticeFinder:
         for aid in given.adf_access_domains or ():
             if aid and not self._files.adfs(aid):
                 yield (*where, "adf_access_domains"), f"no ADF has the AID {to_hex(aid)}"
+        if given.menu and not self._spec.toolkit:
+            yield (*where, "menu"), "this has no effect on a card with no toolkit"
         for entry in given.menu:
             if len(entry.text) > given.menu_text_length:
                 yield (*where, "menu"), f"{entry.text!r} is cut to the menu_text_length"

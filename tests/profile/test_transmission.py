@@ -74,3 +74,8 @@ def test_an_export_keeps_the_choice():
     assert choice.items() <= exported.items()
     assert tx(Card.from_profile(exported), "00A40004023F0000").startswith("62")
     assert not choice.keys() & make().export().keys()
+
+
+def test_a_menu_needs_the_toolkit(caplog):
+    Profile.load({"extends": "usim", "toolkit": False, "applications": {"menu": {"menu": [{"id": 1}]}}})
+    assert ["$.applications.menu.menu" in each for each in caplog.messages] == [True]

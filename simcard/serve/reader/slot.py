@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Sequence
 
 from simcard.card.chip import Chip
+from simcard.card.findings import TakenByToolkit
 from simcard.codec.sms import ShortMessage
 from simcard.diagnosis.reading.recognise import envelope_items
 from simcard.fs.pins import Pins
@@ -120,7 +121,7 @@ class ReaderSlot:
 
 
 def _is_news(step: Step) -> bool:
-    """Whether the step shows a failing applet, a secure channel's start or end, or what a reset did."""
+    """Whether the step shows a failing or bypassed applet, a secure channel's start or end, or a reset."""
     event = event_of(step)
     fails = step.verdict == "failed" and isinstance(event, AppletEvent)
-    return fails or isinstance(event, (SecureChannelEvent, CommandLost, TerminalReset))
+    return fails or isinstance(event, (SecureChannelEvent, TakenByToolkit, CommandLost, TerminalReset))
