@@ -13,6 +13,7 @@ from pathlib import Path
 from attrs import define
 
 from simcard.card.chip import Chip
+from simcard.codec.apdu import is_extended
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks
 from simcard.serve.fleet.shared import Shared
@@ -21,6 +22,8 @@ from simcard.serve.monitoring.side_channel import SideChannel
 _GSMTAP_PORT = 4729
 _RAW_IP = 101
 _APDU, _ATR = 0, 1
+_MAX_BODY = 0xFFFF - 44
+"""What an IP packet holds behind its own, UDP's and GSMTAP's headers."""
 _TCP, _UDP = 6, 17
 _FIN, _SYN, _PUSH, _ACK = 0x01, 0x02, 0x08, 0x10
 _HOST, _HTTPS_PORT, _FIRST_PORT, _SEGMENT = 0x7F000001, 443, 1024, 16_384
@@ -64,9 +67,12 @@ class Capture(Shared):
         self._write(card, _ATR, atr)
 
     def apdu(self, card: int, command: bytes, response: bytes) -> None:
-        """Write an APDU as under T=0: the header, the data of either direction, and the status word."""
+        """Write an APDU as under T=0: the header, the data of either direction, and the status word.
+
+        An extended command has no such form, and stays whole.
+        """
         sent = command[: 5 + command[4]] if len(command) > 5 else command.ljust(5, b"\0")
-        self._write(card, _APDU, sent + response)
+        self._write(card, _APDU, ((command if is_extended(command) else sent) + response)[:_MAX_BODY])
 
     def _write(self, card: int, subtype: int, body: bytes) -> None:
         payload = bytes((2, 4, 4)).ljust(12, b"\0") + bytes((subtype, 0, 0, 0)) + body
