@@ -6,7 +6,7 @@ from simcard.codec import status
 from simcard.codec.apdu import DONE, CommandApdu, Reply
 from simcard.codec.status import CommandError
 from simcard.javacard import content
-from simcard.javacard.api.framework.apdu import ApduExchange
+from simcard.javacard.api.framework.apdu import ApduExchange, require_fitting
 from simcard.javacard.api.framework.applet import DESELECT, MULTI_DESELECT, MULTI_SELECT, PROCESS, SELECT
 from simcard.javacard.api.types import APDU, MULTI_SELECTABLE
 from simcard.javacard.calls import applet_of, call_applet, enter, finish, load_heap
@@ -72,6 +72,7 @@ class BytecodeProgram:
         self, application: Application, channel: int, apdu: CommandApdu | None, again: bool = False
     ) -> Reply:
         self.require_selectable(application, channel)
+        require_fitting(self.vm, apdu, application.aid)
         vm, call = self.vm, Call(application, channel, selecting=True, reselecting=again)
         applet = applet_of(vm, application.aid)
         is_multiple = self._is_active_elsewhere(applet, channel)

@@ -1,4 +1,4 @@
-"""javacardx.apdu. On T=0 a command stays short, and a long response leaves through GET RESPONSE."""
+"""javacardx.apdu. Extended commands need T=1; on T=0 a long response leaves through GET RESPONSE."""
 
 from simcard.javacard.native import ApiPackage
 
