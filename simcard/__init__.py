@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simcard.api import Card
+    from simcard.api import Card, Tear
     from simcard.client import OtaClient
     from simcard.codec.errors import InputError, SimcardError
     from simcard.diagnosis.explain import Explanation, explain
@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from simcard.host.reader import Reader
     from simcard.host.sender import OtaError, Packet, Por, PorError, Sender
     from simcard.host.terminal import Delivery, Terminal
+    from simcard.javacard.bench.wear import Wear
     from simcard.ota.verdicts import PorStatus
     from simcard.profile.format.documents import ProfileError
     from simcard.profile.loader import Profile
     from simcard.trace import Step
 
 _HOMES = {
-    "api": ("Card",),
+    "api": ("Card", "Tear"),
     "client": ("OtaClient",),
     "codec.errors": ("InputError", "SimcardError"),
     "diagnosis.explain": ("Explanation", "explain"),
@@ -30,6 +31,7 @@ _HOMES = {
     "host.reader": ("Reader",),
     "host.sender": ("OtaError", "Packet", "Por", "PorError", "Sender"),
     "host.terminal": ("Delivery", "Terminal"),
+    "javacard.bench.wear": ("Wear",),
     "ota.verdicts": ("PorStatus",),
     "profile.format.documents": ("ProfileError",),
     "profile.loader": ("Profile",),
@@ -54,7 +56,9 @@ __all__ = [
     "SimcardError",
     "StatusEntry",
     "Step",
+    "Tear",
     "Terminal",
+    "Wear",
     "explain",
 ]
 

@@ -119,7 +119,7 @@ class _EventClass(Protocol[P]):
 class Trace:
     """Hands steps to the listener. While there is none, no step is made."""
 
-    __slots__ = ("detailed", "key_log", "listener")
+    __slots__ = ("alerts", "detailed", "key_log", "listener")
 
     def __init__(self) -> None:
         self.listener: Listener | None = None
@@ -127,6 +127,8 @@ class Trace:
         """Whether the listener wants the routine events too, and not just failures and outcomes."""
         self.key_log: Callable[[bytes, bytes], object] | None = None
         """Gets the client random and the master secret of each TLS session."""
+        self.alerts: tuple[str, ...] = ()
+        """Warnings that the user must get even if nobody listens, until a front takes them."""
 
     def emit(self, kind: _EventClass[P], /, *values: P.args, **named: P.kwargs) -> None:
         """Report an event, which is made only if somebody listens."""
@@ -134,6 +136,14 @@ class Trace:
             event = _new(kind)  # as `TraceEvent.__init__`, but without packing the arguments again
             event.__dict__ = dict(zip(event.__match_args__, values), **named) if values else named  # noqa: B905
             self.listener(event.step())
+
+    def alert(self, event: TraceEvent) -> None:
+        self.add(step := event.step())
+        self.alerts += (step.text,)
+
+    def take_alerts(self) -> tuple[str, ...]:
+        alerts, self.alerts = self.alerts, ()
+        return alerts
 
     def add(self, step: Step) -> None:
         """Hand on a step that is made already, such as a refusal's."""

@@ -51,6 +51,8 @@ def run_as(vm: Machine, call: Call, owner: Owner, work: Waiting) -> Waiting:
         outer = vm.call, vm.owner, vm.previous, vm.foreground, vm.left
         vm.call, vm.foreground, vm.left = call, foreground, MAX_INSTRUCTIONS
         vm.switch(*active)
+        for probe in vm.heap.probes:
+            probe.enter()
         try:
             request = work.throw(failure) if failure else work.send(answer)
             call.spent += vm.heap.saving_cost()
@@ -88,12 +90,16 @@ def _overrun(call: Call) -> Stopped | None:
 def _leave(vm: Machine, call: Call) -> None:
     """Abort an open transaction, collect garbage if asked, and save the heap, as a call ends or waits."""
     heap = vm.heap
+    for probe in heap.probes:
+        probe.catch_up()
     if heap.undo is not None:
         heap.abort(each[1] for each in call.callers)
     if not call.callers and vm.deletion_requested:
         vm.deletion_requested = False
         heap.keep_only(heap.reachable([*heap.roots(), *held_by_waiting_calls(vm)]))
     heap.save()
+    for probe in heap.probes:
+        probe.leave()
     vm.renew_permit()
 
 

@@ -96,3 +96,29 @@ class NoSuchAdf(CardWarning, kind="no-such-adf", clause="TS 102 241, UICCSystem"
 class ViewBeforeRegistering(CardWarning, kind="view-before-register", clause="TS 102 241, UICCSystem"):
     wording = "{applet} asks for a file view before it has called register(), and gets null"
     applet: str
+
+
+class WearingHabit(CardWarning):
+    """An applet does at each event what a card can stand only so many times."""
+
+    applet: str
+    event: str
+    count: int
+
+
+class AllocatesEachTime(WearingHabit, kind="allocates-each-time"):
+    wording = (
+        "{applet} has allocated memory at {event} {count} times in a row, last {size} bytes at {place}: "
+        "that fills a card or wears it out; allocate once, in install()"
+    )
+    size: int
+    place: str
+
+
+class WritesEachTime(WearingHabit, kind="writes-each-time"):
+    wording = (
+        "{applet} has written persistent memory at {event} {count} times in a row, last {fields} at {place}: "
+        "that wears a card out; use a transient array, or write only what has changed"
+    )
+    fields: str
+    place: str

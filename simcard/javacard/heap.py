@@ -7,7 +7,7 @@ snapshot, the objects are read again.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simcard.fs.memory import FREE, FREE_VOLATILE, Memory
 from simcard.javacard import HEAP, MAX_HEAP, records
@@ -29,6 +29,9 @@ from simcard.javacard.objects import (
 )
 from simcard.javacard.platform import platform_of
 from simcard.javacard.records import PIECE, Roots
+
+if TYPE_CHECKING:
+    from simcard.javacard.bench.probe import Probe
 
 _COST_AN_OBJECT = 10
 _ELEMENTS_A_NOTE = 128
@@ -68,7 +71,11 @@ class Heap:
         """What rolls the open transaction back; None if there is none."""
         self.logged = 0
         """How much of the commit capacity it has used."""
-        self._kept_cells: set[str] = set()
+        self.kept_cells: set[str] = set()
+        """The cells of the card's memory that it would restore."""
+        self.allocations = 0
+        """How many objects have been made since the machine started."""
+        self.probes: tuple[Probe, ...] = ()
 
     def _take(self, roots: Roots) -> None:
         self._roots = roots
@@ -214,6 +221,9 @@ class Heap:
             self._clearable.add(created)
         self._used += size
         self._used_volatile += volatile
+        self.allocations += 1
+        for probe in self.probes:
+            probe.allocated(size + volatile)
         if atomic:
             self.on_abort(lambda: self._remove(created))
         return created
@@ -244,9 +254,12 @@ class Heap:
         """Record that fields or elements will change. Returns whether later changes need no record."""
         if not target.handle or (target.clear and isinstance(target.cls, ArrayClass)):
             return True
+        if self.probes and count and 0 <= index < len(target.data):
+            for probe in self.probes:
+                probe.writing(target, index, count, atomic)
         is_whole = self._note_write(target, index, count)
         if self.undo is None:
-            return is_whole
+            return is_whole and not self.probes
         if atomic and index >= 0 and count:
             self._log(count * (target.cls.width if isinstance(target.cls, ArrayClass) else 2))
             old = target.data[index : index + count]
@@ -259,6 +272,8 @@ class Heap:
 
     def store(self, target: JavaObject, state: Mapping[str, object], *, atomic: bool) -> None:
         if target.handle:
+            for probe in self.probes:
+                probe.storing(target, state, atomic)
             self._rewrite(target.handle)
             if atomic and self.undo is not None:
                 self._log(sum(len(each) or 1 if isinstance(each, bytes) else 2 for each in state.values()))
@@ -287,12 +302,12 @@ class Heap:
 
     def keep_cell(self, name: str, old: object) -> None:
         """Have an abort restore a cell of the card's memory. Only its first value takes room."""
-        if self.undo is not None and name not in self._kept_cells:
-            self._kept_cells.add(name)
+        if self.undo is not None and name not in self.kept_cells:
+            self.kept_cells.add(name)
             self.undo.append(partial(self._memory.set, name, old))
 
     def begin(self) -> None:
-        self.undo, self.logged, self._kept_cells = [], 0, set()
+        self.undo, self.logged, self.kept_cells = [], 0, set()
 
     def commit(self) -> None:
         self.undo, self.logged = None, 0

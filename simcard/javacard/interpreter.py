@@ -9,6 +9,7 @@ from collections.abc import Generator, Sequence
 from typing import Any
 
 from simcard.javacard import findings
+from simcard.javacard.bench.marks import COVERAGES, marked
 from simcard.javacard.code.blocks import Block
 from simcard.javacard.code.dispatch import fitting
 from simcard.javacard.code.linker import Method
@@ -60,7 +61,10 @@ def run(vm: Machine, method: Method | ApiMethod, words: Sequence[Any]) -> Genera
                 if left < pause_at:
                     vm.charge(0)
                     pause()
-                    pause_at = max(0, left - _BETWEEN_PAUSES)
+                    if COVERAGES or vm.heap.probes:  # then every block comes here
+                        block = marked(block)
+                    else:
+                        pause_at = max(0, left - _BETWEEN_PAUSES)
                 for step in block.steps:
                     step(frame, vm)
                 step = block.branch

@@ -90,6 +90,8 @@ class Machine(Firewall):
         self.left = MAX_INSTRUCTIONS
         self.waiting: list[Call] = []
         """The calls that wait for the terminal."""
+        self.streaks: dict[tuple[bytes, int], tuple[int, int]] = {}
+        """By applet and event: how many calls in a row have allocated, and how many have written."""
 
     @property
     def application(self) -> Application:

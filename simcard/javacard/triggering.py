@@ -6,6 +6,7 @@ from simcard.javacard.api.framework.applet import GET_SHAREABLE
 from simcard.javacard.api.toolkit.invocation import Invocation
 from simcard.javacard.api.uicc_toolkit import types as uicc_toolkit
 from simcard.javacard.api.uicc_toolkit.registry import ENTRY
+from simcard.javacard.bench.habits import watched
 from simcard.javacard.calls import enter, load_heap
 from simcard.javacard.interpreter import invoke
 from simcard.javacard.machine import Call, Machine, Waiting
@@ -38,7 +39,7 @@ def deliver(vm: Machine, application: Application, trigger: Trigger) -> Dialogue
         call.transient.put(Invocation(trigger))
         yield from invoke(vm, target, api.PROCESS_TOOLKIT, trigger.event)
 
-    yield from enter(vm, call, body)
+    yield from watched(vm, call, trigger.event, enter(vm, call, body))
     if shares_budget and vm.toolkit.listeners(trigger.event):
         vm.spent_with_handler = call.spent
     if call.status == TOOLKIT_BUSY.uicc:  # ISOException REPLY_BUSY

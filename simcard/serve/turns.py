@@ -14,6 +14,7 @@ later slice is a batch of the job's front, so the last one stores what the job d
 """
 
 import asyncio
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -28,6 +29,7 @@ from attrs import Factory, define, field
 from greenlet import getcurrent, greenlet  # type: ignore[import-untyped]
 
 from simcard.codec.errors import SimcardError
+from simcard.diagnosis.summary import printable
 from simcard.fs.memory import Cells
 from simcard.serve.fleet.cards import Fleet, MobileStation
 from simcard.serve.fleet.state_file import StateError
@@ -84,6 +86,7 @@ class Turns:
         self._slice_ends = self._batch_ends = 0.0
         self._lost: StateError | None = None
         self._is_closed = False
+        self._alerted: set[str] = set()
         self._loop: asyncio.AbstractEventLoop
 
     def start(self, job: CardJob[Any]) -> bool:
@@ -110,6 +113,7 @@ class Turns:
         """End what the card was doing, and give it to the next in its line."""
         station = self._fleet.station(line.station.number)  # so that the next commit has it
         station.settled = None
+        self._log_alerts(station)
         if line.lost:
             station.restart(station.saved)
         self._lost, line.lost, line.slices = line.lost, None, 0
@@ -118,6 +122,13 @@ class Turns:
         else:
             station.pinned = self.busy.pop(station.number).was_pinned
             self._free.notify_all()
+
+    def _log_alerts(self, station: MobileStation) -> None:
+        """Each is logged once, since a whole fleet may have the same applet."""
+        for text in station.chip.trace.take_alerts():
+            if text not in self._alerted:
+                self._alerted.add(text)
+                logging.getLogger("simcard.serve").warning("warning: %s", printable(text))
 
     def end_batch(self) -> None:
         """Raises if the batch has ended a job that began with memory that could not be stored."""
@@ -182,6 +193,8 @@ class Turns:
         assert caller
         while True:
             job.result = job.work(station)
+            if station.chip.trace.alerts:
+                self._log_alerts(station)
             del job, station
             job, station = caller.switch(True)
 

@@ -265,7 +265,12 @@ class Package:
         for cls in classes:
             bodies = [*cls.functions.values(), *cls.methods.values()]
             described += u2(index(f"test/{cls.name}"), 1, cls.offset, 0, index(f"{cls.name}.java"))
-            described += b"\0" + u2(0, len(bodies))
+            fields = [u2(index(name), 0, 0, 0, token) for name, token in self._field_tokens(cls)[0].items()]
+            for key, offset in self.static_offsets.items():
+                owner, name = key
+                descriptor = {"byte": "B", "short": "S", "int": "I"}.get(self.statics[key][0], "[B")
+                fields += [u2(index(name), index(descriptor), 8, 0, offset)] * (owner == cls.name)
+            described += b"\0" + u2(len(fields), len(bodies)) + b"".join(fields)
             for body in bodies:
                 ends = [start - 1 for start, _ in body.lines[1:]] + [0xFFFF]
                 described += u2(index(body.name), 0, 1, body.offset) + b"\2" + u2(0, 0, len(body.lines))

@@ -23,12 +23,27 @@ _DEEPEST = 12
 class Block:
     """Steps that run in a row, and then a branch, a call or a return."""
 
-    __slots__ = ("after", "branch", "end", "method", "places", "size", "steps", "switches", "target", "words")
+    __slots__ = (
+        "after",
+        "branch",
+        "end",
+        "marked",
+        "method",
+        "offsets",
+        "places",
+        "size",
+        "steps",
+        "switches",
+        "target",
+        "words",
+    )
 
     def __init__(self, method: Method) -> None:
         self.method = method
         self.size = 0
         """How many instructions it stands for."""
+        self.offsets: list[int] = []
+        """Those of the instructions, in their order."""
         self.steps: list[Closure] = []
         self.places: list[int] = []
         """The offset of the instruction behind each step."""
@@ -43,6 +58,8 @@ class Block:
         self.switches = False
         """Whether the call runs in the context of its object's owner."""
         self.after = self
+        self.marked: Block | None = None
+        """Its copy for the bench, once one is needed."""
 
     def place_of(self, step: object) -> int:
         return next((at for each, at in zip(self.steps, self.places, strict=True) if each is step), self.end)
@@ -83,6 +100,7 @@ class Builder:
     def next_instruction(self, at: int) -> None:
         self.at = self.block.end = at
         self.block.size += 1
+        self.block.offsets.append(at)
         self._depth = 0
         if not self._stack:
             self._used = 0

@@ -155,6 +155,13 @@ class Linked:
             self._methods[offset] = Method(self, offset)
         return self._methods[offset]
 
+    def methods(self) -> list[Method]:
+        """All that have code, in their order. Each is in a class, the constant pool or the exports."""
+        offsets = {*self._methods, *self.names.methods}
+        offsets.update(offset for each in self.program.exports for offset in each.methods)
+        inside = (self.method_at(at) for at in sorted(offsets) if 0 < at < len(self.program.code) - 2)
+        return [each for each in inside if not each.is_abstract]
+
     def class_at(self, reference: int) -> JavaClass:
         if reference >> 8 < _EXTERNAL:
             if reference not in self.classes:

@@ -1,0 +1,1 @@
+"""What watches bytecode at work: tearing, wear and coverage. docs/applet-bench.md has the tour."""
