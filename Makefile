@@ -54,7 +54,7 @@ lock: $(VENV)/.core
 # pyscard may need a compiler. Without it, the tests that use it skip and say so.
 system: $(VENV)/.core
 	@scripts/system-packages pcscd vsmartcard-vpcd pcsc-tools opensc libpcsclite-dev swig gcc \
-		libosmocore-utils kannel tshark chromium curl gammu
+		libosmocore-utils kannel tshark chromium curl gammu lcov
 	@$(BIN)/python -c 'import smartcard' 2>/dev/null || $(PIP) --constraint $(LOCK) pyscard \
 		|| echo "pyscard could not be built; the tests that need it will skip."
 

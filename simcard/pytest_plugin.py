@@ -7,6 +7,7 @@ is used. A failing test's report gets the card's verdicts, and how the campaign 
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ import pytest
 import simcard
 
 if TYPE_CHECKING:
+    from simcard.javacard.bench.coverage import Row
     from simcard.serve.smsc.background import SmsCentre
 
 _VERDICTS = pytest.StashKey[list[Callable[[], list[str]]]]()
@@ -22,10 +24,52 @@ _CAMPAIGN = pytest.StashKey["SmsCentre"]()
 _SHOWN = 200
 
 
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("simcard").addoption(
+        "--simcard-coverage", metavar="FILE", help="write which Java Card bytecode has run to this LCOV file"
+    )
+
+
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "simcard(profile='usim', cards=1, applets=()): what the simcard fixtures are made from"
     )
+    if path := config.getoption("simcard_coverage"):
+        config.pluginmanager.register(_CoverageRun(config.invocation_params.dir / path))
+
+
+class _CoverageRun:
+    """Follows every card of a run. Under xdist, each worker hands its counts to the controller."""
+
+    def __init__(self, path: Path) -> None:
+        from simcard.javacard.bench.coverage import covering
+
+        if path.is_dir() or not path.parent.is_dir():
+            raise pytest.UsageError(f"--simcard-coverage: {path} is a folder, or its folder is missing")
+        self._path, self._stack, self._summary = path, ExitStack(), ""
+        self._own = self._stack.enter_context(covering())
+        self._of_workers: list[Row] = []
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        self._of_workers += getattr(node, "workeroutput", {}).pop("simcard_coverage", ())
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        from simcard.host.coverage_file import summary, trace_file
+
+        self._stack.close()
+        if (output := getattr(session.config, "workeroutput", None)) is not None:
+            output["simcard_coverage"] = self._own
+            return
+        rows = self._own + self._of_workers
+        self._path.write_text(trace_file(rows, session.config.invocation_params.dir), encoding="utf-8")
+        self._summary = f"simcard coverage: {summary(rows)}, in {self._path}"
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        terminalreporter.write_line(self._summary)
+
+    def pytest_unconfigure(self) -> None:
+        self._stack.close()
 
 
 def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
