@@ -132,6 +132,7 @@ def test_an_option_that_cannot_apply_is_refused(arguments, words):
 def test_no_option_is_left_out_of_the_tables():
     for_the_run = {"reader", "profile", "state", "card_name", "applets", "dry_run", "verbose", "as_json"}
     for_the_run |= {"refresh", "results", "local_information", "terminal_profile", "strict_phone"}
+    for_the_run |= {"tear", "wear", "coverage"}
     assert {each.name for each in send.params} == {*JOBS, *SETTINGS, *DETAILS, *for_the_run}
 
 

@@ -9,7 +9,8 @@ import click
 from simcard.cli.errors import REFUSED, warn
 from simcard.cli.options import open_card, print_json, print_lines
 from simcard.cli.send import file_jobs, install_jobs, management_jobs, output, phone_jobs
-from simcard.cli.send.jobs import Job, OrderedCommand, arguments_of, arrange, is_script
+from simcard.cli.send.bench import Bench
+from simcard.cli.send.jobs import Job, OrderedCommand, arguments_of, arrange, is_script, places_of
 from simcard.cli.send.options import PACKET_JOBS, send_options
 from simcard.cli.send.session import JobRun, Refused, Report, SendSession
 from simcard.codec.cat import ProactiveCommand, TerminalResponse, kind_name
@@ -95,10 +96,13 @@ def send(ctx: click.Context, /, **given: Any) -> None:
         session.refreshing = file_jobs.ends_of_updates(session, jobs) if given["refresh"] else []
         handset = Handset(trace=session.chip.trace, settings=phone_jobs.phone_settings(session, given))
         runs = [_plan(session, job, jobs[:index]) for index, job in enumerate(jobs)]
+        bench = Bench(session, given)
+        runs = bench.tearing(jobs, runs, places_of(ctx, "tear"))
         target: Transmitter = card
         if reader is not None and not dry_run:
             target = stack.enter_context(Reader(int(reader) if reader.isdecimal() else reader or None))
-        error = _run(session, target, handset, jobs, runs, reports)
+        with bench.watching():
+            error = _run(session, target, handset, jobs, runs, reports)
     problem = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error or "")
     said = len(session.warnings)
     if reports and not dry_run:
@@ -107,9 +111,10 @@ def send(ctx: click.Context, /, **given: Any) -> None:
         cause = "was interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         session.warnings.append(f"not run, since the job before {cause}: {', '.join(map(str, left))}")
     if reports and not (error and dry_run):
-        _print(session, reports, given, transcript, problem)
+        _print(session, reports, given, transcript, problem, bench)
     for text in session.warnings[said:]:
         warn(text)
+    bench.write_coverage()
     if error:
         raise error
     raise click.exceptions.Exit(0 if reports[-1].ok else REFUSED)
@@ -164,13 +169,15 @@ def _run(
                 if reports and isinstance(error, InputError) and not session.dry_run
                 else error
             )
-        report.menu, report.stale = dict(handset.menu), [] if session.dry_run else session.phone.stale
+        report.menu = dict(handset.menu)
         if any(events_in(report.steps, CommandMalformed)):
             report.ok, report.problem = False, report.problem or "the card sent a malformed proactive command"
         if not (session.in_process and report.outcomes):  # else they stand with the packet
             session.pass_on(report.steps)
         for event in events_in(report.steps, CommandUnsupported):
             session.warn(event.step().text)
+        if not session.dry_run and (job is jobs[-1] or not report.ok):  # in a reader, asking sends APDUs
+            report.stale = session.phone.stale
         reports.append(report)
         if not report.ok:
             break
@@ -194,6 +201,7 @@ def _print(
     given: Mapping[str, Any],
     transcript: output.Transcript,
     problem: str,
+    bench: Bench,
 ) -> None:
     """Print the reports in the form asked for. `problem` is what ended the job behind the last one."""
     if session.dry_run:
@@ -204,6 +212,6 @@ def _print(
             click.echo("\n".join(part for packet in packets for part in packet["parts"]))
     elif given["as_json"]:
         ending = {"ok": False, "problem": problem} if problem else {}
-        print_json(output.as_json(reports) | ending | {"notices": session.warnings})
+        print_json(output.as_json(reports) | bench.as_json() | ending | {"notices": session.warnings})
     else:
-        print_lines(transcript.lines(reports))
+        print_lines([*transcript.lines(reports), *bench.lines()])

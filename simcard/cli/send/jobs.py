@@ -72,6 +72,11 @@ def arguments_of(ctx: click.Context, given: Mapping[str, Any]) -> Iterator[Argum
             yield Argument(place, name, flag, value)
 
 
+def places_of(ctx: click.Context, name: str) -> list[int]:
+    """Where an option stands, as `Argument.place` counts."""
+    return [place for place, option in enumerate(ctx.meta[__name__]) if option and option.name == name]
+
+
 def is_script(reader: str | None) -> bool:
     """Whether the value of ``--reader`` is the HEX that follows the bare flag, and no reader's name."""
     return reader is not None and len(reader) >= 8 and not reader.strip("0123456789abcdefABCDEF :x")

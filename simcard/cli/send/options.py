@@ -8,6 +8,7 @@ from typing import Any, get_args
 import click
 
 from simcard.cli.options import Parsed, card_options, combine, hex_of, json_option, number
+from simcard.codec.apdu import MAX_APDU
 from simcard.codec.errors import InputError
 from simcard.codec.hexes import parse_hex
 from simcard.host.events import EVENTS
@@ -206,7 +207,7 @@ _jobs = combine(
     ),
     _option("--select", metavar="ITEM", help="Choose a menu item, by its text, identifier or position."),
     _option("--answer", "answers", metavar="TEXT", help="What the user types, or picks by text or from 1."),
-    _option("--apdu", type=hex_of(4, 261), help="Send an APDU from the phone, and fetch its data."),
+    _option("--apdu", type=hex_of(4, MAX_APDU), help="Send an APDU from the phone, and fetch its data."),
     _option("--event", type=Parsed("NAME[:HEX]", _event), help="Report an event, such as location-status."),
     _option(
         "--call", type=Parsed("NUMBER", _DIALLED.parse), help="Dial a number, under the card's call control."
@@ -262,6 +263,19 @@ _phone = combine(
         help="Withhold what the card's service table rules out, and do not just warn.",
     ),
 )
+_bench = combine(
+    click.option(
+        "--tear",
+        is_flag=True,
+        help="Run the jobs after it on copies, cutting the power at each write of a Java applet.",
+    ),
+    click.option("--wear", is_flag=True, help="Count what Java applets write, allocate and run."),
+    click.option(
+        "--coverage",
+        type=click.Path(path_type=Path, dir_okay=False),
+        help="Write which bytecode has run to this LCOV file.",
+    ),
+)
 send_options = combine(
     click.option(
         "--reader",
@@ -274,6 +288,7 @@ send_options = combine(
     _jobs,
     _settings,
     _phone,
+    _bench,
     click.option(
         "--dry-run",
         is_flag=True,

@@ -21,7 +21,7 @@ from simcard.host.dialogue import in_words, is_news
 from simcard.host.findings import PhoneWarning
 from simcard.host.handset import SILENCE
 from simcard.host.sender import Packet
-from simcard.javacard.findings import StackTrace, Uncaught
+from simcard.javacard.findings import StackTrace, Uncaught, WearingHabit
 from simcard.trace import Step, events_in
 
 Json = dict[str, Any]
@@ -30,6 +30,8 @@ _NO_PACKET: Json = dict.fromkeys(("status", "packet", "tar", "counter", "por", "
     "hints": [],
 }
 _ON_SCREEN = (Kind.DISPLAY_TEXT, Kind.SET_UP_IDLE_MODE_TEXT)
+_PASSED_ON = (PhoneWarning, WearingHabit)
+"""The warnings that the session has given already, unless they came with a packet."""
 _GRANTS = {
     ("REGISTRY_ERROR",): "give --menu 0:0 for each of its menu entries",
     ("NO_TIMER_AVAILABLE",): "give --timers",
@@ -219,6 +221,9 @@ def _phone_lines(report: Report, verbose: bool) -> Iterator[Line]:
         yield from _meaning(report.sw)
     if report.output:
         yield "plain", f"Output  {to_hex(report.output)}"
+    warnings = (each for each in events_in(report.steps, CardWarning) if not isinstance(each, _PASSED_ON))
+    for text in dict.fromkeys(each.step().text for each in warnings):
+        yield "warning", f"warning: {printable(text)}"
 
 
 def _packet_lines(report: Report, verbose: bool) -> Iterator[Line]:

@@ -25,6 +25,7 @@ from simcard.host.phone import Phone
 from simcard.host.scripts import ScriptResult, build_script
 from simcard.host.sender import OtaError, Packet, PorError
 from simcard.host.spoiling import CarelessSender
+from simcard.javacard.findings import WearingHabit
 from simcard.ota.keys import cells_for
 from simcard.ota.spi import Integrity, Spi, parse_spi
 from simcard.toolkit.findings import AppletEvent
@@ -100,8 +101,8 @@ class SendSession:
         return steps
 
     def pass_on(self, steps: list[Step]) -> None:
-        """Give the phone's warnings."""
-        for event in events_in(steps, PhoneWarning):
+        """Give the phone's warnings, and those of an applet's habits."""
+        for event in (*events_in(steps, PhoneWarning), *events_in(steps, WearingHabit)):
             self.warn(printable(event.step().text))
 
     def tar_for(self, job: Job, kind: str, adf: bytes = b"") -> bytes:
