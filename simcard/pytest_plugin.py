@@ -151,11 +151,19 @@ def simcard_smsc(request: pytest.FixtureRequest, simcard_profile: simcard.Profil
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
-    if report.failed and (lines := [line for source in item.stash.get(_VERDICTS, []) for line in source()]):
-        report.sections.append(("simcard verdicts", "\n".join(lines[-_SHOWN:])))
-    if report.failed and _CAMPAIGN in item.stash:
-        report.sections.append(("simcard campaign", _campaign_text(item.stash[_CAMPAIGN])))
+    if report.failed:
+        try:
+            report.sections += _sections(item)
+        except Exception as error:  # it would end the whole run, and hide the test's own failure
+            report.sections.append(("simcard verdicts", f"none, for an error in simcard: {error!r}"))
     return report
+
+
+def _sections(item: pytest.Item) -> Iterator[tuple[str, str]]:
+    if lines := [line for source in item.stash.get(_VERDICTS, []) for line in source()]:
+        yield "simcard verdicts", "\n".join(lines[-_SHOWN:])
+    if _CAMPAIGN in item.stash:
+        yield "simcard campaign", _campaign_text(item.stash[_CAMPAIGN])
 
 
 def _campaign_text(centre: SmsCentre) -> str:
