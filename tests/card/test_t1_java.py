@@ -134,6 +134,8 @@ def test_an_applet_without_the_interface_gets_no_extended_command():
         {INS["echo"]}0000 000001 AA -> 6700
         {INS["echo"]}0000 01 AA 00 -> AA 9000
         00A40400 000006 {MODULE} -> 6700
+        0070000001 -> 01 9000
+        01A40400 06 {MODULE}  # it is not left active on the basic channel
         """,
     )
 
