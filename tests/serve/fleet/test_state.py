@@ -90,7 +90,9 @@ def stamp(counter):
 def test_after_sigkill_nothing_acknowledged_can_be_replayed_and_no_write_is_half_made(tmp_path):
     chance, numbers = random.Random(2001), [str(999000000001 + n) for n in range(4)]
     acknowledged, counter = dict.fromkeys(numbers, 0), 0
-    for _ in range(8):
+    for kills in range(40):
+        if kills >= 8 and all(acknowledged.values()):  # a busy machine may be killed before it answers
+            break
         with (
             Server("--smpp", 0, "--http", 0, "--cards", 4, "--state", tmp_path / "s.db") as server,
             Esme(server.smpp) as esme,
