@@ -102,17 +102,17 @@ def store_pin(files: FileSystem, cell: str, level: int, pin: Pin) -> None:
 class Pins:
     """The card's PINs, and which of them were presented since this object was made."""
 
-    __slots__ = ("_files", "_verified")
+    __slots__ = ("_memory", "_verified")
 
     def __init__(self, memory: Memory) -> None:
-        self._files = FileSystem(memory)
+        self._memory = memory
         self._verified: dict[str, int] = {}
         """For each cell, one bit for each level."""
 
     @property
     def all(self) -> Mapping[int, Pin]:
         """Those of the card, without the local PINs of its DFs."""
-        pins: Mapping[int, Pin] = self._files.memory.get(PINS)
+        pins: Mapping[int, Pin] = self._memory.get(PINS)
         return pins
 
     @property
@@ -122,14 +122,14 @@ class Pins:
 
     def rights_for(self, file: File) -> int:
         rights = 1 << ALW
-        if not self._files.memory.get(HAS_LOCAL_PINS):
+        if not self._memory.get(HAS_LOCAL_PINS):
             return self._granted(PINS, rights)
-        for cell in _cells_at(self._files, file.path if file.is_df else file.parent):
+        for cell in _cells_at(FileSystem(self._memory), file.path if file.is_df else file.parent):
             rights = self._granted(cell, rights)
         return rights
 
     def _granted(self, cell: str, rights: int) -> int:
-        pins, verified = self._files.memory.get(cell), self._verified.get(cell, 0)
+        pins, verified = self._memory.get(cell), self._verified.get(cell, 0)
         for level, pin in pins.items():
             key = level
             if pin.replaced:
@@ -142,7 +142,8 @@ class Pins:
 
     def at(self, df: str, level: int, *, gsm: bool = False) -> "AddressedPin":
         """The PIN that a command means by this key reference while `df` is the current directory."""
-        return AddressedPin(self._files, self._verified, cell_of_pin(self._files, level, df), level, gsm)
+        files = FileSystem(self._memory)
+        return AddressedPin(files, self._verified, cell_of_pin(files, level, df), level, gsm)
 
 
 @frozen
