@@ -33,7 +33,7 @@ def commands(data):
     while data:
         command, data = data[1 : 1 + data[0]], data[1 + data[0] :]
         if command:
-            chip.execute(command, t0=True)  # `Card.transmit` would turn a bug into 6F00
+            chip.execute(command, from_terminal=True)  # `Card.transmit` would turn a bug into 6F00
         else:
             card.reset()
     for file in chip.files.walk(chip.files.adfs()[0].path) if chip.files.adfs() else ():

@@ -69,7 +69,7 @@ def cryptography_api(data):
     card = calls.run().card
     with card.listen() as steps:
         for number in range(1, _CALLS + 2):  # past `Card.transmit`, which would turn a bug into 6F00
-            inner(card).execute(bytes((0x90, number, 0, 0, 2)), t0=True)
+            inner(card).execute(bytes((0x90, number, 0, 0, 2)), from_terminal=True)
     stopped = [step.text for step in steps if "cannot work with" in step.text]
     assert not stopped, f"an API method failed in Python: {stopped}"
 

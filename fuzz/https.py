@@ -44,7 +44,7 @@ class _Strict:
         self.listen, self.chip = self.card.listen, inner(self.card)
 
     def transmit(self, command):
-        data, sw = self.chip.execute(command, t0=True)
+        data, sw = self.chip.execute(command, from_terminal=True)
         assert sw != BUG
         return data + (self.chip.toolkit.proactive.announcement or sw if sw == 0x9000 else sw).to_bytes(2)
 

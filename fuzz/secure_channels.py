@@ -21,7 +21,7 @@ def secure_channel(data):
 
     def transmit(command):
         """Past `Card.transmit`, which would turn a bug into 6F00."""
-        answer, sw = chip.execute(command, t0=True)
+        answer, sw = chip.execute(command, from_terminal=True)
         return answer + sw.to_bytes(2)
 
     kind, level = LEVELS[int.from_bytes(data[:1]) % len(LEVELS)]

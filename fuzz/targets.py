@@ -42,7 +42,7 @@ TARS = ("B00000", "000000", "EC0002", "EC0003")
 
 def _send(card, apdu):
     """Past `Card.transmit`, which would turn a bug into 6F00."""
-    return inner(card).execute(apdu, t0=True)
+    return inner(card).execute(apdu, from_terminal=True)
 
 
 def _still_whole(card):

@@ -56,9 +56,11 @@ def toolkit_applet(data):
     chip = inner(card)
     with card.listen() as steps:
         for command in [UNKNOWN, *(bytes(next(source, 0) for _ in range(length)) for length in source)]:
-            chip.execute(command, t0=True)  # past `Card.transmit`, which would turn a bug into 6F00
+            chip.execute(
+                command, from_terminal=True
+            )  # past `Card.transmit`, which would turn a bug into 6F00
             if length := chip.toolkit.proactive.announcement:
-                chip.execute(H("80120000") + length.to_bytes(2)[1:], t0=True)
+                chip.execute(H("80120000") + length.to_bytes(2)[1:], from_terminal=True)
     assert not [step.text for step in steps if "is stopped" in step.text], "valid bytecode was stopped"
 
 

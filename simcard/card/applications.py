@@ -69,7 +69,7 @@ def command_for(channel: LogicalChannel, apdu: CommandApdu) -> Command[LogicalCh
     return channel.domain.command_for(apdu) if channel.domain else None
 
 
-def process(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
+def process(channel: LogicalChannel, apdu: CommandApdu, *, from_terminal: bool) -> Reply:
     """Hand a command to the selected application, and return its response as T=0 needs."""
     repeat, channel.repeat = channel.repeat, None
     if repeat == apdu and len(channel.pending) == (apdu.le or 256):
@@ -79,7 +79,7 @@ def process(channel: LogicalChannel, apdu: CommandApdu, *, t0: bool) -> Reply:
         apdu.le = apdu.le or 256
         return get_response(channel, apdu)
     data, sw = _hand_over(channel, apdu)
-    if not (data and t0):
+    if not (data and from_terminal):
         return data, sw
     if apdu.le is not None and not apdu.data:
         apdu.le = apdu.le or 256

@@ -75,7 +75,7 @@ class Chip(CardState):
 
     def transmit(self, raw: bytes) -> bytes:
         try:
-            data, sw = self.execute(raw, t0=True)
+            data, sw = self.execute(raw, from_terminal=True)
         except Exception:
             log.exception("this is a bug in simcard: it answers 6F00 to %s", raw[:5].hex().upper())
             data, sw = b"", status.BUG
@@ -91,11 +91,11 @@ class Chip(CardState):
         self.toolkit.sync_terminal()
         return response
 
-    def execute(self, raw: bytes, *, t0: bool) -> Reply:
+    def execute(self, raw: bytes, *, from_terminal: bool) -> Reply:
         channel = command = whole = None
         blueprint = self.blueprint
         try:
-            if blueprint.t1 and t0:
+            if blueprint.t1 and from_terminal:
                 whole = self._parse_t1(raw)
             apdu = whole or CommandApdu.parse(raw)
             if self.suspension and not suspension.may_precede_resume(apdu):
@@ -107,7 +107,7 @@ class Chip(CardState):
                 command = applications.command_for(channel, apdu)
                 if whole:
                     return applications.process_t1(channel, whole)
-                return applications.process(channel, apdu, t0=t0)
+                return applications.process(channel, apdu, from_terminal=from_terminal)
             channel = self.channels[0] if apdu.cla in _BASIC_CLASSES else self._channel(apdu)
             if len(self.channels) > 1:
                 self._drop_other_responses(channel)
@@ -120,14 +120,14 @@ class Chip(CardState):
                 applications.note_taken(channel, raw, command)
             if key != ISO_ENVELOPE:
                 channel.enveloped = b""
-            elif not t0:
+            elif not from_terminal:
                 raise CommandError(status.NOT_ALLOWED, "an ENVELOPE cannot carry another")
             is_output = command.is_output(apdu.p1, apdu.p2)
-            if apdu.data if is_output else apdu.le and t0 and not (apdu.data or whole):
+            if apdu.data if is_output else apdu.le and from_terminal and not (apdu.data or whole):
                 raise CommandError(status.WRONG_LENGTH, "P3 and the data do not fit the command's direction")
             if whole:
                 return applications.after_select_t1(channel, whole, run_t1(command, channel, whole))
-            if not t0:
+            if not from_terminal:
                 return command.handler(channel, apdu)
             if is_output and not apdu.le:
                 apdu.le = 256

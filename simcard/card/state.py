@@ -122,5 +122,5 @@ class CardState(ABC):
         """Start a new card session."""
 
     @abstractmethod
-    def execute(self, raw: bytes, *, t0: bool) -> Reply:
-        """Run one command: with `t0` as the card's protocol brings it, and else out of an ENVELOPE."""
+    def execute(self, raw: bytes, *, from_terminal: bool) -> Reply:
+        """Run one command: `from_terminal` by the card's protocol, or else out of an ENVELOPE."""

@@ -69,7 +69,7 @@ def iso_envelope(channel: LogicalChannel, apdu: CommandApdu) -> Reply:
     if apdu.data and (apdu.le is None or len(inner) < 4 or not is_whole):
         channel.enveloped = inner
         return DONE
-    data, sw = channel.chip.execute(inner, t0=False)
+    data, sw = channel.chip.execute(inner, from_terminal=False)
     return data + sw.to_bytes(2), OK
 
 

@@ -80,7 +80,7 @@ def test_the_export_has_present_values_and_makes_the_same_cards_again(state):
         memory.set("keyset:3", None)
         memory.set("keyset:9", second)
         memory.set("data:3F00/7F20/6F07", H("082926101132547698"))
-        assert chip.execute(H("002400811035363738FFFFFFFF39393939FFFFFFFF"), t0=True)[1] == 0x9000
+        assert chip.execute(H("002400811035363738FFFFFFFF39393939FFFFFFFF"), from_terminal=True)[1] == 0x9000
     rows = exported(state)
     titles = [
         "IMSI",
