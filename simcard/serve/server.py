@@ -4,7 +4,7 @@ import asyncio
 import logging
 import sys
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import Literal
 
@@ -127,10 +127,18 @@ def _start_vpcd(stack: AsyncExitStack, readers: Mapping[Address, ReaderSlot], li
     for address, slot in readers.items():
         with _listening("vpcd", address):
             links.append(VpcdLink(slot, address, listen=listens))
-    for host, port in [link.address for link in links] if listens else ():
+    listening = [link.address for link in links] if listens else []
+    for host, port in listening:
         log.info("waiting on %s for vpcd to connect", Address(host, port))
-        with suppress(OSError, OverflowError):  # another card may be there already
-            links.append(VpcdLink(BlankCard(), Address(host, port + 1), listen=True))
+        if (second := Address(host, port + 1)) not in listening:
+            try:
+                links.append(VpcdLink(BlankCard(), second, listen=True))
+            except (OSError, OverflowError):
+                log.warning(
+                    "warning: cannot listen on %s for vpcd's second slot: unless another card is there,"
+                    " vpcd 3.3 aborts pcscd",
+                    second,
+                )
     for link in links:
         link.start()
         stack.callback(link.stop)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import re
 import shutil
 import socket
@@ -11,7 +12,7 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent.parent
@@ -30,12 +31,16 @@ def wait_for(condition, what, seconds=60):
 
 
 def free_port():
-    """The one above it is free too: vpcd takes two."""
+    """The one above it is free too: vpcd takes two, and aborts pcscd if its second slot finds nobody.
+
+    They are below the ports that the system gives out, which any connection may take before we do.
+    """
     while True:
-        with socket.create_server(("127.0.0.1", 0)) as first, socket.socket() as second:
-            port = first.getsockname()[1]
-            if port < 0xFFFF and second.connect_ex(("127.0.0.1", port + 1)):
-                return port
+        port = random.SystemRandom().randrange(20_000, 32_000, 2)
+        with suppress(OSError), socket.socket() as first, socket.socket() as second:
+            first.bind(("127.0.0.1", port))
+            second.bind(("127.0.0.1", port + 1))
+            return port
 
 
 def simcard(*arguments, **options):

@@ -90,3 +90,11 @@ def test_the_reversed_mode():
             vpcd = FakeVpcd(socket.create_connection(("127.0.0.1", port)))
             assert vpcd.call("A0A40000023F00") == "9F16"
             vpcd.close()
+
+
+def test_the_reversed_mode_warns_if_the_second_slots_port_is_taken():
+    port = free_port()
+    with socket.create_server(("127.0.0.1", port + 1)), Server("--vpcd-listen", port) as server:
+        assert f"cannot listen on 127.0.0.1:{port + 1} for vpcd's second slot" in server.errors
+    with Server("--cards", 2, "--vpcd-listen", port, "--vpcd-listen", port + 1) as server:
+        assert "second slot" not in server.errors
