@@ -69,6 +69,11 @@ class PacketVerdict:
         return own if own is not None else (self.por.counter or None) if self.por else None
 
     @property
+    def is_unconfirmed(self) -> bool:
+        """Whether only our card says that it is ok, though the real one was asked."""
+        return self.has_lost_por and self.reason == OK
+
+    @property
     def is_set_back(self) -> bool:
         return self.attempt is not None and self.attempt.stored_counter is not None
 

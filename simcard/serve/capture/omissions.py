@@ -29,6 +29,11 @@ class Cause(Enum):
     MALFORMED_APDU = "APDUs that cannot be read", True
     UNREADABLE_POR = "PoRs that the card's keys do not open", True
     PARTIAL_POR = "PoRs that lack a part", True
+    POR_NOT_SHOWN = (
+        "cards that count as ok, but the capture lacks the PoR that their latest packet asked for; it may be"
+        " lost, or the card may have discarded the packet or lost power",
+        True,
+    )
     OTHER_FRAMES = "frames that are neither TCP nor GSMTAP of a SIM", False
     MALFORMED_FRAME = "frames that are malformed, or fragments of IP", False
     OTHER_STREAMS = "bytes of TCP that are no SMPP, such as TLS", False

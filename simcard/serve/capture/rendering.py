@@ -21,6 +21,7 @@ from simcard.trace import event_of
 _LINES_OF_A_KIND = 100
 _DIAGNOSED = 3
 """How many packets of each reason are searched for hints."""
+_UNCONFIRMED = "unconfirmed: a card like ours takes it, but the capture lacks its PoR"
 _NOTES = {
     "outranked": "packets whose captured answer outranks this card's",
     "other_keys": "packets whose card may have other keys, which --fleet, --state, or --kic and --kid give",
@@ -37,6 +38,8 @@ def as_text(review: CaptureReview, *, in_full: bool) -> Iterator[Line]:
         if isinstance(finding, CardEntry):
             continue
         kind = finding.step.verdict if isinstance(finding, LoggedStep) else finding.reason.id
+        if isinstance(finding, PacketVerdict) and finding.is_unconfirmed:
+            kind = _UNCONFIRMED
         seen[kind] += 1
         if seen[kind] > _LINES_OF_A_KIND and not in_full:
             continue
@@ -44,7 +47,8 @@ def as_text(review: CaptureReview, *, in_full: bool) -> Iterator[Line]:
         if isinstance(finding, LoggedStep):
             yield "failed" if kind == "failed" else "detail", f"{start}  {printable(_step_text(finding))}"
             continue
-        yield "passed" if finding.reason == OK else "failed", f"{start}  {printable(_packet_text(finding))}"
+        is_ok = finding.reason == OK and not finding.is_unconfirmed
+        yield "passed" if is_ok else "failed", f"{start}  {printable(_packet_text(finding))}"
         is_wanted = in_full or (finding.reason != OK and seen[kind] <= _DIAGNOSED)
         if is_wanted and (explanation := review.explain(finding)):
             hints = [hint for hint in explanation.hints if hint not in told]
@@ -72,6 +76,7 @@ def _packet_text(verdict: PacketVerdict) -> str:
     if verdict.answer and verdict.attempt:
         facts.append(f"{'PoR' if verdict.por else 'unreadable PoR'} in frame {verdict.answer.frame}")
     outcome = verdict.reason.outcome + f": {verdict.text}" * bool(verdict.text)
+    outcome = _UNCONFIRMED if verdict.is_unconfirmed else outcome
     return f"{outcome} ({', '.join(facts)})" if facts else outcome
 
 

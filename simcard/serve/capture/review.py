@@ -101,16 +101,20 @@ class CaptureReview:
         changes, is_new, entries = starting_cells(self._cards, card, entries)
         counts, follower = self.counts, CardFollower(self._cards, changes, self.omissions)
         counts["cards_started_new"] += is_new
+        latest: PacketVerdict | None = None
         for finding in follower.follow(entries):
             if isinstance(finding, LoggedStep):
                 counts["failed_commands"] += finding.step.verdict == "failed"
             else:
+                latest = finding
                 counts["packets"] += bool(finding.attempt and finding.attempt.raw)
                 counts["pors"] += finding.answer is not None
                 counts["other_keys"] += finding.may_lack_keys
                 counts["outranked"] += finding.is_outranked
                 counts["counters_set_back"] += finding.is_set_back
             yield finding
+        if latest and latest.is_unconfirmed:
+            self.omissions.add(Cause.POR_NOT_SHOWN, latest.frame, identity.msisdn or identity.iccid)
         result = follower.judge.result
         self._tally.add(result)
         if result.reason:

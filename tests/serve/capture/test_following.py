@@ -131,6 +131,18 @@ def test_a_retry_after_a_lost_por_finds_the_counter_used(capture):
     assert [hint["code"] for hint in report["packets"][1]["hints"]] == ["counter-low"]
 
 
+def test_a_card_that_never_answers_its_latest_packet_is_not_said_to_be_ok(capture):
+    path = capture(submit(packet(1)), deliver(*pors(packet(1))), submit(packet(2)), submit_resp())
+    report = explained(path, status=1)
+    assert (report["ok"], report["lost_pors"], omitted(report)) == (False, 1, {"por-not-shown": 1})
+    assert f"{msisdn(0)}  unconfirmed" in run(path, status=1).stdout
+
+
+@pytest.mark.parametrize("spi", ["1600", "161A"], ids=["no PoR", "a PoR only on error"])
+def test_a_packet_that_asks_for_no_answer_needs_none(capture, spi):
+    assert omitted(explained(capture(submit(packet(1, spi=spi))))) == {}
+
+
 def test_a_packet_that_is_sent_twice_and_taken_once_is_ok(capture):
     report = explained(capture(submit(packet(1)), submit(packet(1)), deliver(*pors(packet(1)))))
     assert (outcomes(report), report["retries"]) == (["ok"], 1)
@@ -144,7 +156,8 @@ def test_a_packet_that_the_network_repeats_is_refused_the_second_time(capture):
 
 def test_a_trigger_is_judged_without_its_session(capture):
     triggers = [Sender("usim", 1).secure(trigger("192.0.2.1", 443), tar="000000", counter=n) for n in (1, 2)]
-    report = explained(capture(*map(submit, triggers)))
+    report = explained(capture(*map(submit, triggers)), status=1)
+    assert omitted(report) == {"por-not-shown": 1}
     assert (verdicts(report), omitted(report, "passed_over")) == ([("ok", None)] * 2, {"https-session": 2})
 
 
@@ -175,7 +188,8 @@ def test_texts_are_passed_over_but_a_packet_with_the_wrong_pid_is_not(capture):
 
 
 def test_a_validity_period_of_the_past_is_no_fault(capture):
-    assert outcomes(explained(capture(submit(packet(1), validity_period="100101000000000+")))) == ["ok"]
+    sent = submit(packet(1), validity_period="100101000000000+")
+    assert outcomes(explained(capture(sent, deliver(*pors(packet(1)))))) == ["ok"]
 
 
 def test_a_por_that_cannot_be_opened_is_never_ok(capture):
@@ -209,7 +223,8 @@ def test_keys_come_from_the_fleet_or_from_options(own_keys):
 
 
 def test_a_card_that_the_fleet_lacks_is_said(capture):
-    report = explained(capture(submit(packet(1)), submit(packet(1), 5)), "--cards", 2, status=1)
+    path = capture(submit(packet(1)), deliver(*pors(packet(1))), submit(packet(1), 5))
+    report = explained(path, "--cards", 2, status=1)
     assert (outcomes(report), omitted(report)) == (["ok"], {"unknown-card": 1})
 
 
@@ -280,7 +295,8 @@ def sniffed(path, *bodies, subtypes=()):
 )
 def test_the_status_word_of_a_download_counts(tmp_path, answer, reason):
     path = sniffed(tmp_path / "a", "3B00", envelope(packet(1).user_data()[0]) + bytes.fromhex(answer))
-    assert outcomes(explained(path, status=int(reason != "ok"))) == [reason]
+    report = explained(path, status=1)
+    assert (outcomes(report), omitted(report)) == ([reason], {"por-not-shown": 1} if reason == "ok" else {})
 
 
 def test_a_sniffed_card_is_found_by_its_iccid(tmp_path):
