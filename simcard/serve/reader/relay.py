@@ -12,12 +12,14 @@ from simcard.codec.sms import ShortMessage
 from simcard.codec.status import OK, TOOLKIT_BUSY, UNKNOWN_CLASS, is_error
 from simcard.facade import inner
 from simcard.host.handset import Handset, read_command
+from simcard.host.refreshing import paths_showing
 from simcard.host.view import FileView
 from simcard.serve.fleet.cards import MobileStation
 from simcard.trace import TraceEvent
 
 _PROFILE, _FETCH, _RESPONSE, _ENVELOPE, _GET_RESPONSE = b"\x10", b"\x12", b"\x14", b"\xc2", b"\xc0"
 _TOOLKIT_CLASSES = (b"\x80", bytes((GSM_CLASS,)))
+_UPDATES = (b"\xd6", b"\xdc")
 _FOLLOWED = (Kind.SEND_SHORT_MESSAGE, Kind.REFRESH)
 
 
@@ -117,8 +119,11 @@ class TerminalWatch:
 
     def follow(self, apdu: bytes, response: bytes) -> Sequence[ShortMessage]:
         """Take note of an APDU. Returns the message that it says the terminal has sent, if any."""
-        ins = _toolkit_instruction(apdu)
-        if ins not in (_FETCH, _RESPONSE) or is_error(int.from_bytes(response[-2:])):
+        if is_error(int.from_bytes(response[-2:])):
+            return ()
+        if apdu[1:2] in _UPDATES:
+            self._note_update(apdu[0])
+        if (ins := _toolkit_instruction(apdu)) not in (_FETCH, _RESPONSE):
             return ()
         fetched, self._fetched = self._fetched, response[:-2] if ins == _FETCH else b""
         if ins == _FETCH or (command := read_command(fetched)[1]).kind not in _FOLLOWED:
@@ -130,6 +135,13 @@ class TerminalWatch:
         handset.view, handset.is_sim = self._view, apdu[0] == GSM_CLASS
         handset.perform(command)
         return handset.outbox
+
+    def _note_update(self, cla: int) -> None:
+        """A terminal knows what it writes itself, as it does its location and keys at each attach."""
+        chip, number = self._chip, 4 + (cla & 0x0F) if cla & 0x40 else cla & 0x03
+        channel = None if number in chip.toolkit.selected else chip.channels.get(number)
+        if channel and (view := self._view) and (ef := chip.files.get(channel.selection.ef)):
+            view.read(paths_showing(chip.files, [ef]))
 
 
 def _toolkit_instruction(apdu: bytes) -> bytes:

@@ -238,6 +238,15 @@ def test_the_card_is_stale_until_the_terminal_takes_the_refresh_or_resets(listen
         assert count() == (0, 0)
 
 
+def test_what_the_terminal_writes_itself_is_not_stale(listener):
+    with relayed(listener, "--http", 0) as (server, vpcd, esme):
+        assert (vpcd.call(FULL_PROFILE), esme.submit(refreshing())) == ("9000", 0)
+        for apdu in (USIM, "00A4000C026F7E", "00D600000411223344"):
+            assert vpcd.call(apdu)[:2] == "91"
+        phone = server.api("/cards/first/phone")
+        assert (phone["stale"], phone["view"]["ADF.USIM/EF.LOCI"][:8]) == (["ADF.USIM/EF.SPN"], "11223344")
+
+
 def test_the_phones_own_apdus_leave_the_terminal_alone(listener):
     with relayed(listener, "--http", 0) as (server, vpcd, _):
         assert vpcd.call("00A40004022FE2") == "6119"
