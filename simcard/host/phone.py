@@ -22,6 +22,7 @@ from simcard.host.findings import ServiceOff
 from simcard.host.handset import PROMPTS, RESET, SILENCE, Answer, Handset, read_command
 from simcard.host.link import MAX_ROUNDS, Transmitter, complete, send
 from simcard.host.reading import ApduView
+from simcard.host.refreshing import allow_steered
 from simcard.host.sender import Packet
 from simcard.host.settings import PhoneSettings
 from simcard.host.view import MemoryView
@@ -32,6 +33,7 @@ _CENTRE_OBJECT = data_object(cat.ADDRESS, _CENTRE)
 _SMS_RECORD = 176
 _EF_SMS, _EF_CBMID = ("7F10", "6F3C"), ("7F20", "6F48")
 _APPLICATION_RESET = Kind.REFRESH, RefreshMode.APPLICATION_RESET
+_STEERING = Kind.REFRESH, RefreshMode.STEERING
 _MAX_SESSIONS = 8
 """How often a card may have the phone start anew before it falls quiet."""
 _CANNOT_RESET = Flaw(
@@ -400,6 +402,8 @@ class Phone:
             is_performed = response.ok and response.result != cat.NOT_ACTIVE
             if is_performed and (proactive.kind, proactive.qualifier) == _APPLICATION_RESET:
                 self._reselect()
+            elif is_performed and (proactive.kind, proactive.qualifier) == _STEERING and handset.view:
+                allow_steered(handset.view, proactive)
             data = details + response.encode(0, proactive)[len(details) :]
             sw = send(self._transmit, command(self.cla, 0x14, data=data))[1]
             if not (is_restart and is_performed):

@@ -1,11 +1,11 @@
 """The view of a card that is not in process, which the phone reads with APDUs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from simcard.codec.apdu import GSM_CLASS, command
 from simcard.codec.errors import InputError
-from simcard.codec.hexes import to_hex
+from simcard.codec.hexes import chunks, to_hex
 from simcard.codec.status import is_error
 from simcard.codec.tlv import iter_tlvs, unwrap
 from simcard.fs.tree import MF, USIM_AID
@@ -14,6 +14,7 @@ from simcard.host.startup import DF_GSM, EF_SERVICES, StartupFiles, startup_file
 from simcard.host.view import Copies, FileView
 
 _EF_DIR = f"{MF}/2F00"
+_BLOCK = 255
 _FCP, _SIZE, _DESCRIPTOR, _TEMPLATE, _AID = 0x62, 0x80, 0x82, 0x61, 0x4F
 
 
@@ -58,6 +59,14 @@ class ApduView(FileView):
 
     def replace(self, path: str, contents: bytes) -> None:
         self._copies[path] = contents
+
+    def update(self, path: str, change: Callable[[bytes], bytes]) -> None:
+        with self._channel() as is_open:
+            old = self._read_all([path])[path] if is_open else None
+            blocks = zip(chunks(old, _BLOCK), chunks(change(old), _BLOCK), strict=True) if old else ()
+            for number, (was, block) in enumerate(blocks):
+                if block != was:
+                    self._run(0xD6, *divmod(number * _BLOCK, 256), block)
 
     def _fetch(self, paths: list[str]) -> Copies:
         if paths:
@@ -113,7 +122,8 @@ class ApduView(FileView):
             reads = [(0xB2, number + 1, 0x04, length) for number in range(min(size // length, 254))]
         else:
             reads = [
-                (0xB0, at >> 8, at & 0xFF, min(size - at, 255)) for at in range(0, min(size, 0x8000), 255)
+                (0xB0, at >> 8, at & 0xFF, min(size - at, _BLOCK))
+                for at in range(0, min(size, 0x8000), _BLOCK)
             ]
         parts = []
         for ins, p1, p2, le in reads:

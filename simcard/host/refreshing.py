@@ -6,7 +6,7 @@ from attrs import evolve
 
 from simcard.codec import cat
 from simcard.codec.cat import ProactiveCommand, RefreshMode
-from simcard.codec.hexes import to_hex
+from simcard.codec.hexes import chunks, to_hex
 from simcard.codec.tlv import unwrap
 from simcard.fs.tree import MF, File, FileSystem
 from simcard.host.checking import file_list
@@ -25,6 +25,7 @@ _STEERED = {
     RefreshMode.WLAN_STEERING: (cat.PLMN_LIST, "5F40/4F43"),
 }
 """The list in the command, and the operator's list whose top it replaces."""
+_EF_FPLMN, _PLMN, _PLMN_WITH_ACT = "6F7B", 3, 5
 _WITH_FILE_LIST = (RefreshMode.FILE_CHANGE, RefreshMode.INIT_AND_FILE_CHANGE, RefreshMode.SESSION_RESET)
 _WITH_INITIALIZATION = (RefreshMode.INIT_AND_FILE_CHANGE, RefreshMode.INIT, RefreshMode.SESSION_RESET)
 _OF_ALL_FILES = (RefreshMode.INIT_AND_FULL_FILE_CHANGE, RefreshMode.APPLICATION_RESET)
@@ -65,6 +66,21 @@ def refresh_view(view: FileView, command: ProactiveCommand, warn: Callable[[str,
             cause = f"{view.name_of(path)} has changed, which needs mode 04, 05 or 06"
             warn(f"{cause}: after mode {mode:02X} a real phone is unpredictable", "TS 31.111 6.4.7")
     return cat.PERFORMED
+
+
+def allow_steered(view: FileView, command: ProactiveCommand) -> None:
+    """Take the networks of a steering of roaming out of the forbidden list (TS 23.122 4.4.6).
+
+    The card's and the phone's change each for itself, so that one that was stale stays so.
+    """
+    steered = {entry[:_PLMN] for entry in chunks(command.find(cat.PLMN_ACT_LIST) or b"", _PLMN_WITH_ACT)}
+
+    def allowed(forbidden: bytes) -> bytes:
+        return b"".join(b"\xff" * _PLMN if plmn in steered else plmn for plmn in chunks(forbidden, _PLMN))
+
+    view.update(path := f"{view.files.application}/{_EF_FPLMN}", allowed)
+    if (copy := view.copy_of(path)) is not None:
+        view.replace(path, allowed(copy))
 
 
 def _identities(application: str) -> Iterable[str]:

@@ -1,7 +1,7 @@
 """The phone's copy of the files that it has read, and how that differs from the card."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 from attrs import frozen
@@ -45,6 +45,10 @@ class FileView(ABC):
     @abstractmethod
     def replace(self, path: str, contents: bytes) -> None:
         """Change the phone's copy, and not the card."""
+
+    @abstractmethod
+    def update(self, path: str, change: Callable[[bytes], bytes]) -> None:
+        """Change a transparent EF on the card, if it is there, and not the phone's copy."""
 
     def name_of(self, path: str) -> str:
         return self.files.names[path]
@@ -193,6 +197,11 @@ class MemoryView(FileView):
     def replace(self, path: str, contents: bytes) -> None:
         self.settle()
         self._own = self._differing({**self._own, path: contents}, self._snapshot)
+
+    def update(self, path: str, change: Callable[[bytes], bytes]) -> None:
+        files = self._chip.files
+        if (old := _contents(files, path)) and (new := change(old)) != old:
+            files.write(files[path], new)
 
     def name_of(self, path: str) -> str:
         files = self._chip.files

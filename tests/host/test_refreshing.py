@@ -14,7 +14,7 @@ from tests.support.issuer import Watched, proactive, response_to
 from tests.support.reference import H, tlv
 
 SPN, IMSI, ECC, ICCID = "ADF.USIM/EF.SPN", "ADF.USIM/EF.IMSI", "ADF.USIM/EF.ECC", "EF.ICCID"
-OPLMN = "ADF.USIM/EF.OPLMNwAcT"
+OPLMN, FPLMN = "ADF.USIM/EF.OPLMNwAcT", "ADF.USIM/EF.FPLMN"
 LISTS_SPN, LISTS_ECC = "9207013F007FFF6F46", "9207013F007FFF6FB7"
 
 
@@ -194,6 +194,26 @@ def test_steering_changes_the_top_of_the_phones_list_and_not_the_card(bench):
     old = bench.card.read_file(OPLMN)
     assert bench.refresh("07", "72055234008000") == "00"
     assert (bench.phone.view[OPLMN], bench.phone.stale) == (H("5234008000") + old[5:], [OPLMN])
+
+
+@pytest.mark.parametrize("is_in_process", [True, False])
+@pytest.mark.parametrize(("result", "first"), [("ok", "FFFFFF"), ("busy", "523400")])
+def test_steering_takes_its_networks_out_of_the_forbidden_list(is_in_process, result, first):
+    files = inner(card := make()).files
+    files.write(ef := files.find(FPLMN), H("523400 522400 523400").ljust(len(files.read(ef)), b"\xff"))
+    bench = Bench(card, is_in_process, results={"refresh": result})
+    bench.refresh("07", "720A 5234008000 5244000080")
+    assert card.read_file(FPLMN).startswith(H(f"{first} 522400 {first} FFFFFF"))
+    assert bench.phone.view[FPLMN] == card.read_file(FPLMN)
+    assert FPLMN not in bench.phone.stale
+
+
+def test_steering_leaves_a_stale_forbidden_list_stale(bench):
+    old = bench.phone.view[FPLMN]
+    bench.client.update(FPLMN, "523400522400")
+    bench.refresh("07", "72055234008000")
+    assert bench.card.read_file(FPLMN).startswith(H("FFFFFF 522400"))
+    assert (bench.phone.view[FPLMN], FPLMN in bench.phone.stale) == (old, True)
 
 
 @pytest.mark.parametrize(
