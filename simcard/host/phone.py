@@ -126,6 +126,8 @@ class Phone:
             refusal, sw = sw, complete(self._transmit, b"\xa0" + download[1:])[2]
             if refusal >> 8 == 0x6E or sw >> 8 not in (0x6E, 0x6D):  # else it is a UICC with no toolkit
                 self.cla, handset.is_sim = GSM_CLASS, True
+        if self.chip:
+            self.chip.toolkit.proactive.is_judged = True
         self._serve(sw, sessions)
         if handset.channels.open:
             self._report_channels()

@@ -14,6 +14,7 @@ from simcard.trace import Trace
 Result = TypeVar("Result")
 Task = Generator[ProactiveCommand, TerminalResponse, object]
 MAX_TASKS = 64
+_OF_THE_FRAMEWORK = (Kind.SET_UP_MENU, Kind.SET_UP_EVENT_LIST, Kind.POLL_INTERVAL, Kind.POLLING_OFF)
 
 
 def each_of(commands: Iterable[ProactiveCommand]) -> Task:
@@ -42,7 +43,17 @@ def resumed(
 class Proactive:
     """The queue of proactive dialogues. The first one's command is offered to the terminal."""
 
-    __slots__ = ("_command", "_fetched", "_held", "_own", "_tasks", "_trace", "announcement", "profile")
+    __slots__ = (
+        "_command",
+        "_fetched",
+        "_held",
+        "_own",
+        "_tasks",
+        "_trace",
+        "announcement",
+        "is_judged",
+        "profile",
+    )
 
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
@@ -54,6 +65,8 @@ class Proactive:
         self.announcement = 0
         """91xx while a command waits to be fetched."""
         self.profile: bytes | None = None
+        self.is_judged = False
+        """Set by a terminal that holds each command against its profile, and says what it finds."""
 
     @property
     def busy(self) -> bool:
@@ -91,6 +104,15 @@ class Proactive:
 
     def supports(self, kind: int) -> bool:
         return kind not in cat.PROFILE_BITS or self.profile_bit(*cat.PROFILE_BITS[kind])
+
+    def may_issue(self, kind: int) -> bool:
+        """TS 102 223 5.2 lets a card keep to the profile, and 6.2 makes it do so only if that has no command.
+
+        So a terminal that judges gets what scripts and applets give, as it may from a real card.
+        """
+        return self.supports(kind) or (
+            self.is_judged and kind not in _OF_THE_FRAMEWORK and any(map(self.supports, cat.PROFILE_BITS))
+        )
 
     def add(self, task: Task) -> None:
         if len(self._tasks) >= MAX_TASKS:
@@ -157,7 +179,7 @@ class Proactive:
             except StopIteration:
                 self._tasks, self._own, response = self._tasks[1:], max(self._own - 1, 0), None
                 continue
-            if not (isinstance(command, BuiltCommand) or self.supports(command.kind)):
+            if not (isinstance(command, BuiltCommand) or self.may_issue(command.kind)):
                 response = self.unsupported(command)
                 continue
             self._command, raw = command, command.encode(cat.COMMAND_NUMBER)

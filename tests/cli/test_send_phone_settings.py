@@ -90,7 +90,8 @@ def test_a_busy_phone_stays_stale():
 @pytest.mark.parametrize(
     ("profile", "script", "words"),
     [
-        ("FFFF7F", "AA0B8109810301010082028182", "REFRESH is not sent"),
+        ("FFFF7F", "AA0B8109810301010082028182", "answers REFRESH with result 30"),
+        ("FFFF", "AA0B8109810301010082028182", "REFRESH is not sent"),
         ("FFFFFF", "AA12811081030101078202818272055234008000", "result 30"),
     ],
 )
