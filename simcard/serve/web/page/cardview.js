@@ -28,7 +28,7 @@ export async function loadCardView(wanted, everyCard) {
   ]);
   const subject = await loadSubject(wanted, own);
   const owner = wanted.exchange && subject.card;
-  if (owner && owner !== card.msisdn) return () => go({ card: owner, exchange: wanted.exchange }, { replace: true });
+  if (owner && ![name, card.msisdn].includes(owner)) return () => go({ card: owner, exchange: wanted.exchange }, { replace: true });
   return () => {
     lockPanes(false);
     showCard(card);

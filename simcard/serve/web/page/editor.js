@@ -73,7 +73,7 @@ onSubmit(form, byId("edited"), async ({ value: way }) => {
   if (way === "air") {
     const sent = await cardApi(card, "/compose", { path: file.path, ...change, refresh: form.refresh.checked });
     await showResult(card, { exchange: sent.exchange });
-    return [sent.error && note("failed", sent.error), warnings(sent)];
+    return fill(byId("notice"), sent.error && note("failed", sent.error), warnings(sent)); // the exchange has taken this pane
   }
   const written = await cardApi(card, `/files/${escapePath(file.path)}`, change, "PUT");
   isTyping = false;

@@ -31,6 +31,7 @@ export async function loadFleetView({ outcome, reason, having, offset, compare }
   return () => {
     const isChoice = drawnFor !== location.hash;
     drawnFor = location.hash;
+    if (isChoice) byId("cards").parentNode.scrollTop = 0;
     showCounts(campaign);
     if (isChoice || !isAtReasons()) showReasons(campaign.reasons);
     if (isChoice || !isAtCards()) showCards(page, campaign.reasons);

@@ -67,6 +67,11 @@ def test_a_packet_is_still_explained_after_its_exchange_is_forgotten(page, serve
     expect(page.locator("#origin")).to_contain_text("Its latest packet")
     expect(page.locator(".verdict.failed")).to_contain_text("01 RC/CC/DS failed")
     expect(page.locator(".maps figure").first).to_contain_text("Command Packet")
+    server.api(f"/cards/{number(62)}/keys/1", {"kid": WRONG_KEY.kid_key.hex()}, "PUT")  # now it would pass
+    page.go_back()
+    follow(page, number(62))
+    expect(page.locator("#subject")).to_contain_text("The server has only the outcome now")
+    expect(page.locator(".verdict.failed")).to_contain_text("01 RC/CC/DS failed")
 
 
 def test_a_file_is_grouped_by_its_contents(page):
