@@ -46,3 +46,20 @@ def test_the_marker_drops_no_argument(pytester):
             pass
         """)
     pytester.runpytest_subprocess().stdout.fnmatch_lines(["*give cards and applets by name*"])
+
+
+def test_an_error_in_gathering_the_verdicts_does_not_end_the_run(pytester):
+    pytester.makepyfile("""
+        import simcard.diagnosis.report
+
+        simcard.diagnosis.report.step_lines = lambda steps: 1 / 0
+
+        def test_fails(simcard_card):
+            assert "its own" == "failure"
+
+        def test_next():
+            pass
+        """)
+    result = pytester.runpytest_subprocess()
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["*its own*", "*simcard verdicts*", "*ZeroDivisionError*"])
