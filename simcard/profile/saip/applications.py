@@ -24,7 +24,7 @@ from simcard.javacard import MAX_HEAP
 from simcard.javacard.startup import new_toolkit
 from simcard.ota.keys import key_cells
 from simcard.ota.rules import Rules
-from simcard.profile.saip.elements import Element, Members, PackageError
+from simcard.profile.saip.elements import Members, PackageError, ProfileElement
 from simcard.profile.saip.header import NO_CAT_TP, NO_CONTACTLESS
 from simcard.profile.saip.instances import install_parameters
 from simcard.profile.saip.keys import add_keys
@@ -51,7 +51,7 @@ class Installer:
         for name in (FREE, FREE_VOLATILE):
             files.memory.set(name, MAX_HEAP)
 
-    def install(self, element: Element) -> None:
+    def install(self, element: ProfileElement) -> None:
         with element.blamed():
             if element.name == "securityDomain":
                 self._security_domain(element)
@@ -64,7 +64,7 @@ class Installer:
                     self._applet(element, instance)
 
     @contextmanager
-    def _attempt(self, element: Element, what: str, *, is_needed: bool = False) -> Iterator[None]:
+    def _attempt(self, element: ProfileElement, what: str, *, is_needed: bool = False) -> Iterator[None]:
         """If the card refuses what the block does, none of it stays. Its warnings are noted too."""
         memory = self._files.memory
         before = memory.changes
@@ -94,7 +94,7 @@ class Installer:
             raise InputError(f"the package has no Security Domain {to_hex(aid)} before it")
         return domain.domain_id if domain else b""
 
-    def _security_domain(self, element: Element) -> None:
+    def _security_domain(self, element: ProfileElement) -> None:
         """The first is the operator's own, the MNO-SD, which has the part of the Issuer Security Domain."""
         given, registry = element.members, self._toolkit.registry
         instance, is_first = given["instance"], registry.isd is None
@@ -124,7 +124,7 @@ class Installer:
         if "catTpParameters" in given:
             self._notes.add(element, NO_CAT_TP)
 
-    def _rfm(self, element: Element) -> None:
+    def _rfm(self, element: ProfileElement) -> None:
         given = element.members
         aid, adf = given["instanceAID"], given.get("adfRFMAccess", {})
         with self._attempt(element, f"RFM application {to_hex(aid)}"):
@@ -150,7 +150,7 @@ class Installer:
             )
             self._toolkit.registry = self._toolkit.registry.install(application, [])
 
-    def _load(self, element: Element, block: Members) -> None:
+    def _load(self, element: ProfileElement, block: Members) -> None:
         aid, code, digest = block["loadPackageAID"], block["loadBlockObject"], block.get("hashValue")
         what = f"load file {to_hex(aid)}"
         with self._attempt(element, what):
@@ -170,7 +170,7 @@ class Installer:
             loaded = self._toolkit.bytecode.load(entry, code, self._rules)
             self._toolkit.registry = self._toolkit.registry.load(loaded)
 
-    def _applet(self, element: Element, instance: Members) -> None:
+    def _applet(self, element: ProfileElement, instance: Members) -> None:
         aid, module = instance["instanceAID"], instance["classAID"]
         what = f"applet {to_hex(aid)}"
         with self._attempt(element, what):
@@ -192,7 +192,7 @@ class Installer:
                 with self._attempt(element, f"block {number} of the processData of {what}"):
                     self._toolkit.store_data(installed, CommandApdu.parse(block), Forwarded(None, 0, False))
 
-    def _register(self, element: Element, application: Application, instance: Members) -> Application:
+    def _register(self, element: ProfileElement, application: Application, instance: Members) -> Application:
         """Put an instance into the registry, with its privileges and parameters."""
         application = evolve(
             application,

@@ -4,7 +4,7 @@ from simcard.codec.errors import InputError
 from simcard.codec.hexes import chunks, to_hex
 from simcard.fs.tree import ISIM_AID
 from simcard.profile.format.documents import Json
-from simcard.profile.saip.elements import Element, Members
+from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.notes import Notes
 from simcard.profile.saip.tree import PackageFile
 
@@ -15,12 +15,12 @@ _SHARING, _OWN_SQN, _WITH_FIRST_VALUES, _ONE_ARRAY = 0x06, 0x00, 0x02, 0x06
 _SQN_OPTIONS = ("sqnOptions", "sqnDelta", "sqnAgeLimit")
 
 
-def add_authentication(parameters: list[tuple[Element, PackageFile]], notes: Notes) -> Json | None:
+def add_authentication(parameters: list[tuple[ProfileElement, PackageFile]], notes: Notes) -> Json | None:
     """Give each ADF the parameters that follow it. Returns those of the first USIM, which are the card's.
 
     An ISIM with the very same parameters uses the card's too, so that a fleet's keys reach it.
     """
-    by_adf: dict[PackageFile, Element] = {}
+    by_adf: dict[PackageFile, ProfileElement] = {}
     for element, adf in parameters:
         with element.blamed():
             if by_adf.setdefault(adf, element) is not element:
@@ -47,11 +47,11 @@ def add_authentication(parameters: list[tuple[Element, PackageFile]], notes: Not
     return card | {"accepted_seq": sequences}
 
 
-def _is_mapped(element: Element) -> bool:
+def _is_mapped(element: ProfileElement) -> bool:
     return bool(element.members["algoConfiguration"][0] == "mappingParameter")
 
 
-def _own(element: Element, notes: Notes) -> Json | None:
+def _own(element: ProfileElement, notes: Notes) -> Json | None:
     given = element.members["algoConfiguration"][1]
     algorithm, options = given["algorithmID"], given["algorithmOptions"][0]
     if algorithm == _TEST_ALGORITHM:
@@ -81,7 +81,9 @@ def _own(element: Element, notes: Notes) -> Json | None:
     return entry | {"k": given["key"]} | _sequence_numbers(element.members)
 
 
-def _mapped(element: Element, by_adf: dict[PackageFile, Element], entries: dict[PackageFile, Json]) -> Json:
+def _mapped(
+    element: ProfileElement, by_adf: dict[PackageFile, ProfileElement], entries: dict[PackageFile, Json]
+) -> Json:
     """An application that uses another's algorithm and keys."""
     mapping = element.members["algoConfiguration"][1]
     aid, sharing = mapping["mappingSource"], mapping["mappingOptions"][0] & _SHARING

@@ -19,7 +19,7 @@ from simcard.profile.format.model import ProfileSpec
 from simcard.profile.saip import header
 from simcard.profile.saip.applications import Installer
 from simcard.profile.saip.authentication import add_authentication
-from simcard.profile.saip.elements import Element, PackageError, read_elements
+from simcard.profile.saip.elements import PackageError, ProfileElement, read_elements
 from simcard.profile.saip.file_system import FileCreator
 from simcard.profile.saip.notes import Notes
 from simcard.profile.saip.pins import add_pins
@@ -58,13 +58,13 @@ def convert(der: bytes) -> ConvertedPackage:
 
 
 class _FirstProfile:
-    def __init__(self, elements: list[Element], notes: Notes) -> None:
+    def __init__(self, elements: list[ProfileElement], notes: Notes) -> None:
         self._elements = elements
         self._notes = notes
         self._creator = FileCreator(elements[0], notes)
-        self._puks: list[Element] = []
-        self._pins: list[tuple[Element, PackageFile]] = []
-        self._aka: list[tuple[Element, PackageFile]] = []
+        self._puks: list[ProfileElement] = []
+        self._pins: list[tuple[ProfileElement, PackageFile]] = []
+        self._aka: list[tuple[ProfileElement, PackageFile]] = []
 
     def build(self) -> Blueprint:
         for element in self._elements:
@@ -85,7 +85,7 @@ class _FirstProfile:
         self._note_missing_rules(mf, FileSystem(Memory(blueprint.cells)))
         return blueprint
 
-    def _take(self, element: Element) -> None:
+    def _take(self, element: ProfileElement) -> None:
         creator, notes = self._creator, self._notes
         for part in element.unread:
             notes.add(element, f"{part} is left out: SAIP 3.3 does not have it")
@@ -131,7 +131,7 @@ class _FirstProfile:
 
     def _blame(self, error: FieldError, mf: PackageFile) -> PackageError:
         """Name the element that has given the value which the profile's builder refuses."""
-        origins: dict[JsonPath, Element] = {(): mf.element}
+        origins: dict[JsonPath, ProfileElement] = {(): mf.element}
         for file in mf.walk():
             origins[_json_path(file)] = file.element
         for element, df in self._pins:

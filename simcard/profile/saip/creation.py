@@ -9,9 +9,9 @@ from simcard.codec.tlv import read_tag, read_value
 from simcard.commands.responses import DESCRIPTORS, SHAREABLE, USABLE_WHEN_INACTIVE, is_active, pin_states
 from simcard.fs.rights import level_name
 from simcard.fs.tree import MAX_DEPTH, MAX_RECORDS, MAX_SIZE, MF_ID, RECORD_STRUCTURES, Structure
-from simcard.profile.saip.elements import Element, Members
+from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.notes import Notes
-from simcard.profile.saip.templates import ADF_NAMES, FileDefaults, Pattern, standard_names
+from simcard.profile.saip.templates import ADF_NAMES, FileDefaults, FillPattern, standard_names
 from simcard.profile.saip.tree import PackageFile
 
 Filling = Sequence[tuple[str, Any]]
@@ -31,7 +31,7 @@ def create_file(
     fcp: Members,
     defaults: FileDefaults,
     filling: Filling,
-    element: Element,
+    element: ProfileElement,
     notes: Notes,
 ) -> PackageFile:
     """Create a file in `parent`; with none, the MF. The filling of a link is left to the caller."""
@@ -163,16 +163,16 @@ def _allocate(file: PackageFile, fcp: Members, defaults: FileDefaults, filling: 
         unit = file.record_length or size
         file.data = bytearray(_pattern(info, defaults).fill(unit) * (size // (unit or 1)))
         for at, record in zip(range(0, size, unit or 1), defaults.records, strict=False):
-            file.data[at : at + unit] = Pattern(record).fill(unit)
+            file.data[at : at + unit] = FillPattern(record).fill(unit)
 
 
-def _pattern(info: Members, defaults: FileDefaults) -> Pattern:
+def _pattern(info: Members, defaults: FileDefaults) -> FillPattern:
     """Tags C1 and C2 of TS 102 222 6.3.2.2.2. In a record file, each record gets the pattern anew."""
     if "fillPattern" in info and "repeatPattern" in info:
         raise InputError("it has both a fillPattern and a repeatPattern")
     if start := info.get("fillPattern"):
-        return Pattern(start, start[-1:])
-    return Pattern(repeated=info["repeatPattern"]) if "repeatPattern" in info else defaults.pattern
+        return FillPattern(start, start[-1:])
+    return FillPattern(repeated=info["repeatPattern"]) if "repeatPattern" in info else defaults.pattern
 
 
 def fill(file: PackageFile, filling: Filling) -> None:

@@ -32,7 +32,7 @@ class PackageError(InputError):
 
 
 @frozen(eq=False)
-class Element:
+class ProfileElement:
     name: str
     offset: int
     """In the DER, from 0."""
@@ -56,7 +56,7 @@ class Element:
             raise PackageError(f"{self}: {part}{': ' * bool(part)}{error}") from None
 
 
-class _Span(NamedTuple):
+class _DerSpan(NamedTuple):
     """Where a TLV stands."""
 
     tag: int
@@ -69,18 +69,18 @@ class _Span(NamedTuple):
     number: int
 
 
-def _span(data: bytes, offset: int) -> _Span:
+def _span(data: bytes, offset: int) -> _DerSpan:
     tag, at = read_tag(data, offset)
     length, start = read_length(data, at)
     number = tag & 0x1F if at == offset + 1 else (tag >> 1 & 0x3F80) * (at > offset + 2) | tag & 0x7F
-    return _Span(tag, offset, start, start + length, data[offset] & 0xE0, number)
+    return _DerSpan(tag, offset, start, start + length, data[offset] & 0xE0, number)
 
 
-def read_elements(data: bytes) -> list[Element]:
+def read_elements(data: bytes) -> list[ProfileElement]:
     """The elements from the header to the end."""
     if len(data) > _MAX_SIZE:
         raise PackageError(f"a package has at most {_MAX_SIZE >> 20} MiB")
-    elements: list[Element] = []
+    elements: list[ProfileElement] = []
     at = 0
     while not elements or elements[-1].name != "end":
         after = f"behind {elements[-1]}" if elements else "the header"
@@ -100,11 +100,11 @@ def read_elements(data: bytes) -> list[Element]:
     return elements
 
 
-def _name(span: _Span) -> str:
+def _name(span: _DerSpan) -> str:
     return ELEMENT_NAMES.get(span.number, f"element [{span.number}]")
 
 
-def _element_span(data: bytes, at: int, after: str) -> _Span:
+def _element_span(data: bytes, at: int, after: str) -> _DerSpan:
     if data[at] & 0xE0 != _CONTEXT | _CONSTRUCTED:
         raise PackageError(f"offset {at}, {after}: no profile element starts with the byte {data[at]:02X}")
     try:
@@ -121,19 +121,19 @@ def _element_span(data: bytes, at: int, after: str) -> _Span:
     return span
 
 
-def _element(data: bytes, span: _Span) -> Element:
+def _element(data: bytes, span: _DerSpan) -> ProfileElement:
     name, encoded = _name(span), data[span.offset : span.end]
     if span.number not in ELEMENT_NAMES:
-        with Element(name, span.offset, {}, False).blamed():
+        with ProfileElement(name, span.offset, {}, False).blamed():
             header = dict(iter_tlvs(data[span.start : span.end])).get(0xA0, b"")
-        return Element(name, span.offset, {}, header.startswith(b"\x80\x00"))
+        return ProfileElement(name, span.offset, {}, header.startswith(b"\x80\x00"))
     kind, inspector = element_type(span.number), _Inspector(data)
-    with Element(name, span.offset, {}, False).blamed():
+    with ProfileElement(name, span.offset, {}, False).blamed():
         members = _decoded(encoded, kind) or _decoded(inspector.known_part(span, kind, ""), kind)
         if not members:
             raise InputError("it is not valid DER")
     mandated = name == "header" or "mandated" in members["header"]
-    return Element(name, span.offset, members, mandated, tuple(inspector.unread))
+    return ProfileElement(name, span.offset, members, mandated, tuple(inspector.unread))
 
 
 def _decoded(encoded: bytes, kind: Asn1) -> Any:
@@ -164,7 +164,7 @@ def _plain(value: Asn1) -> Any:
     return int(value)
 
 
-def _has_tag(kind: Asn1, span: _Span) -> bool:
+def _has_tag(kind: Asn1, span: _DerSpan) -> bool:
     outer = kind.tagSet[-1]
     return bool((outer.tagClass | outer.tagFormat, outer.tagId) == (span.form, span.number))
 
@@ -176,7 +176,7 @@ class _Inspector:
         self._data = data
         self.unread: list[str] = []
 
-    def known_part(self, span: _Span, kind: Asn1, path: str) -> bytes:
+    def known_part(self, span: _DerSpan, kind: Asn1, path: str) -> bytes:
         """The TLV without the members that a later version has added. A fault raises `InputError`."""
         if isinstance(kind, univ.Sequence):
             return tlv(span.tag, *self._members(span, kind, path))
@@ -188,7 +188,7 @@ class _Inspector:
             raise _fault(span.offset, path, f"it cannot have this value of {span.end - span.start} bytes")
         return encoded
 
-    def _inside(self, span: _Span, path: str) -> Iterator[_Span]:
+    def _inside(self, span: _DerSpan, path: str) -> Iterator[_DerSpan]:
         at = span.start
         while at < span.end:
             try:
@@ -200,7 +200,7 @@ class _Inspector:
             yield inner
             at = inner.end
 
-    def _item(self, span: _Span, kind: Asn1, path: str) -> bytes:
+    def _item(self, span: _DerSpan, kind: Asn1, path: str) -> bytes:
         if isinstance(kind, univ.Choice):
             options = [(f"{path}/{each.name}", each.asn1Object) for each in kind.componentType.namedTypes]
         else:
@@ -210,7 +210,7 @@ class _Inspector:
                 return self.known_part(span, option, name)
         raise _fault(span.offset, path, f"tag {span.tag:02X} does not belong here")
 
-    def _members(self, span: _Span, kind: Asn1, path: str) -> Iterator[bytes]:
+    def _members(self, span: _DerSpan, kind: Asn1, path: str) -> Iterator[bytes]:
         expected = list(kind.componentType.namedTypes)
         known = {(each.asn1Object.tagSet[-1].tagClass, each.asn1Object.tagSet[-1].tagId) for each in expected}
         for inner in self._inside(span, path):

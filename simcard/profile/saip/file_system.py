@@ -10,11 +10,11 @@ from simcard.codec.hexes import to_hex
 from simcard.codec.tlv import tlv
 from simcard.fs.tree import USIM_AID
 from simcard.profile.saip.creation import Filling, SizeMissing, create_file, fill
-from simcard.profile.saip.elements import Element, Members
+from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.header import iccid_of, unknown_template
 from simcard.profile.saip.notes import Notes
 from simcard.profile.saip.template_tables import IOT_RULES
-from simcard.profile.saip.templates import ADF_NAMES, TEMPLATES, FileDefaults, Pattern
+from simcard.profile.saip.templates import ADF_NAMES, TEMPLATES, FileDefaults, FillPattern
 from simcard.profile.saip.tree import PackageFile
 
 _FILLS = ("fillFileOffset", "fillFileContent")
@@ -24,7 +24,7 @@ _MAX_TOTAL = 4 << 20
 
 
 class FileCreator:
-    def __init__(self, header: Element, notes: Notes) -> None:
+    def __init__(self, header: ProfileElement, notes: Notes) -> None:
         self.mf: PackageFile | None = None
         self.adfs: list[PackageFile] = []
         self.pin_context: PackageFile | None = None
@@ -34,7 +34,7 @@ class FileCreator:
         self._links: list[tuple[PackageFile, Filling]] = []
         self._count = self._total = 0
 
-    def apply_template(self, element: Element) -> None:
+    def apply_template(self, element: ProfileElement) -> None:
         template, oid = TEMPLATES[element.name], element.members["templateID"]
         if (version := template.version_of(oid)) is None:
             self._notes.add(element, unknown_template(oid))
@@ -68,12 +68,17 @@ class FileCreator:
         raise InputError(f"no {kind} has been created before it")
 
     def _from_row(
-        self, parent: PackageFile | None, fcp: Members, row: FileDefaults, filling: Filling, element: Element
+        self,
+        parent: PackageFile | None,
+        fcp: Members,
+        row: FileDefaults,
+        filling: Filling,
+        element: ProfileElement,
     ) -> PackageFile | None:
         if element.name == "iot":
             fcp, row = self._iot_defaults(fcp, row, filling, element)
         elif row.path == "MF/EF.ICCID" and not filling:
-            row = evolve(row, pattern=Pattern(iccid_of(self._header)))
+            row = evolve(row, pattern=FillPattern(iccid_of(self._header)))
         elif element.name in ("csim", "opt-csim") and _needs_defaults(fcp, row, filling):
             self._notes.add(
                 element,
@@ -87,7 +92,7 @@ class FileCreator:
             return None
 
     def _iot_defaults(
-        self, fcp: Members, row: FileDefaults, filling: Filling, element: Element
+        self, fcp: Members, row: FileDefaults, filling: Filling, element: ProfileElement
     ) -> tuple[Members, FileDefaults]:
         """What the IoT Minimal Profile takes from the header, and its access rules."""
         pix = self._header.members.get("iotOptions", {}).get("pix")
@@ -95,10 +100,10 @@ class FileCreator:
         aid = adf.get("dfName", USIM_AID[:_RID_SIZE] + pix if pix else USIM_AID)
         match row.path:
             case "MF/EF.ICCID":
-                return fcp, evolve(row, pattern=Pattern(iccid_of(self._header)))
+                return fcp, evolve(row, pattern=FillPattern(iccid_of(self._header)))
             case "MF/EF.DIR" if not filling:
                 record = tlv(0x61, tlv(0x4F, aid), tlv(0x50, b"USIM"))
-                return fcp, evolve(row, record_length=len(record), pattern=Pattern(record))
+                return fcp, evolve(row, record_length=len(record), pattern=FillPattern(record))
             case "MF/ADF.USIM":
                 return {"dfName": aid} | fcp, row
             case "MF/ADF.USIM/EF.ARR" if not (filling or "efFileSize" in fcp):
@@ -112,7 +117,7 @@ class FileCreator:
                 return fcp, evolve(row, records=tuple(map(bytes.fromhex, IOT_RULES)))
         return fcp, row
 
-    def manage(self, element: Element) -> None:
+    def manage(self, element: ProfileElement) -> None:
         """Generic file management. Its commands start at the MF."""
         df = self.mf
         steps = [step for command in element.members["fileManagementCMD"] for step in command]
@@ -132,7 +137,12 @@ class FileCreator:
                 raise InputError("the MF must be created before any other file")
 
     def _create(
-        self, parent: PackageFile | None, fcp: Members, row: FileDefaults, filling: Filling, element: Element
+        self,
+        parent: PackageFile | None,
+        fcp: Members,
+        row: FileDefaults,
+        filling: Filling,
+        element: ProfileElement,
     ) -> PackageFile:
         if self.mf and (row.path == "MF" or fcp.get("fileID") == b"\x3f\x00"):
             raise InputError(f"{self.mf.element} has created the MF already")

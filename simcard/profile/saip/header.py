@@ -2,7 +2,7 @@
 
 from simcard.codec.hexes import to_hex
 from simcard.javacard.api import api_package
-from simcard.profile.saip.elements import Element
+from simcard.profile.saip.elements import ProfileElement
 from simcard.profile.saip.notes import Notes
 from simcard.profile.saip.templates import TEMPLATES
 
@@ -32,12 +32,12 @@ _LACKING = {
 _NEWEST = (3, 3)
 
 
-def iccid_of(header: Element) -> bytes:
+def iccid_of(header: ProfileElement) -> bytes:
     """As EF.ICCID codes it. The header's digits are not swapped."""
     return bytes(byte >> 4 | byte << 4 & 0xF0 for byte in header.members["iccid"])
 
 
-def description(header: Element) -> str:
+def description(header: ProfileElement) -> str:
     given = header.members
     version = f"SAIP {given['major-version']}.{given['minor-version']}"
     return f"{given.get('profileType', 'A profile package')} ({version})"
@@ -50,7 +50,7 @@ def unknown_template(oid: tuple[int, ...]) -> str:
     )
 
 
-def note_requirements(header: Element, notes: Notes) -> None:
+def note_requirements(header: ProfileElement, notes: Notes) -> None:
     """Note what the card lacks of all that the header lists. A header's lists are mandatory by name."""
     given = header.members
     if (version := (given["major-version"], given["minor-version"])) > _NEWEST:

@@ -3,7 +3,7 @@
 from simcard.codec.errors import InputError
 from simcard.codec.tlv import iter_tlvs, tlv
 from simcard.globalplatform import parameters
-from simcard.profile.saip.elements import Element, Members
+from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.header import NO_CONTACTLESS
 from simcard.profile.saip.notes import Notes
 from simcard.registry import check_protocol
@@ -29,7 +29,7 @@ _MENU_COUNT = 3
 _ANY_SCP02 = b"\x02\x00"
 
 
-def install_parameters(instance: Members, element: Element, notes: Notes, *, is_domain: bool) -> bytes:
+def install_parameters(instance: Members, element: ProfileElement, notes: Notes, *, is_domain: bool) -> bytes:
     """The parameter field of INSTALL, without what the card lacks."""
     system = []
     for name, value in instance.get("systemSpecificParameters", {}).items():
@@ -58,7 +58,7 @@ def install_parameters(instance: Members, element: Element, notes: Notes, *, is_
     )
 
 
-def _without_menu(toolkit: bytes, element: Element, notes: Notes) -> bytes:
+def _without_menu(toolkit: bytes, element: ProfileElement, notes: Notes) -> bytes:
     """Many packages grant their Security Domain a menu entry, which INSTALL would refuse."""
     count = int.from_bytes(toolkit[_MENU_COUNT : _MENU_COUNT + 1])
     if not count:
@@ -67,7 +67,7 @@ def _without_menu(toolkit: bytes, element: Element, notes: Notes) -> bytes:
     return toolkit[:_MENU_COUNT] + b"\0" + toolkit[_MENU_COUNT + 1 + 2 * count :]
 
 
-def _with_known_protocols(data: bytes, element: Element, notes: Notes) -> bytes:
+def _with_known_protocols(data: bytes, element: ProfileElement, notes: Notes) -> bytes:
     kept = b""
     with element.blamed("applicationSpecificParametersC9"):
         objects = list(iter_tlvs(data, padded=True))

@@ -6,11 +6,11 @@ from simcard.codec.status import CommandError
 from simcard.fs.memory import Memory
 from simcard.globalplatform.keys import AES_TYPE, ROLES, AnyKey, has_mac_length, make_key
 from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, KeyCells, KeySet
-from simcard.profile.saip.elements import Element, Members
+from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.notes import Notes
 
 
-def add_keys(memory: Memory, cells: KeyCells, element: Element, notes: Notes) -> None:
+def add_keys(memory: Memory, cells: KeyCells, element: ProfileElement, notes: Notes) -> None:
     by_version: dict[int, dict[int, Members]] = {}
     for key in element.members.get("keyList", ()):
         keys = by_version.setdefault(key["keyVersionNumber"][0], {})
@@ -38,7 +38,7 @@ def _name(key: Members) -> str:
     return f"key {to_hex(key['keyIdentifier'])} of version {to_hex(key['keyVersionNumber'])}"
 
 
-def _key(key: Members, element: Element, notes: Notes) -> AnyKey | None:
+def _key(key: Members, element: ProfileElement, notes: Notes) -> AnyKey | None:
     """None for a key that the card has no use for."""
     version, components = key["keyVersionNumber"][0], key["keyComponents"]
     if not components:

@@ -1,6 +1,6 @@
 """What the card cannot be or do of all that a package asks for."""
 
-from simcard.profile.saip.elements import Element
+from simcard.profile.saip.elements import ProfileElement
 
 _PLACES_SHOWN = 4
 
@@ -9,10 +9,10 @@ class Notes:
     """Each thing is said once, with the elements that ask for it."""
 
     def __init__(self) -> None:
-        self._elements: dict[str, dict[Element, None]] = {}
+        self._elements: dict[str, dict[ProfileElement, None]] = {}
         self._mandatory: set[str] = set()
 
-    def add(self, element: Element, text: str, *, mandatory: bool = True) -> None:
+    def add(self, element: ProfileElement, text: str, *, mandatory: bool = True) -> None:
         """Without `mandatory`, the text is about nothing that the element could demand."""
         self._elements.setdefault(text, {})[element] = None
         if mandatory and element.mandated:
@@ -25,6 +25,6 @@ class Notes:
         ]
 
 
-def _places(elements: list[Element]) -> str:
+def _places(elements: list[ProfileElement]) -> str:
     more = f" and {len(elements) - _PLACES_SHOWN} more" if len(elements) > _PLACES_SHOWN else ""
     return ", ".join(map(str, elements[:_PLACES_SHOWN])) + more

@@ -6,7 +6,7 @@ from simcard.codec.errors import InputError
 from simcard.fs.pins import decode_pin
 from simcard.fs.rights import level_name
 from simcard.profile.format.documents import Json
-from simcard.profile.saip.elements import Element, Members
+from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.tree import PackageFile
 
 _ENABLED, _MAY_CHANGE, _MAY_DISABLE, _STATE_FIXED = 0x01, 0x02, 0x04, 0x08
@@ -14,7 +14,9 @@ _USUAL_ATTRIBUTES, _USUAL_PIN_TRIES, _USUAL_PUK_TRIES = 0x07, 0x33, 0xAA
 _LOCAL = range(0x81, 0x89)
 
 
-def add_pins(mf: PackageFile, puk_codes: list[Element], pin_codes: list[tuple[Element, PackageFile]]) -> None:
+def add_pins(
+    mf: PackageFile, puk_codes: list[ProfileElement], pin_codes: list[tuple[ProfileElement, PackageFile]]
+) -> None:
     """Give each DF its PINs. Each of `pin_codes` comes with the DF that is its PIN context."""
     puks: dict[int, Members] = {}
     for element in puk_codes:
@@ -27,7 +29,7 @@ def add_pins(mf: PackageFile, puk_codes: list[Element], pin_codes: list[tuple[El
     uses = Counter(
         pin.get("unblockingPINReference") for kind, pins in configured if kind == "pinconfig" for pin in pins
     )
-    shared: dict[PackageFile, tuple[Element, PackageFile]] = {}
+    shared: dict[PackageFile, tuple[ProfileElement, PackageFile]] = {}
     for element, context in pin_codes:
         kind, value = element.members["pinCodes"]
         with element.blamed():
@@ -50,7 +52,7 @@ def add_pins(mf: PackageFile, puk_codes: list[Element], pin_codes: list[tuple[El
         context.attributes["pins"] = _holder(source, shared).path
 
 
-def _holder(df: PackageFile, shared: dict[PackageFile, tuple[Element, PackageFile]]) -> PackageFile:
+def _holder(df: PackageFile, shared: dict[PackageFile, tuple[ProfileElement, PackageFile]]) -> PackageFile:
     """The DF that defines the local PINs which hold in this one."""
     seen = set[PackageFile]()
     while df.parent and df not in seen and not isinstance(df.attributes.get("pins"), dict):

@@ -21,7 +21,7 @@ _STRUCTURES: Mapping[str, Structure] = {
 
 
 @frozen
-class Pattern:
+class FillPattern:
     """What fills a file or a record: a start, something repeated, and an end."""
 
     start: bytes = b""
@@ -47,7 +47,7 @@ class FileDefaults:
     record_count: int = 0
     rule: int = 0
     sfi: int | None = None
-    pattern: Pattern = Pattern()
+    pattern: FillPattern = FillPattern()
     records: tuple[bytes, ...] = ()
     """The first records, where they differ from each other."""
 
@@ -124,7 +124,7 @@ def _rows(table: str) -> list[FileDefaults]:
                 record_count=int(count or 0),
                 rule=int(rule),
                 sfi=None if sfi == "-" else int(sfi, 16),
-                pattern=Pattern(*map(bytes.fromhex, (start, repeated or "FF", end))),
+                pattern=FillPattern(*map(bytes.fromhex, (start, repeated or "FF", end))),
             )
         )
     return rows

@@ -11,7 +11,7 @@ from simcard.codec.tlv import tlv
 from simcard.fs.access import REFERENCED
 from simcard.fs.tree import CURRENT_ADF_ID, MF_ID, Structure
 from simcard.profile.format.documents import Json
-from simcard.profile.saip.elements import Element
+from simcard.profile.saip.elements import ProfileElement
 
 _MAX_LINKS = 8
 
@@ -19,7 +19,7 @@ _MAX_LINKS = 8
 @define(eq=False, kw_only=True)
 class PackageFile:
     name: str
-    element: Element
+    element: ProfileElement
     """The one that has created it."""
     structure: Structure
     fid: int
