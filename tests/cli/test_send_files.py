@@ -13,7 +13,7 @@ def with_file(folder, content, **parts):
     return profile_with(folder, files={"EF.BIG": file}, **parts)
 
 
-@pytest.mark.parametrize("size", [256, 3000, 40_000])
+@pytest.mark.parametrize("size", [256, 3000, pytest.param(40_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("how", [[], ["--format", "expanded"], ["--bearer", "ussd"], ["--spi", "1639"]])
 def test_a_long_file_is_read_whole(tmp_path, size, how):
     content = random.Random(size).randbytes(size)

@@ -339,6 +339,7 @@ def memory_of(card):
 
 
 @pytest.mark.parametrize("name", BUNDLED)
+@pytest.mark.slow
 def test_export_loads_to_an_equal_card_and_both_fit_the_schema(name):
     card = make(name)
     exported = json.loads(json.dumps(card.export()))

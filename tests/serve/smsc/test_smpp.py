@@ -141,6 +141,7 @@ def three_chatterboxes(handler):
 
 
 @pytest.mark.parametrize("handler", [three_chatterboxes("on_profile"), three_chatterboxes("on_message")])
+@pytest.mark.slow
 def test_a_card_that_never_stops_talking_does_not_end_the_session(simcard_smsc, esme, handler):
     assert [esme.submit(b"plain", esm_class=0) for _ in range(2)] == [0, 0]
     assert "more than 2000 proactive commands in a row" in simcard_smsc.verdicts()[-1].summary
@@ -244,6 +245,7 @@ def test_an_impossible_length_closes_that_connection_alone(simcard_smsc, esme, l
     assert esme.submit(command()) == 0
 
 
+@pytest.mark.slow
 def test_a_client_that_never_reads_is_held_back_and_others_carry_on(simcard_smsc, esme):
     with Esme(simcard_smsc.port) as deaf:
         deaf.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
