@@ -143,7 +143,7 @@ class Activation:
             command.encode(cat.COMMAND_NUMBER)  # a malformed one fails here, as the applet's own fault
             comprehension_tlvs(command.objects)
             self._save(applet)
-            if not proactive.supports(command.kind):
+            if not proactive.may_issue(command.kind):
                 response = proactive.unsupported(command)
             elif cause := self._toolkit.resources.channel_refusal(self._application, command):
                 self._toolkit.trace.emit(findings.CommandNotSent, self._application.name, cause)

@@ -95,6 +95,17 @@ def test_the_terminal_profile_is_respected():
     assert deliver(card, PLAIN.command("", "EC0009", 0))[0] == PLAIN.response("30", "EC0009", 0)
 
 
+def test_our_phone_answers_a_command_beyond_its_profile_itself():
+    def on_packet(self, message):
+        response = yield api.display_text("x")
+        return bytes([response.result])
+
+    phone = Terminal(card_with({"on_packet": on_packet}), profile="FFFFFEDF")  # no DISPLAY TEXT
+    phone.deliver(Sender("usim", 1).secure("00", tar="EC0009", counter=1))
+    answered = [(each["command"], each["result"], len(each["warnings"])) for each in phone.history]
+    assert (answered[0], phone.screen) == (("DISPLAY TEXT", "30", 1), [])
+
+
 def test_timers_run_on_a_clock_that_the_test_advances():
     terminal = Terminal(make("demo"))
     terminal.select("Demo", "Remind me")
