@@ -223,6 +223,9 @@ class Handset:
             self.trace.add(step)
         return step.text
 
+    def remember(self, handled: Handled) -> None:
+        self.history = (*self.history[1 - KEPT :], handled)
+
     def perform(
         self,
         command: ProactiveCommand,
@@ -243,7 +246,7 @@ class Handset:
         if response := self._response(command, result, waits, obstacle):
             self.commands.append(command)
             del self.commands[:-KEPT]
-            self.history = (*self.history[1 - KEPT :], Handled(command, response, self._said))
+            self.remember(Handled(command, response, self._said))
             if self.observer:
                 self.observer(command, response, answers[0] if answers is not self.answers else None)
         return response

@@ -7,11 +7,11 @@ from simcard.card.chip import Chip
 from simcard.card.state import LogicalChannel
 from simcard.codec import cat
 from simcard.codec.apdu import GSM_CLASS
-from simcard.codec.cat import DataObjects, Kind
+from simcard.codec.cat import DataObjects, ExplainedResponse, Kind
 from simcard.codec.sms import ShortMessage
 from simcard.codec.status import OK, TOOLKIT_BUSY, UNKNOWN_CLASS, is_error
 from simcard.facade import inner
-from simcard.host.handset import Handset, read_command
+from simcard.host.handset import Handled, Handset, read_command
 from simcard.host.refreshing import paths_showing
 from simcard.host.view import FileView
 from simcard.serve.fleet.cards import MobileStation
@@ -20,6 +20,8 @@ from simcard.trace import TraceEvent
 _PROFILE, _FETCH, _RESPONSE, _ENVELOPE, _GET_RESPONSE = b"\x10", b"\x12", b"\x14", b"\xc2", b"\xc0"
 _TOOLKIT_CLASSES = (b"\x80", bytes((GSM_CLASS,)))
 _UPDATES = (b"\xd6", b"\xdc")
+_RESULT_AT = 11
+"""Behind the command details, the device identities, and its own tag and length (TS 102 223 6.8)."""
 _FOLLOWED = (Kind.SEND_SHORT_MESSAGE, Kind.REFRESH)
 
 
@@ -126,10 +128,12 @@ class TerminalWatch:
         if (ins := _toolkit_instruction(apdu)) not in (_FETCH, _RESPONSE):
             return ()
         fetched, self._fetched = self._fetched, response[:-2] if ins == _FETCH else b""
-        if ins == _FETCH or (command := read_command(fetched)[1]).kind not in _FOLLOWED:
+        if ins == _FETCH or not (answer := _terminal_response(apdu[5 : 5 + apdu[4]])):
             return ()
-        result = DataObjects(objects=apdu[5 : 5 + apdu[4]]).find(cat.RESULT)
-        if not result or result[0] >= cat.ENDED_BY_USER:
+        command = read_command(fetched)[1]
+        if self._station.phone:
+            inner(self._station.phone).handset.remember(Handled(command, answer, ()))
+        if command.kind not in _FOLLOWED or answer.result >= cat.ENDED_BY_USER:
             return ()
         handset = Handset(None, self._chip.trace)
         handset.view, handset.is_sim = self._view, apdu[0] == GSM_CLASS
@@ -142,6 +146,12 @@ class TerminalWatch:
         channel = None if number in chip.toolkit.selected else chip.channels.get(number)
         if channel and (view := self._view) and (ef := chip.files.get(channel.selection.ef)):
             view.read(paths_showing(chip.files, [ef]))
+
+
+def _terminal_response(data: bytes) -> ExplainedResponse | None:
+    if not (result := DataObjects(objects=data).find(cat.RESULT)):
+        return None
+    return ExplainedResponse(result[0], result[1:], objects=data[_RESULT_AT + len(result) :])
 
 
 def _toolkit_instruction(apdu: bytes) -> bytes:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from itertools import count
 
-from attrs import asdict, define
+from attrs import asdict, define, frozen
 
 from simcard.codec import cat
 from simcard.codec.cat import Kind, ProactiveCommand
@@ -20,6 +20,7 @@ from simcard.host.phone import Phone
 from simcard.host.settings import USUAL
 from simcard.profile.format.documents import Json
 from simcard.profile.format.fields import FieldError, suggest
+from simcard.profile.format.model import about
 from simcard.serve.fleet.cards import MobileStation
 from simcard.serve.web.base import RouteGroup, with_warnings
 from simcard.serve.web.bodies import ClockSpec, EventSpec, PhoneSettingsSpec, PhoneSpec
@@ -29,6 +30,7 @@ HOLD_SECONDS = 5.0
 _TEXTS = 20
 _HIDDEN_INPUT, _DEFAULT_TEXT = 0x04, 0x17
 """A bit in the qualifier of GET INPUT, and a tag (TS 102 223 8.6, 9.3)."""
+_NOT_THE_TERMINAL = "these do not reach the real terminal, which answers this card's proactive commands"
 _serials = count(1)
 
 
@@ -40,6 +42,11 @@ class Hold:
     """The prompt that the user's own choice has opened. It stays open after the hold."""
     until: float = 0.0
     task: asyncio.Task[None] | None = None
+
+
+@frozen(kw_only=True)
+class PhoneSettingsAnswer(PhoneSettingsSpec):
+    warnings: list[str] = about("What has no effect.", list)
 
 
 class PhoneRoutes(RouteGroup):
@@ -77,7 +84,8 @@ class PhoneRoutes(RouteGroup):
     def set_settings(self, station: MobileStation, body: PhoneSettingsSpec) -> Json:
         """Replace the phone's own settings. With another TERMINAL PROFILE it restarts."""
         self._testbed.set_phone(station, USUAL.changed(asdict(body)))
-        return self.show_settings(station)
+        is_relayed = station.number in self._testbed.journal.with_terminal
+        return with_warnings(self.show_settings(station), [_NOT_THE_TERMINAL] if is_relayed else [])
 
     def use_phone(self, station: MobileStation, body: PhoneSpec) -> Json:
         """Choose a menu item, or answer the card. The card is busy while a prompt is open."""

@@ -15,6 +15,7 @@ from simcard.serve.web import responses
 from simcard.serve.web.bodies import MAX_CAP, PhoneSettingsSpec
 from simcard.serve.web.campaigns import ExplainedResult, ResultPage
 from simcard.serve.web.control import Control
+from simcard.serve.web.phones import PhoneSettingsAnswer
 
 MAX_BODY = 256 * 1024
 
@@ -69,7 +70,7 @@ ROUTES = (
     HttpRoute("POST", "/cards/{card}/phone/hold", Control.hold_phone, responses.PhoneStateJson),
     HttpRoute("GET", "/cards/{card}/phone/commands", Control.list_commands, responses.CommandListJson),
     HttpRoute("GET", "/cards/{card}/phone/settings", Control.show_settings, PhoneSettingsSpec),
-    HttpRoute("PUT", "/cards/{card}/phone/settings", Control.set_settings, PhoneSettingsSpec),
+    HttpRoute("PUT", "/cards/{card}/phone/settings", Control.set_settings, PhoneSettingsAnswer),
     HttpRoute("POST", "/cards/{card}/events", Control.send_event, responses.EventResultJson),
     HttpRoute("POST", "/cards/{card}/clock", Control.advance_clock, responses.ClockResultJson),
     HttpRoute("GET", "/campaign", Control.show_campaign, CampaignReport),

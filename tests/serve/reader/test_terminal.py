@@ -234,6 +234,8 @@ def test_the_card_is_stale_until_the_terminal_takes_the_refresh_or_resets(listen
         assert (vpcd.call(FULL_PROFILE), esme.submit(refreshing()), count()) == ("9000", 0, (1, 1))
         serve(vpcd.call, vpcd.call(STATUS), result)
         assert count() == (stale, stale)
+        [answered] = server.api("/cards/first/phone/commands")["commands"]
+        assert (answered["command"], answered["result"]) == ("REFRESH", result)
         vpcd.connection.sendall(frame("02"))
         assert count() == (0, 0)
 
@@ -245,6 +247,15 @@ def test_what_the_terminal_writes_itself_is_not_stale(listener):
             assert vpcd.call(apdu)[:2] == "91"
         phone = server.api("/cards/first/phone")
         assert (phone["stale"], phone["view"]["ADF.USIM/EF.LOCI"][:8]) == (["ADF.USIM/EF.SPN"], "11223344")
+
+
+def test_settings_for_a_real_terminal_get_a_warning(listener):
+    with relayed(listener, "--http", 0, "--cards", 2) as (server, _, _):
+        relayed_card, other = (
+            server.api(f"/cards/{card}/phone/settings", {"results": {"refresh": "busy"}}, "PUT")
+            for card in ("first", "999000000002")
+        )
+        assert ("real terminal" in relayed_card["warnings"][0], "warnings" in other) == (True, False)
 
 
 def test_the_phones_own_apdus_leave_the_terminal_alone(listener):
