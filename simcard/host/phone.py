@@ -416,6 +416,8 @@ class Phone:
 
     def _reselect(self) -> None:
         """End the session of the application on the basic channel, if there is one, and start another."""
+        if self.chip and not self.chip.channels[0].selection.adf:  # asking would be a failed step
+            return
         name = complete(self._transmit, bytes((0x80, 0xF2, 0x02, 0x01, 0)))[0][2:]
         for p2 in (0x4C, 0x0C) if name else ():  # TS 102 221 8.5.3, 8.5.2
             complete(self._transmit, command(0x00, 0xA4, 0x04, p2, name))

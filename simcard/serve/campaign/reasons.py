@@ -6,6 +6,7 @@ from typing import Literal
 
 from attrs import field, frozen
 
+from simcard.card.findings import ApduRefused
 from simcard.codec.status import is_error
 from simcard.commands import findings as commands
 from simcard.diagnosis.findings import Withheld
@@ -55,6 +56,7 @@ _WORDS: dict[type, str] = {
     https.UnknownIdentity: "the server refuses the PSK identity",
     https.ErrorStatus: "the server answers with an error",
     https.ScriptRefused: "the script is refused",
+    ApduRefused: "the card does not take the message from the phone",
     Withheld: "the phone keeps the message from the card",
     serve.MessageExpired: "the message has expired",
     serve.MessageDeleted: "the message was cancelled or replaced",
@@ -93,6 +95,8 @@ def reason_of(step: Step, outcome: Outcome) -> Reason:
             return reason_of_por(0, int.from_bytes(event.sw))
         case Rejection() if event.status is not None:
             status = f"{event.status:02X}"
+        case ApduRefused():
+            status = f"{event.sw:04X}"
         case serve.FaultStruck():
             status = event.kind
         case https.ScriptRefused():

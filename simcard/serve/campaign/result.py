@@ -9,9 +9,11 @@ from typing import Literal
 
 from attrs import define, evolve
 
+from simcard.card.findings import ApduRefused
 from simcard.codec import sms
 from simcard.codec.errors import InputError
 from simcard.codec.sms import ShortMessage
+from simcard.codec.status import TOOLKIT_BUSY
 from simcard.codec.text import UNPACKED, alphabet_of
 from simcard.commands.findings import CommandRan, ScriptEvent, ScriptRan, ScriptRanOne
 from simcard.diagnosis.bearer.message_faults import part_in
@@ -161,6 +163,9 @@ class _Follower:
                 self._miss(step, "incomplete")
             case FaultStruck():
                 self._strike(step, event)
+            case ApduRefused(sw=TOOLKIT_BUSY.uicc) if self.front == "smpp" and not self.is_fresh:
+                if self.message:  # else the card has put off an event or a timer
+                    self._hold(step)
             case https.SessionProgress() | https.SessionQueued():
                 self._in_session(step, event)
             case PhoneRestarted():
@@ -186,8 +191,8 @@ class _Follower:
         result = self.result
         if fault.kind == "lose":
             self._miss(step, "incomplete")
-        elif fault.kind in _HOLDING and self._is_for_card() and not self._is_sequel():
-            self._wait(step)
+        elif fault.kind in _HOLDING:
+            self._hold(step)
         elif fault.kind == "power-loss" and not (self.is_fresh and result.awaits_retry):
             self._conclude(step, "failed")
         elif fault.kind == "lose-por" and not self.has_lost_por:
@@ -253,6 +258,11 @@ class _Follower:
             result.digest = zlib.crc32(result.packet)
         result.packet = self.message.user_data if self.message else b""
         result.tar, result.time, result.front = b"", self.time, self.front
+
+    def _hold(self, step: Step) -> None:
+        """The SMS centre keeps the message, and will try it again."""
+        if self._is_for_card() and not self._is_sequel():
+            self._wait(step)
 
     def _wait(self, step: Step) -> None:
         result = self.result
