@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from attrs import asdict
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -31,6 +32,7 @@ class Metrics(Collector):
         for fault in testbed.faults.active.values():
             faults.add_metric([str(fault.id), fault.spec.kind], fault.struck)
         yield faults
+        yield from self._of_campaign()
         yield from self._of_channels()
         if smpp:
             yield GaugeMetricFamily("simcard_smpp_sessions", "Open SMPP connections.", len(smpp.sessions))
@@ -48,6 +50,14 @@ class Metrics(Collector):
             for status, count in smpp.refusals.items():
                 refusals.add_metric([f"{status:08X}"], count)
             yield refusals
+
+    def _of_campaign(self) -> Iterator[Metric]:
+        report = self._testbed.campaign.report()
+        cards = GaugeMetricFamily("simcard_campaign_cards", "Cards, by outcome.", labels=["outcome"])
+        for outcome, count in (asdict(report.counts) | {"pending": report.pending}).items():
+            cards.add_metric([outcome], count)
+        yield cards
+        yield GaugeMetricFamily("simcard_campaign_stale_phones", "Of touched cards.", report.stale_phones)
 
     def _of_channels(self) -> Iterator[Metric]:
         traffic, sessions = self._testbed.traffic, self._testbed.journal.sessions

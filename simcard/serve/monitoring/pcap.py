@@ -21,7 +21,7 @@ from simcard.serve.monitoring.side_channel import SideChannel
 
 _GSMTAP_PORT = 4729
 _RAW_IP = 101
-_APDU, _ATR = 0, 1
+_APDU, _ATR, _COMMAND = 0, 1, 5
 _MAX_BODY = 0xFFFF - 44
 """What an IP packet holds behind its own, UDP's and GSMTAP's headers."""
 _TCP, _UDP = 6, 17
@@ -73,6 +73,9 @@ class Capture(Shared):
         """
         sent = command[: 5 + command[4]] if len(command) > 5 else command.ljust(5, b"\0")
         self._write(card, _APDU, ((command if is_extended(command) else sent) + response)[:_MAX_BODY])
+
+    def unanswered(self, card: int, command: bytes) -> None:
+        self._write(card, _COMMAND, command[:_MAX_BODY])
 
     def _write(self, card: int, subtype: int, body: bytes) -> None:
         payload = bytes((2, 4, 4)).ljust(12, b"\0") + bytes((subtype, 0, 0, 0)) + body
@@ -167,7 +170,11 @@ class GsmtapTap:
     _capture: Capture
 
     def transmit(self, apdu: bytes) -> bytes:
-        response = self._card.transmit(apdu)
+        try:
+            response = self._card.transmit(apdu)
+        except BaseException:  # as when the power is cut
+            self._capture.unanswered(self._number, apdu)
+            raise
         self._capture.apdu(self._number, apdu, response)
         return response
 
