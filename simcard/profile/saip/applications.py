@@ -178,13 +178,12 @@ class Installer:
             if source is None or module not in source.modules:
                 load_file = to_hex(instance["applicationLoadPackageAID"])
                 raise InputError(f"the card has no load file {load_file} with the module {to_hex(module)}")
-            above = instance.get("extraditeSecurityDomainAID")
             applet = Application(
                 name=to_hex(aid),
                 aid=aid,
                 applet=unbound_applet(source, self._rules),
                 module=module,
-                security_domain=self._domain_id(above) if above else source.security_domain,
+                security_domain=self._domain_id(instance.get("extraditeSecurityDomainAID")),
             )
             self._toolkit.install(self._register(element, applet, instance))
         for number, block in enumerate(instance.get("processData", ()), 1):

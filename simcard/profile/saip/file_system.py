@@ -58,6 +58,8 @@ class FileCreator:
                 for fcp, filling in _files_in(steps):
                     if file := self._from_row(dfs[above], fcp, row, filling, element):
                         dfs[row.path] = file.target() if file.is_df else file
+        if element.name == "iot":  # SAIP 8.5.1 makes this exception
+            self.pin_context = dfs.get("MF/ADF.USIM", self.pin_context)
 
     def _parent(self, kind: str) -> PackageFile | None:
         if kind == "MF":

@@ -9,7 +9,7 @@ from simcard.profile.format.documents import Json
 from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.tree import PackageFile
 
-_ENABLED, _MAY_CHANGE, _MAY_DISABLE, _STATE_FIXED = 0x01, 0x02, 0x04, 0x08
+_ENABLED, _MAY_CHANGE, _MAY_SWITCH = 0x01, 0x02, 0x04
 _USUAL_ATTRIBUTES, _USUAL_PIN_TRIES, _USUAL_PUK_TRIES = 0x07, 0x33, 0xAA
 _LOCAL = range(0x81, 0x89)
 
@@ -77,8 +77,8 @@ def _pin(pin: Members) -> Json:
         "max_tries": most,
         "tries": left,
         "can_change": bool(attributes & _MAY_CHANGE),
-        "can_disable": attributes & (_MAY_DISABLE | _STATE_FIXED) == _MAY_DISABLE,
-        "can_enable": not attributes & _STATE_FIXED,
+        "can_disable": bool(attributes & _MAY_SWITCH),
+        "can_enable": bool(attributes & (_MAY_SWITCH | _ENABLED)),
     }
 
 

@@ -3,12 +3,13 @@
 import pytest
 
 from simcard import Card
+from simcard.codec.cap import load_file_of
 from simcard.profile.saip.conversion import convert
 from simcard.profile.saip.elements import PackageError
 from tests.javacard.test_globalplatform import GLOBALPLATFORM
 from tests.profile.saip import packages as p
 from tests.profile.saip.packages import applet
-from tests.support import javacard
+from tests.support import javacard, pinboard
 from tests.support.assembler import Package
 from tests.support.cards import FULL_PROFILE, deliver, fetch, talk
 from tests.support.reference import H, Reference
@@ -153,3 +154,25 @@ def test_damaged_code_or_keys_are_refused():
             PackageError, match=rf"^\w+ at offset {p.package(faulty).index(faulty)}: .*{cause}"
         ):
             convert(p.package(faulty))
+
+
+def test_an_rfm_application_with_no_tar_list_has_the_tar_in_its_aid():
+    given = {"minimumSecurityLevel": "16", "uiccAccessDomain": "00", "uiccAdminAccessDomain": "00"}
+    card = p.card_of(p.element("rfm", given, instanceAID="A00000055910100100000000B00007"))
+    assert send(card, "00A4000C022FE2", "B00007").data == H("019000")
+
+
+@pytest.mark.slow
+def test_an_applet_that_is_not_extradited_belongs_to_the_operators_domain():
+    block = {
+        "loadPackageAID": pinboard.PACKAGE,
+        "securityDomainAID": SSD_AID,
+        "loadBlockObject": load_file_of(pinboard.CAP.read_bytes()),
+    }
+    toolkit = {"toolkit": "FF0010010000000003AB000100"}
+    instance = p.instance(pinboard.MODULE, pinboard.PACKAGE, pinboard.MODULE, applicationParameters=toolkit)
+    card = p.card_of(
+        p.domain(SSD_AID, "B20200", [p.key(2, 1, SSD_KEY)], privileges="808000"),
+        p.element("application", loadBlock=block, instanceList=[instance]),
+    )
+    assert send(card, b"Hello".hex(), "AB0001").data == b"Buy milk"

@@ -265,3 +265,10 @@ def test_files_that_cannot_be_are_refused_with_their_element(faulty, cause):
     offset = sum(map(len, p.usual().values()))
     with pytest.raises(PackageError, match=rf"^[\w-]+ at offset {offset}: .*{cause}"):
         convert(p.package(faulty))
+
+
+def test_the_local_pins_of_an_iot_minimal_profile_are_the_usims():
+    end = p.element("end")
+    document = convert(iot_package().removesuffix(end) + p.pins(p.pin(0x82, "5678")) + end).document
+    assert "KEY82" in document["files"]["ADF.USIM"]["pins"]
+    assert "KEY82" not in document.get("pins", {})

@@ -113,3 +113,12 @@ def test_secrets_that_cannot_be_are_refused_with_their_element(name, faulty, cau
     package = p.package(**{name: faulty})
     with pytest.raises(PackageError, match=rf"^\w+ at offset {package.index(faulty)}: .*{cause}"):
         convert(package)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "ins", "status"),
+    [(6, "28", "9000"), (2, "28", "6985"), (7, "26", "9000"), (3, "26", "6985"), (0x0F, "26", "9000")],
+)
+def test_bit_3_of_the_pin_attributes_allows_a_change_of_state(attributes, ins, status):
+    card = p.card_of(pins=p.pins(p.pin(1, "1234", pinAttributes=attributes), p.pin(10, "88888888")))
+    talk(card, f"{verify('01', '1234', ins)} -> {status}")

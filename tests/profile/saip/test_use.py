@@ -12,8 +12,9 @@ from simcard import Card, Profile, ProfileError
 from simcard.cli import main
 from tests.profile.saip import packages as p
 from tests.support import sending
+from tests.support.esme import Esme
 from tests.support.processes import Server
-from tests.support.reference import H
+from tests.support.reference import H, Reference, parts
 
 DER = p.package()
 HEX, BASE64 = DER.hex(), base64.encodebytes(DER).decode()
@@ -125,3 +126,17 @@ def test_the_marker_takes_a_package(path, pytester):
 def test_a_json_profile_does_not_import_the_asn1_library():
     code = "import sys, simcard.cli.profile; simcard.Profile.load('usim'); sys.exit('pyasn1' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.slow
+def test_a_packet_by_smpp_changes_one_card_of_a_package_and_a_restart_keeps_that(path, tmp_path):
+    options = path, "--cards", 3, "--smpp", "127.0.0.1:0", "--http", "127.0.0.1:0", "--state", tmp_path / "db"
+    sender = Reference(spi="1639", kic_key=H(p.KIC), kid_key=H(p.KID))
+    (packet,) = parts(sender.command("00A4000C026F46 00D6000003014869", "B00001", 6))
+    for is_first in (True, False):
+        with Server(*options) as server, Esme(server.smpp) as esme:
+            if is_first:
+                assert esme.submit(packet, "999000000002") == 0
+                assert sender.open(esme.receive().short_message).data == H("029000")
+            names = [server.api(f"/cards/99900000000{n}/files/ADF.USIM/EF.SPN")["hex"][:6] for n in (1, 2, 3)]
+            assert names == ["FFFFFF", "014869", "FFFFFF"]
