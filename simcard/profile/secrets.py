@@ -1,6 +1,7 @@
 """PINs and authentication parameters, of the card and of its DFs: from a profile to memory, and back."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -271,12 +272,21 @@ def export_secrets(files: FileSystem, df: File) -> Json:
     """The members of a DF's entry that give its PINs and its authentication."""
     memory, entry = files.memory, dict[str, Any]()
     if df.pins:
-        entry["pins"] = export_pins(memory, df.path) if df.pins == df.path else df.pins
+        entry["pins"] = export_pins(memory, df.path) if df.pins == df.path else _named(files, df.pins)
     if df.pin_status:
         entry["pin_status"] = [level_name(level) for level in df.pin_status]
     if df.keys_of:
-        keys = _keys_entry(memory, df.path) if df.keys_of == df.path else {"keys_of": df.keys_of}
+        is_own = df.keys_of == df.path
+        keys = _keys_entry(memory, df.path) if is_own else {"keys_of": _named(files, df.keys_of)}
         seq = memory.get(SQN).get(df.path)
         numbers = {"share_sqn": True} if seq is None else {"accepted_seq": seq if any(seq) else None}
         entry["authentication"] = keys | _rules_entry(memory, df.path) | numbers
     return entry
+
+
+def _named(files: FileSystem, path: str) -> str:
+    """The path by names, as people write it, where that leads to the same DF."""
+    with suppress(InputError, KeyError):
+        if files.find(name := files.full_name(files[path])).path == path:
+            return name
+    return path
