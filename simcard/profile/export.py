@@ -41,6 +41,15 @@ from simcard.registry import APPLET_STATE, REGISTRY, Application, Registry
 from simcard.toolkit.entries import stored_entry
 from simcard.toolkit.program import BYTECODE
 
+_LATER = {
+    "crc_follows_kid",
+    "warn_of_low_security",
+    "unsuccessful_search",
+    "lenient_increase",
+    "allow_new_keysets",
+}
+"""The switches that have come since 1.1."""
+
 
 def export(blueprint: Blueprint, memory: Memory, *, all_plain: bool = False) -> Json:
     """Without `all_plain`, only such plain values are written as the releases have written and can read."""
@@ -100,10 +109,15 @@ def _without_defaults(kind: Any, **values: object) -> Json:
 
 
 def _rules(rules: Rules) -> Json:
-    """The rules with every switch written out, so that a corrected preset changes no card."""
+    """The switches of 1.1 are all written, so that a corrected preset does not change them.
+
+    A later one is written only where it differs from the preset, since 1.1 would refuse it.
+    """
     switches = attrs.asdict(rules)
-    nearest = min(PRESETS, key=lambda name: len(switches.items() - attrs.asdict(PRESETS[name]).items()))
-    return {"preset": nearest, **switches}
+    differing = {name: dict(switches.items() - attrs.asdict(PRESETS[name]).items()) for name in PRESETS}
+    nearest = min(PRESETS, key=lambda name: (bool(differing[name].keys() & _LATER), len(differing[name])))
+    left_out = _LATER - differing[nearest].keys()
+    return {"preset": nearest, **{name: value for name, value in switches.items() if name not in left_out}}
 
 
 def _keysets(memory: Memory, cells: KeyCells) -> Json:
