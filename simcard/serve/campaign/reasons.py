@@ -13,7 +13,7 @@ from simcard.diagnosis.findings import Withheld
 from simcard.download import findings as download
 from simcard.host.answers import status_meaning
 from simcard.https import findings as https
-from simcard.javacard.findings import Uncaught
+from simcard.javacard.findings import AppletStopped, Uncaught
 from simcard.ota import findings as ota
 from simcard.ota.verdicts import Rejection, status_words
 from simcard.serve import findings as serve
@@ -49,6 +49,7 @@ _WORDS: dict[type, str] = {
     commands.ScriptStopped: "the script has a malformed item",
     AppletRaised: "an applet raised an exception",
     NotRegistered: "the applet has not set the event",
+    AppletStopped: "the card had to stop an applet",
     Uncaught: "an applet did not catch an exception",
     https.TriggerRefused: "the trigger of a session is refused",
     https.NoRetry: "the link to the server failed, and no retry is left",
