@@ -18,7 +18,7 @@ from simcard.trace import Trace
 _RANDOM = slice(6, 38)  # in either hello
 
 
-class _Opaque(Exception):
+class _Undeciphered(Exception):
     pass
 
 
@@ -56,7 +56,7 @@ class TlsTap:
             for kind, body in side.records(b"" if self._is_over else data):
                 if not self._is_over:
                     self._take(side, kind, self._opened(side, kind, body))
-        except (_Opaque, h11.ProtocolError) as error:
+        except (_Undeciphered, h11.ProtocolError) as error:
             self._end(f"nothing shows how the session ended, since {printable(str(error))}")
         except SessionFailure as fault:
             self._end(str(fault))
@@ -70,7 +70,7 @@ class TlsTap:
         if side.protection is None:
             return self._find_key(body)
         if (fragment := side.protection.open(kind, body)) is None:
-            raise _Opaque("the MAC or padding of a TLS record is wrong")
+            raise _Undeciphered("the MAC or padding of a TLS record is wrong")
         return fragment
 
     def _find_key(self, finished: bytes) -> bytes:
@@ -78,13 +78,13 @@ class TlsTap:
         hello = self._server.handshake
         after_session_id = _RANDOM.stop + 1 + int.from_bytes(hello[_RANDOM.stop :][:1])
         if (suite := SUITES.get(int.from_bytes(hello[after_session_id:][:2]))) is None:
-            raise _Opaque("the cipher suite is none of simcard's")
+            raise _Undeciphered("the cipher suite is none of simcard's")
         for key in self._keys:
             _, card, server = derive(suite, key, self._card.handshake[_RANDOM], hello[_RANDOM])
             if (fragment := card.open(HANDSHAKE, finished)) is not None:
                 self._card.protection, self._server.protection = card, server
                 return fragment
-        raise _Opaque("no key for TLS in the profile deciphers it: give the card's own --profile")
+        raise _Undeciphered("no key for TLS in the profile deciphers it: give the card's own --profile")
 
     def _take(self, side: _Direction, kind: int, fragment: bytes) -> None:
         if kind == CHANGE_CIPHER:
