@@ -9,6 +9,9 @@ from simcard.ota.keys import MAX_COUNTER, MAX_VERSION, KeyCells, KeySet
 from simcard.profile.saip.elements import Members, ProfileElement
 from simcard.profile.saip.notes import Notes
 
+_DAP_KEY = 0x11, 2
+"""Its version and identifier (TS 102 226 8.2.1.3.2)."""
+
 
 def add_keys(memory: Memory, cells: KeyCells, element: ProfileElement, notes: Notes) -> None:
     by_version: dict[int, dict[int, Members]] = {}
@@ -53,6 +56,8 @@ def _key(key: Members, element: ProfileElement, notes: Notes) -> AnyKey | None:
     if made is None or version > MAX_VERSION:
         notes.add(element, f"{_name(key)} is left out: keys here are DES, AES or TLS, of versions up to 7F")
         return None
+    if (version, key["keyIdentifier"][0]) == _DAP_KEY:
+        notes.add(element, f"{_name(key)} has no effect: the card verifies no DAP of install parameters")
     if any(key.get("keyAccess", b"")):
         notes.add(element, "keyAccess has no effect: the domain and its applications can all use its keys")
     return made

@@ -176,3 +176,8 @@ def test_an_applet_that_is_not_extradited_belongs_to_the_operators_domain():
         p.element("application", loadBlock=block, instanceList=[instance]),
     )
     assert send(card, b"Hello".hex(), "AB0001").data == b"Buy milk"
+
+
+def test_the_key_for_daps_of_install_parameters_is_said_to_have_no_effect():
+    _, (note,) = p.imported(domain=p.domain(keys=[p.key(0x11, 2, SSD_KEY, "88")]))
+    assert "key 02 of version 11 has no effect" in note
