@@ -53,6 +53,11 @@ class IdentityFiles:
             ).removeprefix("+"),
         )
 
+    @property
+    def further_imsis(self) -> list[str]:
+        """Those that differ from `identity`'s, as a second USIM's may. `changes` writes over them too."""
+        return sorted({decode_imsi(data) for _, data in self._imsi.values()} - {"", self.identity.imsi})
+
     def changes(self, new: Identity, spn: str | None = None) -> dict[str, object]:
         """The cells that give a card this identity, but for fields that are empty or have no file."""
         changes: dict[str, object] = {}

@@ -1,5 +1,6 @@
 """The cards of a fleet: made on first use, committed in batches, and let go when idle."""
 
+import logging
 import time
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,7 @@ from simcard.toolkit.base import Applet
 if TYPE_CHECKING:
     from simcard.serve.fleet.paging import Pager
 
+log = logging.getLogger("simcard.serve")
 MAX_RESIDENT = 2000
 IDLE_SECONDS = 60.0
 
@@ -129,6 +131,8 @@ class Fleet:
         """Make a fleet, and its state file once it has passed every check."""
         inventory = Inventory(inner(profile).blueprint, plan)
         _require_cards(inventory, card)
+        if lost := ", ".join(inventory.lost_imsis):
+            log.warning("warning: a card of a fleet has its one IMSI in every USIM, in place of %s too", lost)
         store = StateFile(state) if isinstance(state, Path) else state
         if store:
             try:

@@ -42,6 +42,8 @@ class Inventory:
         self.imsi_cells = _network_cells(files, 0x6F07, range(9, MAX_SIZE + 1))
         self._first = self.profile_identity = self._files.identity
         is_fleet = listing or plan.csv_text or (plan.count or 1) > 1 or self.share != WHOLE
+        self.lost_imsis = self._files.further_imsis if is_fleet else []
+        """A card of a fleet has one IMSI, in place of these of its profile."""
         if is_fleet and not self._first.msisdn.isdigit():
             self._first = Identity(self._first.iccid, self._first.imsi, _FIRST_MSISDN)
         iccid = self._first.iccid

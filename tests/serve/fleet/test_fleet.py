@@ -8,6 +8,7 @@ import pytest
 from simcard import InputError, Profile
 from simcard.facade import inner
 from simcard.profile import textfile
+from simcard.serve.fleet.cards import Fleet
 from simcard.serve.fleet.inventory import FleetPlan, Inventory
 from simcard.serve.fleet.listing import parse_fleet
 from tests.serve.smsc.test_smpp import command
@@ -136,3 +137,11 @@ def test_a_key_must_fit_its_algorithm_and_a_count_its_digits():
         Inventory(
             inner(Profile.load({"extends": "usim", "identity": {"msisdn": "98"}})).blueprint, FleetPlan(3)
         )
+
+
+@pytest.mark.parametrize(("count", "warnings"), [(None, 0), (2, 1)])
+def test_a_fleet_says_that_it_writes_over_a_second_usims_imsi(caplog, count, warnings):
+    imsi = {"fid": "6F07", "access": "PIN1/ADM1", "content": {"imsi": "262019876543210"}}
+    second = {"aid": "A0000000871002FFFFFFFF8900000200", "files": {"EF.IMSI": imsi}}
+    Fleet.open(Profile.load({"extends": "usim", "files": {"ADF.USIM2": second}}), FleetPlan(count=count))
+    assert caplog.text.count("262019876543210") == warnings
