@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -54,7 +55,8 @@ def test_ctrl_c_while_a_module_is_imported(tmp_path, module):
     (tmp_path / f"{module}.py").write_text(
         f"import os, time\nos.kill(os.getpid(), {signal.SIGINT:d})\ntime.sleep(60)"
     )
-    result = simcard("send", "00", env={**os.environ, "PYTHONPATH": f"{tmp_path}:{ROOT}"})
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a job in the background inherits "ignore"
+    result = simcard("send", "00", env={**os.environ, "PYTHONPATH": f"{tmp_path}:{ROOT}"}, preexec_fn=heed)
     assert (result.returncode, result.stderr) == (130, "")
 
 
