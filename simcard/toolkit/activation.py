@@ -18,7 +18,7 @@ from simcard.toolkit import findings, grants
 from simcard.toolkit.base import REPLY, Applet, Dialogue, Recorder
 from simcard.toolkit.declarations import declared_entry
 from simcard.toolkit.files import Files
-from simcard.toolkit.pacing import QUICK_APPLETS, aside
+from simcard.toolkit.pacing import QUICK_APPLETS, aside, is_thread_bound
 from simcard.toolkit.program import Answer
 from simcard.toolkit.registration import Registrant, Registration
 from simcard.toolkit.runtime import Toolkit
@@ -85,7 +85,8 @@ class Activation:
 
     def _own_code(self, code: Callable[[], T]) -> T:
         """Call into the applet. A user's may take any time; those that come with simcard are quick."""
-        if self._kind is Recorder or self._kind in QUICK_APPLETS:
+        kind: type = self._kind
+        if kind is Recorder or kind in QUICK_APPLETS or is_thread_bound(kind):
             return code()
         return aside(code)
 

@@ -293,3 +293,26 @@ def test_held_messages_keep_their_order_when_the_first_is_slow(bench):
     bench.others_are_served()
     bench.open()
     assert [bench.por().data for _ in "12"] == [H("AA01"), H("AA01BB")]
+
+
+KEEPS_A_DATABASE = """
+{opening}
+from simcard.applet import Applet
+
+class Database(Applet):
+    def on_packet(self, message):
+        return db.execute("select x'ABCD'").fetchone()[0]
+"""
+
+
+@pytest.mark.parametrize(
+    "opening", ["import sqlite3; db = sqlite3.connect('')", "db = __import__('sqlite3').connect('')"]
+)
+def test_an_applet_keeps_the_thread_that_its_database_belongs_to(tmp_path, opening):
+    (tmp_path / "database.py").write_text(KEEPS_A_DATABASE.format(opening=opening))
+    profile = {"extends": "usim", "applications": {"database": {"tars": [PYTHON_TAR]}}}
+    (tmp_path / "card.json").write_text(json.dumps(profile))
+    options = tmp_path / "card.json", "--applet", tmp_path / "database.py", "--smpp", 0
+    with Server(*options) as server, Esme(server.smpp) as esme:
+        assert esme.submit(parts(SENDER.command("00", PYTHON_TAR, 1))[0]) == 0
+        assert SENDER.open(esme.receive().short_message).data == H("ABCD")
