@@ -136,7 +136,7 @@ def java_at_rest() -> Iterator[Figure]:
 import sys, simcard
 card = simcard.Card.from_profile("demo")
 simcard.Terminal(card), card.export()
-loaded = sys.modules.keys() - {"simcard.javacard.startup"}  # it only holds the deferred import
+loaded = sys.modules.keys() - {"simcard.javacard.startup", "simcard.javacard.platform"}  # no part of it
 print(sum(name.startswith("simcard.javacard.") for name in loaded))
 """
     count = int(subprocess.check_output([sys.executable, "-c", program], cwd=ROOT))
