@@ -1,5 +1,7 @@
 """The ``simcard`` program."""
 
+import gc
+
 
 def run() -> None:
     try:
@@ -8,6 +10,8 @@ def run() -> None:
         main(prog_name="simcard")
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+    finally:
+        gc.freeze()  # or Python would search every module for garbage as it exits
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ The steps are the events of the real Receiving Entity, on a scratch copy of the 
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, field, frozen
 
@@ -16,7 +16,6 @@ from simcard.commands.findings import CardWarning
 from simcard.diagnosis import findings
 from simcard.diagnosis import hints as hint
 from simcard.diagnosis.delivery import DeliveryDiagnosis
-from simcard.diagnosis.evidence import Evidence
 from simcard.diagnosis.handover import try_out
 from simcard.diagnosis.hints import ASK_FOR_KEYS, Hint
 from simcard.diagnosis.layout import Layout, carrier_layout, command_layout
@@ -24,9 +23,7 @@ from simcard.diagnosis.packet.packet_faults import PacketDiagnosis
 from simcard.diagnosis.por import responses
 from simcard.diagnosis.por.parts import GivenPor, split_off
 from simcard.diagnosis.por.responses import PorVerdict
-from simcard.diagnosis.reading import inputs as reading
 from simcard.diagnosis.reading.recognise import PastedItem
-from simcard.diagnosis.real_answers import RealAnswers
 from simcard.diagnosis.summary import summarise
 from simcard.download.findings import PacketReceived, UdlDiffers
 from simcard.facade import inner
@@ -35,6 +32,10 @@ from simcard.profile.format.documents import Source
 from simcard.profile.loader import Profile
 from simcard.toolkit.findings import NotRegistered
 from simcard.trace import Step, event_of, events_in
+
+if TYPE_CHECKING:  # `describe` reads no text, so ``simcard send`` starts without the readers
+    from simcard.diagnosis.evidence import Evidence
+    from simcard.diagnosis.real_answers import RealAnswers
 
 _ONLY_HERE = "The card that gave the PoR took the packet, but this one does not."
 
@@ -69,12 +70,16 @@ class Explanation:
 
 def explain(*inputs: bytes | str, card: Card | Profile | Source = "usim") -> Explanation:
     """Take an ENVELOPE, a TPDU, user data, a packet or its parts, a PoR or a log through a copy of `card`."""
+    from simcard.diagnosis.reading.inputs import gather
+
     original = inner(card if isinstance(card, Card) else Card.from_profile(card))
-    return explain_evidence(reading.gather(inputs), original)
+    return explain_evidence(gather(inputs), original)
 
 
-def explain_evidence(given: Evidence, original: Chip) -> Explanation:
+def explain_evidence(given: "Evidence", original: Chip) -> Explanation:
     """Explain what has been read already. `original` is not changed."""
+    from simcard.diagnosis.real_answers import RealAnswers
+
     items, pors, strays = split_off(given.items)
     if strays and not (items or pors or given.exchanges):
         raise InputError(next(iter(strays.values())))
@@ -91,7 +96,7 @@ def explain_evidence(given: Evidence, original: Chip) -> Explanation:
     return found
 
 
-def _outranked(found: Explanation, real: RealAnswers) -> Explanation:
+def _outranked(found: Explanation, real: "RealAnswers") -> Explanation:
     """What the real card and phone answered outranks this card, and nothing is OK while a line is unread."""
     found = evolve(found, steps=[*found.steps, *real.steps], warnings=[*found.warnings, *real.warnings])
     if not real.failure:
@@ -109,7 +114,7 @@ def _ranges(numbers: Sequence[int]) -> str:
 
 
 def _of_packets(
-    delivery: DeliveryDiagnosis, pors: Sequence[GivenPor], original: Chip, real: RealAnswers
+    delivery: DeliveryDiagnosis, pors: Sequence[GivenPor], original: Chip, real: "RealAnswers"
 ) -> Explanation:
     built = [sent.packet for sent in events_in(delivery.steps, PorSent)]
     verdicts = [responses.judge(por, original, delivery.diagnoses, built) for por in pors]
@@ -135,7 +140,7 @@ def _explanation(
     delivery: DeliveryDiagnosis,
     pors: Sequence[PorVerdict],
     given: Sequence[GivenPor],
-    real: RealAnswers | None = None,
+    real: "RealAnswers | None" = None,
 ) -> Explanation:
     """Put it all together. The PoRs that a real card gave outrank what this card would have answered."""
     refusals, hints, warnings = list(delivery.refusals()), list(delivery.hints()), list(_warnings(delivery))
