@@ -107,8 +107,10 @@ def test_through_pcscd(profile):
         wait_for_card(env)
         assert echoed("--reader", env=env)
         assert simcard("send", "--read", "EF.ICCID", "--reader", env=env).returncode == 0
-        command = ["scriptor", "-p", "T=1"]
-        shown = subprocess.run(command, input="00A40004023F0000\n", env=env, capture_output=True, text=True)
+        command = ["scriptor", "-p", "T=1"]  # with a reset, since pcscd may have kept the applet selected
+        shown = subprocess.run(
+            command, input="reset\n00A40004023F0000\n", env=env, capture_output=True, text=True
+        )
         assert "< 62" in shown.stdout, shown.stderr
         subprocess.run(command, input=f"{SELECT}\n8010000001AB\n", env=env, capture_output=True, text=True)
         wait_for(lambda: "80100000" in server.log, "the log to say that the toolkit took it", 10)

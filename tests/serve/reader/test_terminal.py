@@ -60,6 +60,7 @@ def relayed(listener, *arguments):
         closing(FakeVpcd(listener.accept()[0])) as vpcd,
         Esme(server.smpp) as esme,
     ):
+        vpcd.call("04")  # the card is reset as it is inserted, which its ATR shows to be over
         yield server, vpcd, esme
 
 
