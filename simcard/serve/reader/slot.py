@@ -23,6 +23,8 @@ _FOLLOWED = (_ENVELOPE, b"\xdc", b"\xd6", b"\x14")
 """ENVELOPE, the UPDATEs and TERMINAL RESPONSE. Hosts probe for files all the time, which is no news."""
 _LOOKS = (b"\xc0", b"\xca", b"\xa4")
 """GET RESPONSE, GET DATA and SELECT."""
+_READS = (b"\xa4", b"\xb0", b"\xb2", b"\xc0")
+"""SELECT, READ BINARY, READ RECORD and GET RESPONSE."""
 _SELECT_BY_AID = b"\xa4\x04"
 _SECURED = 0x04
 
@@ -77,20 +79,38 @@ class ReaderSlot:
                 testbed.capture.atr(number, self.atr)
 
     def transmit(self, apdu: bytes) -> bytes:
-        testbed, memory, trace = self._testbed, self._chip.memory, self._chip.trace
-        with testbed.borrow(self._station.number):
-            follows = apdu[1:2] in _FOLLOWED or testbed.journal.follows_all or self._manages(apdu)
-            may_reach_applet = apdu[1:3] == _SELECT_BY_AID or self._chip.toolkit.selected
-            trace.listener = self._steps.append if follows or may_reach_applet else None
-            trace.detailed = follows and testbed.journal.wants_detail()
-            self._apdu, self._before, self._steps[:] = apdu, memory.changes, ()
-            response = self._transmit(apdu)
-            messages = self._watch.follow(apdu, response) if self._watch else ()
-            if self._steps and not (follows or any(map(_is_news, self._steps))):
-                self._steps.clear()
+        testbed, number = self._testbed, self._station.number
+        with testbed.lock:
+            if self._runs_no_applet(apdu) and number not in testbed.turns.busy:
+                response, _ = self._run(apdu)
+                if self._chip.memory.changes is not self._before:
+                    with testbed.batch():
+                        testbed.fleet.station(number)
+                return response
+        with testbed.borrow(number):
+            response, messages = self._run(apdu)
         if messages:
             self._loop.call_soon_threadsafe(self._send, messages)
         return response
+
+    def _runs_no_applet(self, apdu: bytes) -> bool:
+        """Whether it is quick, and so can do without a turn. The first command after a reset is an event."""
+        reads = apdu[1:2] in _READS and apdu[1:3] != _SELECT_BY_AID
+        return reads and bool(self._apdu) and not (self._watch or self._chip.toolkit.selected)
+
+    def _run(self, apdu: bytes) -> tuple[bytes, Sequence[ShortMessage]]:
+        """The response, and the messages that the terminal has sent for the card."""
+        journal, trace = self._testbed.journal, self._chip.trace
+        follows = apdu[1:2] in _FOLLOWED or journal.follows_all or self._manages(apdu)
+        may_reach_applet = apdu[1:3] == _SELECT_BY_AID or self._chip.toolkit.selected
+        trace.listener = self._steps.append if follows or may_reach_applet else None
+        trace.detailed = follows and journal.wants_detail()
+        self._apdu, self._before, self._steps[:] = apdu, self._chip.memory.changes, ()
+        response = self._transmit(apdu)
+        messages = self._watch.follow(apdu, response) if self._watch else ()
+        if self._steps and not (follows or any(map(_is_news, self._steps))):
+            self._steps.clear()
+        return response, messages
 
     def _send(self, messages: Sequence[ShortMessage]) -> None:
         """Pass what the terminal has sent for the card to the SMS centre, in the event loop."""
