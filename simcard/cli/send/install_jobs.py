@@ -62,16 +62,19 @@ def instantiate(session: SendSession, job: Job) -> JobRun:
     return _noting_recorders(session, one_by_one(session, job, apdu))
 
 
+def _why_not_linked(report: Report) -> str:
+    """Why the package that the job loaded cannot run; empty if it can."""
+    return next((each.cause for each in events_in(report.steps, BytecodeNotRun)), "")
+
+
 def _noting_recorders(session: SendSession, send: JobRun) -> JobRun:
     def run(report: Report) -> None:
         before = {each.aid for each in session.chip.toolkit.registry.applications}
         send(report)
-        causes = [each.cause for each in events_in(report.steps, BytecodeNotRun)]
+        cause = _why_not_linked(report) or "the card has no code for its package"
         for aid in installing.unwanted_recorders(session.chip):
             if aid not in before:
-                report.recorders[to_hex(aid)] = (
-                    causes[0] if causes else "the card has no code for its package"
-                )
+                report.recorders[to_hex(aid)] = cause
 
     return run
 
@@ -92,7 +95,7 @@ def _replacing(
         try:
             session.runner(report, tar)([deletion], status.NOT_FOUND.uicc)
             send(report)
-            if cause := next((each.cause for each in events_in(report.steps, BytecodeNotRun)), None):
+            if cause := _why_not_linked(report):
                 raise OtaError(f"the new package cannot run: {cause}")
             is_done = True
         finally:
