@@ -101,7 +101,6 @@ def _replacing(
         finally:
             if session.in_process and not is_done:
                 chip.memory.changes, report.recorders = before, {}
-                chip.reset()
                 session.phone.restart()
                 session.warn(f"the card keeps the old package {to_hex(package)}, with its instances and data")
 
